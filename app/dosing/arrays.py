@@ -1,0 +1,61 @@
+"""Array conventions. Counts have a row for each level and a column for each trial state."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.signedinteger[Any]]
+Floats = NDArray[np.floating[Any]]
+Bools = NDArray[np.bool_]
+Numbers = NDArray[Any]
+
+# Every comparison with a boundary allows this much, so that 2/6 is tolerable at a target of 1/3.
+TOLERANCE = 1e-9
+
+
+def tabulated(rule: Callable[[Numbers, Numbers], Numbers], patients: Ints, dlts: Ints) -> Numbers:
+    """`rule(patients, dlts)`, worked out once for each distinct pair of counts."""
+    if patients.size < 256:
+        return rule(patients.astype(float), dlts.astype(float))
+    width = int(dlts.max()) + 1
+    pairs = patients.astype(np.intp) * width + dlts
+    seen = np.flatnonzero(np.bincount(pairs))
+    values = rule((seen // width).astype(float), (seen % width).astype(float))
+    table = np.empty(seen[-1] + 1, dtype=values.dtype)
+    table[seen] = values
+    return table.take(pairs)
+
+
+def distinct_columns(rows: Iterable[Ints]) -> tuple[Ints, Ints]:
+    """One column of each kind, and each column's place among those.
+
+    Columns of small counts are packed into one integer without loss, so none can collide.
+    """
+    packed: Any = np.int64(0)
+    span = 1
+    for row in rows:
+        radix = int(row.max()) + 1
+        if span * radix >= 2**63:
+            packed = np.unique(packed, return_inverse=True)[1]
+            span = len(packed)
+        packed = packed * radix + row
+        span *= radix
+    kinds, places = np.unique(packed, return_inverse=True)
+    examples = np.empty(len(kinds), dtype=np.intp)
+    examples[places] = np.arange(len(places))
+    return examples, places
+
+
+def highest(levels: Bools) -> Ints:
+    """The highest level that is true in each column, or 0."""
+    numbers = np.arange(1, len(levels) + 1, dtype=np.int16)[:, None]
+    top: Ints = (levels * numbers).max(axis=0)
+    return top
+
+
+def at_level(values: Numbers, level: Ints | int) -> Numbers:
+    """Each column's value at its own level."""
+    found: Numbers = values[level - 1, np.arange(values.shape[1])]
+    return found

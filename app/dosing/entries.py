@@ -1,0 +1,117 @@
+"""A cohort as people report it: by level or dose, and as counts or subjects."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from app.dosing.design import Design
+from app.dosing.fields import (
+    MAX_COHORT_PATIENTS,
+    MAX_TRIAL_PATIENTS,
+    Amount,
+    CohortSize,
+    DosingError,
+    Flag,
+    Input,
+    Level,
+    Name,
+    example,
+    invalid,
+    whole_number,
+)
+from app.dosing.state import Cohort
+
+Outcome = Literal["dlt", "no_dlt", "pending", "not_evaluable"]
+Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
+
+
+def _blank_is_none(value: Any) -> Any:
+    return None if isinstance(value, str) and not value.strip() else value
+
+
+# Forms send an empty string for a box that was left empty.
+OptionalReason = Annotated[Reason | None, BeforeValidator(_blank_is_none)]
+
+
+class Subject(Input):
+    id: Name = Field(description="Unique in the trial, in any letter case.")
+    outcome: Outcome
+
+    @property
+    def key(self) -> str:
+        return self.id.casefold()
+
+
+class CohortEntry(Input):
+    """Name the level or the dose, and give either patients and dlts, or subjects."""
+
+    model_config = example(id="C1", level=1, subjects=[{"id": "101-001", "outcome": "pending"}])
+
+    id: Name | None = Field(None, description="Your name for the cohort. It makes retries safe.")
+    level: Level | None = None
+    dose: Amount | None = None
+    patients: CohortSize | None = Field(None, description="Evaluable patients.")
+    dlts: Annotated[int, *whole_number(0, MAX_COHORT_PATIENTS)] | None = None
+    subjects: list[Subject] | None = Field(None, min_length=1, max_length=MAX_COHORT_PATIENTS)
+    backfill: Flag = Field(False, description="Extra patients below the current level.")
+    deviation_reason: OptionalReason = Field(None, description="Why it goes against the advice.")
+
+    @model_validator(mode="after")
+    def _counts_or_subjects(self) -> Self:
+        if self.subjects is not None:
+            if self.patients is not None or self.dlts is not None:
+                raise invalid("subjects", "Give subjects, or patients and dlts, but not both.")
+        elif self.patients is None or self.dlts is None:
+            missing = "patients" if self.patients is None else "dlts"
+            raise invalid(missing, "Give both patients and dlts, or else a list of subjects.")
+        elif self.dlts > self.patients:
+            message = f"{self.dlts} DLTs cannot occur in {self.patients} patients: correct one."
+            raise invalid("dlts", message)
+        if repeated := repeated_subject(self.subjects or ()):
+            raise invalid("subjects", f"Subject {repeated} is listed twice: keep one.")
+        return self
+
+    def counts(self) -> dict[str, int]:
+        outcomes = Counter(subject.outcome for subject in self.subjects or ())
+        return {
+            "patients": self.patients or outcomes["dlt"] + outcomes["no_dlt"],
+            "dlts": self.dlts or outcomes["dlt"],
+            "pending": outcomes["pending"],
+            "not_evaluable": outcomes["not_evaluable"],
+        }
+
+
+def repeated_subject(subjects: Iterable[Subject]) -> str | None:
+    seen: set[str] = set()
+    for subject in subjects:
+        if subject.key in seen:
+            return subject.id
+        seen.add(subject.key)
+    return None
+
+
+def check_trial_size(patients: int, field: str) -> None:
+    if patients > MAX_TRIAL_PATIENTS:
+        raise DosingError(field, f"A trial may have {MAX_TRIAL_PATIENTS:,} patients at most.")
+
+
+def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:
+    """A whole history, checked as a trial would check it."""
+    cohorts, size = [], 0
+    for index, entry in enumerate(entries):
+        try:
+            level = design.find_level(entry.level, entry.dose)
+        except DosingError as error:
+            raise DosingError(f"cohorts/{index}/{error.field}", str(error)) from None
+        counts = entry.counts()
+        size += counts["patients"] + counts["pending"] + counts.pop("not_evaluable")
+        cohorts.append(Cohort(level=level, backfill=entry.backfill, **counts))
+    check_trial_size(size, "cohorts")
+    if repeated := repeated_subject(s for entry in entries for s in entry.subjects or ()):
+        raise DosingError("cohorts", f"Subject {repeated} is in two cohorts: keep one.")
+    names = Counter(entry.id for entry in entries if entry.id)
+    if names and max(names.values()) > 1:
+        raise DosingError("cohorts", f"Cohort {names.most_common(1)[0][0]} is listed twice.")
+    return cohorts

@@ -1,0 +1,43 @@
+"""What the counts at one level say by themselves."""
+
+import numpy as np
+from scipy.special import betaincc, betaincinv, xlog1py, xlogy
+
+from app.dosing.arrays import Floats, Numbers
+
+
+def log_likelihood(patients: Numbers, dlts: Numbers, rate: Floats | float) -> Floats:
+    """x log p + (n - x) log(1 - p), with 0 log 0 = 0."""
+    terms: Floats = xlogy(dlts, rate) + xlog1py(patients - dlts, -rate)
+    return terms
+
+
+def signed(gap: Floats, rate: Floats, target: float) -> Floats:
+    """The log GLR, from the gap between the two maxima and the best-fitting current rate."""
+    log_glr: Floats = np.sign(target - rate) * np.maximum(gap, 0)
+    return log_glr + 0.0  # never -0.0
+
+
+def log_glr(patients: Numbers, dlts: Numbers, target: float) -> Floats:
+    """The single-dose log GLR. The counts need not be whole.
+
+    >>> np.exp(log_glr(np.array([3]), np.array([0]), 0.25)).round(2)
+    array([2.37])
+    """
+    rate = dlts / np.maximum(patients, 1)
+    gap = log_likelihood(patients, dlts, rate) - log_likelihood(patients, dlts, target)
+    return signed(gap, rate, target)
+
+
+def prob_above(patients: Numbers, dlts: Numbers, rate: Floats | float) -> Floats:
+    """P(p > rate) under Beta(1 + x, 1 + n - x), the posterior from a uniform prior."""
+    tail: Floats = betaincc(1.0 + dlts, 1.0 + patients - dlts, rate)
+    return tail
+
+
+def clopper_pearson(patients: Numbers, dlts: Numbers) -> tuple[Floats, Floats]:
+    """The exact 95% interval for a rate."""
+    free = patients - dlts
+    lower = np.where(dlts > 0, betaincinv(np.maximum(dlts, 1.0), free + 1.0, 0.025), 0.0)
+    upper = np.where(free > 0, betaincinv(dlts + 1.0, np.maximum(free, 1.0), 0.975), 1.0)
+    return lower, upper

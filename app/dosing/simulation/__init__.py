@@ -1,0 +1,1 @@
+"""Operating characteristics, by sampling or exactly, through the step that advises real trials."""

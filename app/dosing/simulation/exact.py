@@ -1,0 +1,69 @@
+"""Operating characteristics without sampling error: a sum over every outcome of a trial."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammaln
+
+from app.dosing.arrays import Floats, Ints
+from app.dosing.design import Design
+from app.dosing.likelihoods import binomial
+from app.dosing.pathways import every_dlt_count
+from app.dosing.simulation.characteristics import Tally, add_tallies, ending_sums
+from app.dosing.simulation.scenarios import true_mtd
+from app.dosing.simulation.walk import walk
+from app.dosing.state import Cohort
+
+DEFAULT_MAX_STATES = 2_000_000
+
+
+class TooManyStatesError(Exception):
+    """The sum would take more memory than it is allowed."""
+
+
+class _Distribution:
+    """The probability of each state."""
+
+    def __init__(self, rates: Floats, max_states: int) -> None:
+        self.rates, self.max_states = rates, max_states
+        self.going: Floats = np.ones(1)
+        self.stopped: Floats = np.zeros(0)
+
+    def treat(self, level: Ints, size: Ints, treated: Ints) -> tuple[Ints, Ints]:
+        if size.sum() + len(size) > self.max_states:
+            raise TooManyStatesError(
+                f"The exact sum needs more than {self.max_states:,} trial states at once. "
+                'Use sampling ("exact": false), or fewer levels or patients.'
+            )
+        parents, dlts = every_dlt_count(size)
+        n = size[parents]
+        log_factorial = gammaln(np.arange(size.max() + 1) + 1.0)
+        log_chance = log_factorial[n] - log_factorial[dlts] - log_factorial[n - dlts]
+        log_chance += binomial.log_likelihood(n, dlts, self.rates[level[parents] - 1])
+        possible = log_chance > -np.inf
+        self.going = (self.going[parents] * np.exp(log_chance))[possible]
+        return parents[possible], dlts[possible]
+
+    def regroup(self, places: Ints, stopped: int) -> None:
+        chances = np.bincount(places, weights=self.going).astype(float)
+        self.stopped, self.going = chances[:stopped], chances[stopped:]
+
+
+def tally_exactly(
+    design: Design,
+    rates: Sequence[float],
+    history: Sequence[Cohort] = (),
+    max_states: int = DEFAULT_MAX_STATES,
+) -> Tally:
+    """The expected sums of one trial with these true rates."""
+    distribution = _Distribution(np.array(rates), max_states)
+    tally = add_tallies(
+        ending_sums(endings, distribution.stopped)
+        for endings in walk(design, history, distribution)
+    )
+    truth = int(true_mtd(np.array(rates)[:, None], design.target)[0])
+    patients = tally["patients"]
+    return tally | {
+        "true_mtd": np.eye(design.levels + 1)[truth],
+        "scores": np.array([tally["selection"][truth], patients[truth:].sum(), patients.sum()]),
+    }

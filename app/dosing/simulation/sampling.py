@@ -1,0 +1,132 @@
+"""Simulated trials, in blocks within which every design meets the same curves and patients."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.dosing.arrays import Floats, Ints
+from app.dosing.design import Design
+from app.dosing.simulation.characteristics import Tally, ending_sums
+from app.dosing.simulation.scenarios import Scenario, true_mtd
+from app.dosing.simulation.walk import Endings, walk
+from app.dosing.state import Cohort
+
+# Tolerances and risks are whole numbers up to this: quicker to draw and compare than floats.
+SCALE = 2**31
+
+
+class Block(NamedTuple):
+    """The luck of some trials. A patient has a DLT where the risk is above their tolerance."""
+
+    risks: Ints  # (levels, trials), or (levels, 1) when they are fixed
+    tolerances: Ints  # (patients, trials), in order of enrolment
+    true_mtd: Ints  # (trials,) or (1,)
+
+
+def draw_curves(
+    design: Design, scenario: Scenario, trials: int, seed: int, place: tuple[int, int]
+) -> Floats:
+    """The true rates of the block at `place`: a scenario's index, and the block's."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*place, 0)))
+    return scenario.draw(design.levels, design.target, trials, rng)
+
+
+def draw_block(
+    design: Design,
+    scenario: Scenario,
+    *,
+    trials: int,
+    patients: int,
+    seed: int,
+    place: tuple[int, int],
+) -> Block:
+    """It depends on the seed and the place alone, so any worker draws the same."""
+    rates = draw_curves(design, scenario, trials, seed, place)
+    source = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*place, 1)))
+    tolerances = source.random_raw((patients, (trials + 1) // 2)).view(np.uint32)
+    tolerances >>= 1
+    risks = np.rint(rates * SCALE).astype(np.uint32)
+    return Block(risks, tolerances[:, :trials], true_mtd(rates, design.target))  # type: ignore[arg-type]
+
+
+class _Sample:
+    """Each trial points at its state. Stopped states come first, and keep their places."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.trials = np.arange(block.tolerances.shape[1])
+        self.stopped = 0
+        # A trial's outcome is a slot; `regroup` says which state each occupied slot leads to.
+        self.slot = np.zeros_like(self.trials)
+        self.state = self.slot
+        self.outcomes = np.zeros(1, dtype=np.intp)
+        self.width = 1
+
+    def treat(self, level: Ints, size: Ints, treated: Ints) -> tuple[Ints, Ints]:
+        def of_trials(values: Ints) -> Ints:
+            return np.concatenate([np.zeros(self.stopped, values.dtype), values]).take(self.state)
+
+        risks, tolerances, _ = self.block
+        if risks.shape[1] == 1:
+            risk = of_trials(risks[level - 1, 0])
+        else:
+            risk = risks.take(
+                of_trials((level - 1).astype(np.intp) * len(self.trials)) + self.trials
+            )
+        largest = int(size.max())
+        dlts = np.zeros(len(self.trials), dtype=np.int8)
+        if size.min() == largest and treated.min() == treated.max():
+            for tolerance in tolerances[treated[0] : treated[0] + largest]:
+                dlts += (tolerance < risk).view(np.int8)
+        else:
+            sizes, first = of_trials(size), of_trials(treated)
+            for seat in range(largest):
+                tolerance = tolerances[np.minimum(first + seat, len(tolerances) - 1), self.trials]
+                dlts += (tolerance < risk) & (seat < sizes)
+
+        self.width = largest + 1
+        self.slot = self.state * self.width
+        self.slot += dlts
+        occupied = np.zeros((self.stopped + len(level)) * self.width, dtype=bool)
+        occupied[self.slot] = True
+        self.outcomes = np.flatnonzero(occupied[self.stopped * self.width :])
+        return np.divmod(self.outcomes, self.width)
+
+    def regroup(self, places: Ints, stopped: int) -> None:
+        leads_to = np.zeros(self.outcomes[-1] + 1, dtype=np.intp)
+        leads_to[self.outcomes] = self.stopped + places
+        unmoved = np.repeat(np.arange(self.stopped), self.width)
+        self.state = np.concatenate([unmoved, leads_to]).take(self.slot)
+        self.stopped += stopped
+
+
+def run_block(design: Design, history: Sequence[Cohort], block: Block) -> tuple[Endings, Ints]:
+    """The distinct endings of a block's trials, and each trial's place among them."""
+    sample = _Sample(block)
+    parts = zip(*walk(design, history, sample), strict=True)
+    return Endings(*(np.concatenate(part, axis=-1) for part in parts)), sample.state
+
+
+def tally_block(
+    designs: Sequence[Design], history: Sequence[Cohort], block: Block
+) -> Iterator[Tally]:
+    """Each design's sums, and those that pair it with the first design."""
+    levels, trials = len(block.risks), block.tolerances.shape[1]
+    truth = np.bincount(block.true_mtd, minlength=levels + 1) * (trials // len(block.true_mtd))
+    # Per trial: correct, over-treated and treated, for this design and then for the first.
+    scores = np.empty((6, trials))
+    for index, design in enumerate(designs):
+        endings, ending = run_block(design, history, block)
+        above = np.cumsum(endings.patients[::-1], axis=0)[::-1]
+        above = np.vstack([above, np.zeros_like(above[:1])])
+        scores[0] = endings.mtd.take(ending) == block.true_mtd
+        scores[1] = above.take(block.true_mtd * above.shape[1] + ending)
+        scores[2] = above[0].take(ending)
+        if index == 0:
+            scores[3:] = scores[:3]
+        yield ending_sums(endings, np.bincount(ending).astype(float)) | {
+            "true_mtd": truth.astype(float),
+            "scores": scores.sum(axis=1),
+            "score_products": scores @ scores.T,
+        }
