@@ -1,0 +1,94 @@
+"""Authentication, in front of every path but a few: a new route is closed unless listed here."""
+
+import base64
+import ipaddress
+import re
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.access.keys import any_key_was_made, find_caller
+from app.access.roles import LOCAL, Caller
+from app.platform.database import Database
+from app.platform.errors import ServiceError, UnauthenticatedError
+from app.platform.problems import problem_for
+
+DOCS_ASSETS = "/docs-assets"
+_PUBLIC = re.compile(rf"/(healthz|readyz|docs|openapi\.json)|{DOCS_ASSETS}/[\w.-]+")
+# A browser sends a Basic password by itself, even for another site's form: so, for pages only.
+_PAGE = re.compile(r"GET (/|/v1/(trials|simulations)/[^/]+/report)|POST /v1/designs/report")
+_FORWARDING = re.compile(
+    r"forwarded|via|x-forwarded.*|x-real-ip|x-original-forwarded-for|.*(client|connecting)-ip"
+)
+_HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::[0-9]+)?")
+_HOW = (
+    "Send a key as `Authorization: Bearer KEY`. To make one, run "
+    "`glrdose keys create NAME --role statistician` where the service runs."
+)
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, db: Database) -> None:
+        self.app, self.db = app, db
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        if not _PUBLIC.fullmatch(path):
+            request, is_page = Request(scope), bool(_PAGE.fullmatch(f"{scope['method']} {path}"))
+            try:
+                request.state.caller = await run_in_threadpool(self._identify, request, is_page)
+            except ServiceError as error:
+                scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"
+                refused = isinstance(error, UnauthenticatedError)
+                reply = problem_for(error, {"WWW-Authenticate": scheme} if refused else None)
+                await reply(scope, receive, send)
+                return
+        await self.app(scope, receive, send)
+
+    def _identify(self, request: Request, is_page: bool) -> Caller:
+        scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+        if not scheme:
+            if _is_local(request) and not any_key_was_made(self.db):
+                return LOCAL
+            raise UnauthenticatedError(f"This request needs a key. {_HOW}")
+        if scheme.lower() == "basic" and is_page:
+            secret = _password(secret)
+        elif scheme.lower() != "bearer":
+            raise UnauthenticatedError(f"Only pages take a key as a Basic password. {_HOW}")
+        caller = find_caller(self.db, secret.strip())
+        if caller is None:
+            raise UnauthenticatedError(f"This key is unknown or revoked. {_HOW}")
+        return caller
+
+
+def _password(credentials: str) -> str:
+    try:
+        return base64.b64decode(credentials).decode().partition(":")[2]
+    except ValueError:
+        return ""
+
+
+def _is_local(request: Request) -> bool:
+    """Straight from this machine: not by a proxy, a rebound name or another site's page."""
+    host = request.headers.get("host", "").lower()
+    name = _HOST.fullmatch(host)
+    return bool(
+        request.client
+        and _is_loopback(request.client.host)
+        and name
+        and (name[2] == "localhost" or _is_loopback(name[1] or name[2]))
+        and not any(_FORWARDING.fullmatch(header) for header in request.headers)
+        and request.headers.get("origin") in (None, f"http://{host}", f"https://{host}")
+    )
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        parsed = ipaddress.ip_address(address)
+    except ValueError:
+        return False
+    return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback

@@ -1,0 +1,134 @@
+"""API keys, stored as hashes, and the trail of their creation and revocation."""
+
+import hashlib
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.access.roles import LOCAL, Caller, Role
+from app.platform.chain import chain_faults, event_columns, sealed
+from app.platform.database import Database, Json, UtcTime, lock, metadata, now
+from app.platform.errors import ConflictError, InvalidError, NotFoundError
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("trials", Json),  # null: every trial
+    sa.Column("secret_hash", sa.Text, nullable=False, unique=True),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("revoked_at", UtcTime),
+)
+key_events = sa.Table("key_events", metadata, *event_columns())
+
+_IN_USE = api_keys.c.revoked_at.is_(None)
+_FIND = sa.select(api_keys.c.id, api_keys.c.name, api_keys.c.role, api_keys.c.trials).where(
+    api_keys.c.secret_hash == sa.bindparam("secret_hash"), _IN_USE
+)
+_ANY_EVENT = sa.select(key_events.c.version).limit(1)
+
+
+def find_caller(db: Database, secret: str) -> Caller | None:
+    with db.connect() as connection:
+        key = connection.execute(_FIND, {"secret_hash": _hash(secret)}).first()
+    return Caller(key.id, key.name, Role(key.role), key.trials) if key else None
+
+
+def any_key_was_made(db: Database) -> bool:
+    """Asked of the trail, which cannot be emptied: local mode never comes back."""
+    with db.connect() as connection:
+        return connection.execute(_ANY_EVENT).first() is not None
+
+
+def create_key(db: Database, name: str, role: Role, trials: Sequence[str], actor: str) -> str:
+    """Make a key and return its secret, which is not kept."""
+    name = name.strip()
+    if not (0 < len(name) <= 100 and name.isprintable()) or name.casefold() == LOCAL.name:
+        raise InvalidError("A key's name is 1 to 100 printable characters, and not 'local'.")
+    secret = f"glr_{secrets.token_hex(24)}"
+    key = {
+        "id": secrets.token_hex(6),
+        "name": name,
+        "role": role.value,
+        "trials": sorted(set(trials)) or None,
+        "secret_hash": _hash(secret),
+        "created_at": now(),
+        "revoked_at": None,
+    }
+    with db.write() as connection:
+        lock(connection, "keys")
+        if connection.execute(api_keys.select().where(api_keys.c.name == name, _IN_USE)).first():
+            raise ConflictError(f"A key named {name} is in use. Revoke it, or choose another name.")
+        connection.execute(api_keys.insert(), key)
+        _log(connection, "key_created", actor, None, before=None, after=_logged(key))
+    return secret
+
+
+def revoke_key(db: Database, name_or_id: str, actor: str, reason: str | None = None) -> None:
+    with db.write() as connection:
+        lock(connection, "keys")
+        named = (api_keys.c.name == name_or_id) | (api_keys.c.id == name_or_id)
+        key = connection.execute(api_keys.select().where(named, _IN_USE)).mappings().first()
+        if key is None:
+            raise NotFoundError(f"No key in use is named {name_or_id}. See `glrdose keys list`.")
+        connection.execute(api_keys.update().filter_by(id=key["id"]).values(revoked_at=now()))
+        before = _logged(key)
+        _log(connection, "key_revoked", actor, reason, before, after=before | {"revoked": True})
+
+
+def list_keys(db: Database) -> Sequence[sa.Row[Any]]:
+    with db.connect() as connection:
+        return connection.execute(api_keys.select().order_by("created_at")).all()
+
+
+def read_key_events(connection: sa.Connection) -> list[dict[str, Any]]:
+    return [
+        dict(row) for row in connection.execute(key_events.select().order_by("version")).mappings()
+    ]
+
+
+def key_faults(db: Database) -> Iterator[str]:
+    """Faults in the keys' trail, and keys that disagree with it."""
+    with db.read() as connection:
+        events = read_key_events(connection)
+        stored = {
+            key["id"]: _logged(key) for key in connection.execute(api_keys.select()).mappings()
+        }
+    if faults := list(chain_faults(events)):
+        yield from (f"keys, {fault}" for fault in faults)
+        return
+    logged = {event["after"]["id"]: event["after"] for event in events}
+    for key_id in sorted(stored.keys() | logged.keys()):
+        if stored.get(key_id) != logged.get(key_id):
+            yield f"keys: key {key_id} disagrees with its events"
+
+
+def _hash(secret: str) -> str:
+    # A secret has 192 random bits, so a slow password hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def _logged(key: Mapping[Any, Any]) -> dict[str, Any]:
+    kept = {name: key[name] for name in ("id", "name", "role", "trials", "secret_hash")}
+    return kept | {"revoked": key["revoked_at"] is not None}
+
+
+def _log(
+    connection: sa.Connection, kind: str, actor: str, reason: str | None, before: Any, after: Any
+) -> None:
+    last = connection.execute(key_events.select().order_by(sa.desc("version")).limit(1)).first()
+    event = sealed(
+        now(),
+        version=last.version + 1 if last else 1,
+        type=kind,
+        actor=actor,
+        reason=reason,
+        before=before,
+        after=after,
+        previous_hash=last.hash if last else None,
+    )
+    connection.execute(key_events.insert(), event)

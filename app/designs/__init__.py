@@ -1,0 +1,1 @@
+"""Design tools that need no trial, and store nothing."""

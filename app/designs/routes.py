@@ -1,0 +1,105 @@
+"""Routes under /v1/designs."""
+
+from typing import Annotated, Self
+
+from fastapi import Response
+from pydantic import BaseModel, Field, model_validator
+
+from app.access.guards import Viewer
+from app.dosing import Cohort, Design, Recommendation, parse_outcomes, recommend, tables
+from app.dosing.design import check_fit_for_conduct
+from app.dosing.entries import CohortEntry, read_entries
+from app.dosing.fields import (
+    MAX_TRIAL_PATIENTS,
+    Input,
+    TrialSize,
+    example,
+    invalid,
+    omitted_if_unset,
+    whole_number,
+)
+from app.dosing.pathways import MAX_COHORTS_AHEAD, Pathways, pathways
+from app.platform.problems import documented
+from app.platform.web import api_router, show
+
+router = api_router("/v1/designs", "Designs")
+router.responses |= documented(413)
+
+_DESIGN = {"method": "sd", "target": 0.25, "doses": 5}
+
+
+class HistoryRequest(Input):
+    model_config = example(design=_DESIGN, outcomes="1NNN 2NTN")
+
+    design: Design
+    outcomes: str | None = Field(
+        None, max_length=10_000, description="Each cohort's level, then N or T for each patient."
+    )
+    cohorts: list[CohortEntry] | None = Field(None, max_length=MAX_TRIAL_PATIENTS)
+
+    @model_validator(mode="after")
+    def _one_history(self) -> Self:
+        if self.outcomes is not None and self.cohorts is not None:
+            raise invalid("cohorts", "Give outcomes or cohorts, but not both.")
+        return self
+
+    def history(self) -> list[Cohort]:
+        check_fit_for_conduct(self.design)
+        if self.cohorts:
+            return read_entries(self.design, self.cohorts)
+        return parse_outcomes(self.design, self.outcomes or "")
+
+
+class PathwaysRequest(HistoryRequest):
+    model_config = example(design=_DESIGN, outcomes="1NNN", cohorts_ahead=2)
+
+    cohorts_ahead: Annotated[int, *whole_number(1, MAX_COHORTS_AHEAD)] = 2
+
+
+class DecisionTableRequest(Input):
+    model_config = example(design=_DESIGN, max_patients=12)
+
+    design: Design
+    max_patients: TrialSize | None = Field(None, description="By default, the design's.")
+
+
+class DecisionTable(BaseModel):
+    rows: list[tables.DecisionRow]
+
+
+class EvidenceRequest(Input):
+    model_config = example(design=_DESIGN | {"method": "boin"}, patients=[3, 6])
+
+    design: Design
+    patients: list[TrialSize] = Field([3, 6], min_length=1, max_length=MAX_TRIAL_PATIENTS)
+
+
+class Evidence(BaseModel):
+    rows: list[tables.EvidenceRow]
+    k1_range: list[float] | None = omitted_if_unset("3+3: the same for every row.")
+    k2_range: list[float] | None = omitted_if_unset("3+3: the same for every row.")
+
+
+@router.post("/recommendation", response_model=Recommendation)
+def recommend_dose(body: HistoryRequest, _: Viewer) -> Response:
+    """The advice for a history, which may go against earlier advice."""
+    return show(recommend(body.design, body.history()))
+
+
+@router.post("/decision-table")
+def make_decision_table(body: DecisionTableRequest, _: Viewer) -> DecisionTable:
+    """The DLT counts that escalate, de-escalate and eliminate. Not for iso, pow and lgx."""
+    return DecisionTable(rows=tables.decision_table(body.design, body.max_patients))
+
+
+@router.post("/evidence")
+def weigh_evidence(body: EvidenceRequest, _: Viewer) -> Evidence:
+    """A design's effective (k1, k2): how much evidence it needs before it moves the dose."""
+    rows = tables.effective_thresholds(body.design, body.patients)
+    return Evidence(rows=rows, k1_range=rows[0].k1_range, k2_range=rows[0].k2_range)
+
+
+@router.post("/pathways", response_model=Pathways)
+def explore_pathways(body: PathwaysRequest, _: Viewer) -> Response:
+    """Every outcome of the next cohorts, with the advice that each would bring."""
+    return show(pathways(body.design, body.history(), body.cohorts_ahead))

@@ -1,0 +1,1 @@
+"""What every feature stands on: the database, errors, limits and logs."""

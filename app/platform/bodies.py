@@ -1,0 +1,103 @@
+"""Request bodies: read within a limit, and as JSON whatever they claim to be."""
+
+import json
+import re
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+
+from app.platform.errors import InvalidError, TooLargeError
+
+MEGABYTE = 1024 * 1024
+MAX_JSON_BYTES = MEGABYTE
+MAX_JSON_DEPTH = 32
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_TOO_DEEP = f"The JSON is nested more than {MAX_JSON_DEPTH} deep."
+
+
+async def read_body(request: Request, limit: int) -> bytes:
+    """The body, refused as soon as it is known to be too large, chunked or not."""
+    refusal = TooLargeError(f"The request body is over the limit of {limit // MEGABYTE} MB.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise refusal
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise refusal
+    return bytes(body)
+
+
+def parse_json(body: bytes) -> Any:
+    """JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
+    if not body.strip():
+        raise InvalidError.at("", "The body is empty: send a JSON object.")
+    try:
+        value = json.loads(body, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InvalidError.at("", f"The body is not valid JSON at {place}: {error.msg}.") from None
+    except UnicodeDecodeError:
+        raise InvalidError.at("", "The body is not UTF-8 or UTF-16: save it as UTF-8.") from None
+    except ValueError:
+        raise InvalidError.at("", "The body holds a number with too many digits.") from None
+    except RecursionError:
+        raise InvalidError.at("", _TOO_DEEP) from None
+    _check(value, ())
+    return value
+
+
+def pointer(path: tuple[str | int, ...]) -> str:
+    """An RFC 6901 JSON pointer."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if _UNSTORABLE.search(name):
+            raise InvalidError.at("", "A field's name holds a NUL or a lone surrogate.")
+        if name in members:
+            raise InvalidError.at("", f"The field {name[:50]!r} is given twice: keep one.")
+        members[name] = value
+    return members
+
+
+def _check(value: Any, path: tuple[str | int, ...]) -> None:
+    if isinstance(value, dict | list):
+        if len(path) >= MAX_JSON_DEPTH:
+            raise InvalidError.at("", _TOO_DEEP)
+        for name, member in value.items() if isinstance(value, dict) else enumerate(value):
+            _check(member, (*path, name))
+    elif isinstance(value, str) and _UNSTORABLE.search(value):
+        raise InvalidError.at(pointer(path), "Remove the NUL or lone surrogate from this text.")
+    elif isinstance(value, int | float) and not abs(value) < 1e300:
+        raise InvalidError.at(pointer(path), "Give a finite number, not NaN or infinity.")
+
+
+class _ParsedRequest(Request):
+    async def body(self) -> bytes:
+        return b"parsed"
+
+    async def json(self) -> Any:
+        return self.state.json
+
+
+class JsonRoute(APIRoute):
+    """A route that reads its body by our rules before FastAPI validates it."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        if self.body_field is None:
+            return handle
+
+        async def parse_and_handle(request: Request) -> Response:
+            request.state.json = parse_json(await read_body(request, MAX_JSON_BYTES))
+            # `curl -d` labels JSON as a form.
+            headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
+            request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+            return await handle(_ParsedRequest(request.scope, request.receive))
+
+        return parse_and_handle

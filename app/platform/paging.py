@@ -1,0 +1,47 @@
+"""Lists, a page at a time."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import sqlalchemy as sa
+from pydantic import BaseModel, Field
+
+from app.platform.errors import InvalidError
+
+Item = TypeVar("Item", bound=BaseModel)
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = Field(description="Send it as `cursor` for more. Null at the end.")
+
+
+@dataclass(frozen=True)
+class Paging:
+    limit: int = 100
+    cursor: str | None = None
+
+
+def fetch_page(
+    connection: sa.Connection,
+    query: sa.Select[*tuple[Any, ...]],
+    key: sa.Column[Any],
+    paging: Paging,
+    model: type[Item],
+    *,
+    descending: bool = False,
+) -> Page[Item]:
+    """The rows after the cursor, which is the last row's key: rows added since never shift it."""
+    if paging.cursor:
+        after: str | int = paging.cursor
+        if isinstance(key.type, sa.Integer):
+            if not (paging.cursor.isdecimal() and len(paging.cursor) < 10):
+                raise InvalidError.at("/query/cursor", "Send the next_cursor of an earlier page.")
+            after = int(after)
+        query = query.where(key < after if descending else key > after)
+    query = query.order_by(key.desc() if descending else key).limit(paging.limit + 1)
+    rows = connection.execute(query).mappings().all()
+    cursor = str(rows[-2][key.name]) if len(rows) > paging.limit else None
+    return Page(
+        items=[model.model_validate(dict(row)) for row in rows[: paging.limit]], next_cursor=cursor
+    )

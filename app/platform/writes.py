@@ -1,0 +1,70 @@
+"""Writes that are safe to send again: Idempotency-Key, and the reply that it replays."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import sqlalchemy as sa
+
+from app.platform.database import Database, UtcTime, lock, metadata, now
+from app.platform.errors import InvalidError
+
+idempotency_keys = sa.Table(
+    "idempotency_keys",
+    metadata,
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("fingerprint", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("created", sa.Boolean, nullable=False),
+    sa.Column("version", sa.Integer),
+    sa.Column("location", sa.Text),
+    sa.Column("at", UtcTime, nullable=False),
+)
+_FIND = idempotency_keys.select().where(
+    idempotency_keys.c.owner == sa.bindparam("owner"), idempotency_keys.c.key == sa.bindparam("key")
+)
+
+
+@dataclass(frozen=True)
+class Write:
+    """Who is writing, and on what conditions."""
+
+    actor: str
+    owner: str  # the API key's id: one caller never sees another's stored replies
+    idempotency_key: str | None = None
+    fingerprint: str = ""
+    if_match: str | None = None
+
+    def expects_other_than(self, version: int) -> bool:
+        if self.if_match is None:
+            return False
+        tags = {tag.strip().removeprefix("W/").strip('"') for tag in self.if_match.split(",")}
+        return not tags & {"*", str(version)}
+
+
+@dataclass(frozen=True)
+class Reply:
+    body: str  # JSON
+    created: bool = False
+    version: int | None = None
+    location: str | None = None
+
+
+def commit_once(db: Database, write: Write, act: Callable[[sa.Connection], Reply]) -> Reply:
+    """Act in one transaction, unless this Idempotency-Key has acted already."""
+    with db.write() as connection:
+        if write.idempotency_key is None:
+            return act(connection)
+        identity = {"owner": write.owner, "key": write.idempotency_key}
+        lock(connection, f"idempotency {write.owner} {write.idempotency_key}")
+        first = connection.execute(_FIND, identity).first()
+        if first is None:
+            reply = act(connection)
+            row = identity | asdict(reply) | {"fingerprint": write.fingerprint, "at": now()}
+            connection.execute(idempotency_keys.insert(), row)
+            return reply
+        if first.fingerprint != write.fingerprint:
+            detail = "This Idempotency-Key was used for a different request. Use a new one."
+            errors = [{"pointer": "/header/Idempotency-Key", "detail": detail}]
+            raise InvalidError(detail, code="idempotency-key-reused", errors=errors)
+        return Reply(first.body, first.created, first.version, first.location)

@@ -1,0 +1,1 @@
+"""The conduct of a trial, and its audit trail."""

@@ -1,0 +1,191 @@
+"""Routes under /v1/trials."""
+
+import json
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import Path, Query, Response
+
+from app.access.guards import RecorderWrite, StatisticianWrite, TrialId, Viewer
+from app.dosing import Recommendation
+from app.dosing.entries import CohortEntry
+from app.dosing.fields import DosingError
+from app.dosing.pathways import MAX_COHORTS_AHEAD, Pathways, pathways
+from app.platform.errors import InvalidError
+from app.platform.paging import Page
+from app.platform.problems import documented
+from app.platform.web import Db, Paged, api_router, send, show
+from app.platform.writes import Reply
+from app.trials import cohorts, protocol, schemas, service
+from app.trials.service import change_trial, cohort_reply, trial_reply
+from app.trials.trial import history
+
+router = api_router("/v1/trials", "Trials")
+
+Number = Annotated[int, Path(ge=1, description="The cohort's number.", examples=[1])]
+READ = documented(404)
+WRITE = documented(403, 404, 409, 412, 413)
+REPEAT: dict[int | str, dict[str, Any]] = {
+    200: {"model": schemas.CohortReply, "description": "Recorded before: nothing new."}
+}
+
+
+@router.post(
+    "", status_code=201, response_model=schemas.TrialReply, responses=documented(403, 409, 413)
+)
+def create_trial(body: schemas.NewTrial, db: Db, write: StatisticianWrite, who: Viewer) -> Response:
+    """Open a trial, and get the advice for its first cohort."""
+    return send(service.create_trial(db, write, who, body))
+
+
+@router.get("", response_model=Page[schemas.TrialSummary])
+def list_trials(db: Db, paging: Paged, caller: Viewer) -> Response:
+    """The trials that the key may see, in order of id."""
+    return show(service.list_trials(db, caller, paging))
+
+
+@router.get("/{trial_id}", response_model=schemas.TrialDetail, responses=READ)
+def get_trial(trial_id: TrialId, db: Db, _: Viewer) -> Response:
+    """A trial with its current advice. Its ETag is its version."""
+    trial = service.read_detail(db, trial_id)
+    return show(trial, trial.version)
+
+
+@router.post(
+    "/{trial_id}/cohorts",
+    status_code=201,
+    response_model=schemas.CohortReply,
+    responses={**REPEAT, **WRITE},
+)
+def record_cohort(trial_id: TrialId, body: CohortEntry, db: Db, write: RecorderWrite) -> Response:
+    """Record a cohort, and get the advice for the next.
+
+    A cohort that goes against the advice is a 409, unless it has a `deviation_reason`. The same
+    `id` with the same content again is a 200 that records nothing.
+    """
+    rule = partial(cohorts.record, entry=body)
+    return send(change_trial(db, write, trial_id, rule, cohort_reply))
+
+
+@router.get("/{trial_id}/cohorts", response_model=Page[schemas.RecordedCohort], responses=READ)
+def list_cohorts(trial_id: TrialId, db: Db, paging: Paged, _: Viewer) -> Response:
+    """The cohorts in order, with the voided ones marked."""
+    return show(*service.list_cohorts(db, trial_id, paging))
+
+
+@router.get("/{trial_id}/cohorts/{number}", response_model=schemas.RecordedCohort, responses=READ)
+def get_cohort(trial_id: TrialId, number: Number, db: Db, _: Viewer) -> Response:
+    """One cohort, with the trial's ETag."""
+    trial = service.read_trial(db, trial_id)
+    return show(trial.cohort(number), trial.version)
+
+
+@router.put("/{trial_id}/cohorts/{number}", response_model=schemas.CohortReply, responses=WRITE)
+def correct_cohort(
+    trial_id: TrialId, number: Number, body: schemas.CohortCorrection, db: Db, write: RecorderWrite
+) -> Response:
+    """Replace a cohort and replay the trial. `warnings` says what that changed."""
+    rule = partial(cohorts.correct, number=number, entry=body)
+    return send(change_trial(db, write, trial_id, rule, cohort_reply))
+
+
+@router.post(
+    "/{trial_id}/cohorts/{number}/subjects", response_model=schemas.CohortReply, responses=WRITE
+)
+def add_subject(
+    trial_id: TrialId, number: Number, body: schemas.NewSubject, db: Db, write: RecorderWrite
+) -> Response:
+    """Add one subject to a cohort. The same subject and outcome again records nothing."""
+    rule = partial(cohorts.add_subject, number=number, subject=body)
+    return send(change_trial(db, write, trial_id, rule, cohort_reply))
+
+
+@router.post(
+    "/{trial_id}/cohorts/{number}/void", response_model=schemas.CohortReply, responses=WRITE
+)
+def void_cohort(
+    trial_id: TrialId, number: Number, body: schemas.Justification, db: Db, write: RecorderWrite
+) -> Response:
+    """Stop counting a cohort that was entered in error. It stays on record."""
+    rule = partial(cohorts.void, number=number, reason=body.reason)
+    return send(change_trial(db, write, trial_id, rule, cohort_reply))
+
+
+@router.get("/{trial_id}/recommendation", response_model=Recommendation, responses=READ)
+def get_recommendation(
+    trial_id: TrialId,
+    db: Db,
+    _: Viewer,
+    version: Annotated[
+        int | None, Query(ge=1, le=10**9, description="An earlier version of the trial.")
+    ] = None,
+) -> Response:
+    """The current advice, or that of an earlier version, exactly as it was issued."""
+    issued, version = service.read_issued(db, trial_id, version)
+    return send(Reply(json.dumps(issued, separators=(",", ":")), version=version))
+
+
+@router.get("/{trial_id}/mtd", response_model=schemas.MtdDetail, responses=READ)
+def get_mtd(trial_id: TrialId, db: Db, _: Viewer) -> Response:
+    """The MTD and the estimates behind it. It is `final` once the trial stops or is closed."""
+    trial = service.read_detail(db, trial_id)
+    advice = trial.recommendation
+    detail = schemas.MtdDetail(
+        **vars(advice.mtd),
+        declared_mtd_level=trial.declared_mtd_level,
+        declared_mtd_dose=trial.design.dose(trial.declared_mtd_level),
+        levels=advice.levels,
+        warnings=advice.warnings,
+    )
+    return show(detail, trial.version)
+
+
+@router.get("/{trial_id}/pathways", response_model=Pathways, responses={**READ, **documented(409)})
+def get_pathways(
+    trial_id: TrialId,
+    db: Db,
+    _: Viewer,
+    ahead: Annotated[
+        int, Query(alias="cohorts", ge=1, le=MAX_COHORTS_AHEAD, description="How far to look.")
+    ] = 2,
+) -> Response:
+    """Every outcome of the next cohorts, from the data so far."""
+    trial = service.read_trial(db, trial_id)
+    trial.check_open()
+    try:
+        return show(pathways(trial.design, history(trial.cohorts), ahead), trial.version)
+    except DosingError as error:
+        raise InvalidError.at("/query/cohorts", str(error)) from None
+
+
+@router.post("/{trial_id}/amendments", response_model=schemas.TrialReply, responses=WRITE)
+def amend_trial(
+    trial_id: TrialId, body: schemas.Amendment, db: Db, write: StatisticianWrite
+) -> Response:
+    """Replace the design and replay the trial. Cohorts keep their amounts as levels renumber."""
+    rule = partial(protocol.amend, amendment=body)
+    return send(change_trial(db, write, trial_id, rule, trial_reply))
+
+
+@router.post("/{trial_id}/close", response_model=schemas.TrialReply, responses=WRITE)
+def close_trial(
+    trial_id: TrialId, body: schemas.Closure, db: Db, write: StatisticianWrite
+) -> Response:
+    """End the trial. Its MTD becomes final, and it takes no more data."""
+    rule = partial(protocol.close, closure=body)
+    return send(change_trial(db, write, trial_id, rule, trial_reply))
+
+
+@router.post("/{trial_id}/reopen", response_model=schemas.TrialReply, responses=WRITE)
+def reopen_trial(
+    trial_id: TrialId, body: schemas.Justification, db: Db, write: StatisticianWrite
+) -> Response:
+    """Undo a closure. A declared MTD is withdrawn, and stays in the audit trail."""
+    rule = partial(protocol.reopen, reason=body.reason)
+    return send(change_trial(db, write, trial_id, rule, trial_reply))
+
+
+@router.get("/{trial_id}/audit", response_model=Page[schemas.AuditEvent], responses=READ)
+def list_audit_events(trial_id: TrialId, db: Db, paging: Paged, _: Viewer) -> Response:
+    """Who changed what, when and why, with the advice issued. Oldest first."""
+    return show(service.list_events(db, trial_id, paging))

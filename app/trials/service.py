@@ -1,0 +1,172 @@
+"""The transactions of conduct: a change, its audit event and its advice commit together."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.access.roles import Caller
+from app.dosing import recommend
+from app.dosing.advice import Notice
+from app.dosing.design import check_fit_for_conduct
+from app.platform.database import Database, lock, now
+from app.platform.errors import ConflictError, ForbiddenError, ServiceError, StaleError
+from app.platform.paging import Page, Paging, fetch_page
+from app.platform.writes import Reply, Write, commit_once
+from app.trials import store
+from app.trials.consequences import consequences
+from app.trials.schemas import (
+    AuditEvent,
+    CohortReply,
+    NewTrial,
+    RecordedCohort,
+    TrialDetail,
+    TrialReply,
+    TrialSummary,
+)
+from app.trials.tables import audit_events, cohorts, trials
+from app.trials.trial import Change, Trial, history, with_cohorts
+
+Rule = Callable[[Trial], Change]
+Answer = Callable[[Trial, Change, list[Notice]], Reply]
+
+
+def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> Reply:
+    check_fit_for_conduct(new.design)
+    trial_id = new.id or f"T-{secrets.token_hex(5)}"
+    if not caller.may_see(trial_id):
+        raise ForbiddenError("This key is limited to certain trials, and may create only those.")
+
+    def act(connection: sa.Connection) -> Reply:
+        lock(connection, f"trial {trial_id}")
+        if connection.execute(sa.select(trials.c.id).where(trials.c.id == trial_id)).first():
+            detail = f"Trial {trial_id} exists already. Choose another id."
+            raise ConflictError(detail, code="trial-id-taken")
+        fields: dict[str, Any] = {"id": trial_id, "title": new.title, "design": new.design}
+        created_at = now()
+        trial = Trial(
+            **fields,
+            status="active",
+            declared_mtd_level=None,
+            version=1,
+            audit_hash="",
+            created_at=created_at,
+            updated_at=created_at,
+            recommendation=recommend(new.design, []),
+            cohorts=[],
+        )
+        change = Change("trial_created", fields=fields)
+        return trial_reply(store.save(connection, None, trial, change, write.actor), change, [])
+
+    return commit_once(db, write, act)
+
+
+def change_trial(db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer) -> Reply:
+    """Lock the trial, apply a rule of conduct, advise again and store it all."""
+
+    def act(connection: sa.Connection) -> Reply:
+        before = store.load(connection, trial_id, lock=True)
+        change = _checked(write, before, rule)
+        after, warnings = _applied(before, change)
+        if change.type:
+            after = store.save(connection, before, after, change, write.actor)
+        return answer(after, change, warnings)
+
+    return commit_once(db, write, act)
+
+
+def rehearse(db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer) -> Reply:
+    """What `change_trial` would answer, with nothing stored and the version as it is."""
+    before = read_trial(db, trial_id)
+    change = _checked(write, before, rule)
+    after, warnings = _applied(before, change)
+    return answer(after.model_copy(update={"version": before.version}), change, warnings)
+
+
+def _checked(write: Write, trial: Trial, rule: Rule) -> Change:
+    if not write.expects_other_than(trial.version):
+        return rule(trial)
+    # A retry finds the ETag that its own first attempt made. That is a success, not a conflict.
+    with suppress(ServiceError):
+        if (change := rule(trial)).is_retry:
+            return change
+    raise StaleError(
+        f"Trial {trial.id} has changed, and is at version {trial.version}. Read it again, and "
+        "send its new ETag if the change is still right."
+    )
+
+
+def _applied(before: Trial, change: Change) -> tuple[Trial, list[Notice]]:
+    if change.type is None:
+        return before, list(change.warnings)
+    after = before.model_copy(update=change.fields)
+    after.cohorts = with_cohorts(before.cohorts, change.cohorts)
+    closed = after.status == "closed"
+    after.recommendation = recommend(after.design, history(after.cohorts), closed=closed)
+    if not closed:
+        after.status = "stopped" if after.recommendation.action == "stop" else "active"
+    after.version, after.updated_at = before.version + 1, now()
+    return after, [*change.warnings, *consequences(before, after, change)]
+
+
+def trial_reply(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
+    body = TrialReply(**vars(trial), warnings=warnings).model_dump_json()
+    created = change.type == "trial_created"
+    return Reply(body, created, trial.version, f"/v1/trials/{trial.id}" if created else None)
+
+
+def cohort_reply(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
+    cohort, created = change.cohorts[0], change.type == "cohort_recorded"
+    body = CohortReply(
+        cohort=cohort, recommendation=trial.recommendation, version=trial.version, warnings=warnings
+    )
+    location = f"/v1/trials/{trial.id}/cohorts/{cohort.number}" if created else None
+    return Reply(body.model_dump_json(), created, trial.version, location)
+
+
+def read_trial(db: Database, trial_id: str) -> Trial:
+    with db.read() as connection:
+        return store.load(connection, trial_id)
+
+
+def read_detail(db: Database, trial_id: str) -> TrialDetail:
+    # No transaction is needed: an event never changes, and commits with the version that names it.
+    with db.connect() as connection:
+        return store.load_detail(connection, trial_id)
+
+
+def read_with_events(db: Database, trial_id: str) -> tuple[Trial, list[AuditEvent]]:
+    with db.read() as connection:
+        trial, events = store.load(connection, trial_id), store.load_events(connection, trial_id)
+    return trial, [AuditEvent(**event) for event in events]
+
+
+def read_issued(db: Database, trial_id: str, version: int | None) -> tuple[dict[str, Any], int]:
+    """A recommendation as it was stored, by default the latest, and its version."""
+    with db.connect() as connection:
+        latest = store.load_row(connection, trial_id)["version"]
+        return store.load_issued(connection, trial_id, version or latest), version or latest
+
+
+def list_trials(db: Database, caller: Caller, paging: Paging) -> Page[TrialSummary]:
+    query = trials.select()
+    if caller.trials is not None:
+        query = query.where(trials.c.id.in_(caller.trials))
+    with db.connect() as connection:
+        return fetch_page(connection, query, trials.c.id, paging, TrialSummary)
+
+
+def list_cohorts(db: Database, trial_id: str, paging: Paging) -> tuple[Page[RecordedCohort], int]:
+    query = cohorts.select().where(cohorts.c.trial_id == trial_id)
+    with db.read() as connection:
+        version = store.load_row(connection, trial_id)["version"]
+        return fetch_page(connection, query, cohorts.c.number, paging, RecordedCohort), version
+
+
+def list_events(db: Database, trial_id: str, paging: Paging) -> Page[AuditEvent]:
+    query = audit_events.select().where(audit_events.c.trial_id == trial_id)
+    with db.connect() as connection:
+        store.load_row(connection, trial_id)
+        return fetch_page(connection, query, audit_events.c.version, paging, AuditEvent)
