@@ -1,0 +1,1 @@
+"""Simulation as durable background jobs."""

@@ -1,0 +1,126 @@
+"""Submitting, reading and cancelling jobs. A worker finds a job by its row alone."""
+
+import secrets
+import time
+from dataclasses import asdict
+from typing import Any
+
+import sqlalchemy as sa
+
+from app import __version__
+from app.access.roles import Caller, no_such_trial
+from app.platform.database import Database, lock, now
+from app.platform.errors import ConflictError, NotFoundError, StaleError, TooManyError
+from app.platform.paging import Page, Paging, fetch_page
+from app.platform.writes import Reply, Write, commit_once
+from app.simulations import jobs
+from app.simulations.plan import Plan
+from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest, SimulationSummary
+from app.simulations.tables import UNFINISHED, simulations
+from app.trials import store
+from app.trials.trial import history
+
+MAX_UNFINISHED = 50
+
+_PROGRESS = (sa.cast(simulations.c.chunks_done, sa.Double) / simulations.c.chunks).label("progress")
+_SUMMARY = [simulations.c.get(name, _PROGRESS) for name in SimulationSummary.model_fields]
+
+
+def submit(db: Database, write: Write, caller: Caller, request: SimulationRequest) -> Reply:
+    if request.seed is None:
+        request.seed = secrets.randbelow(10**9)
+
+    def act(connection: sa.Connection) -> Reply:
+        plan, trial_version = _plan(connection, write, caller, request)
+        request.check_scenarios(plan.designs[0])
+        lock(connection, f"simulations of {write.owner}")
+        mine = sa.select(sa.func.count()).where(UNFINISHED, simulations.c.owner == write.owner)
+        if connection.execute(mine).scalar_one() >= MAX_UNFINISHED:
+            raise TooManyError(
+                f"This key has {MAX_UNFINISHED} unfinished simulations. Wait, or cancel one."
+            )
+        # Ids sort by time, so that lists need no other order.
+        job_id = f"{time.time_ns() // 1000:014x}{secrets.token_hex(4)}"
+        job: dict[str, Any] = {
+            "id": job_id,
+            "status": "queued",
+            "owner": write.owner,
+            "created_by": write.actor,
+            "request": request.model_dump(mode="json"),
+            "designs": [design.model_dump(mode="json") for design in plan.designs],
+            "from_trial": request.from_trial,
+            "trial_version": trial_version,
+            "history": [asdict(cohort) for cohort in plan.history],
+            "software_version": __version__,
+            "chunks": plan.chunks,
+            "chunks_done": 0,
+            "interruptions": 0,
+            "created_at": now(),
+        }
+        connection.execute(simulations.insert(), job)
+        body = _load(connection, caller, job_id).model_dump_json()
+        return Reply(body, created=True, location=f"/v1/simulations/{job_id}")
+
+    return commit_once(db, write, act)
+
+
+def _plan(
+    connection: sa.Connection, write: Write, caller: Caller, request: SimulationRequest
+) -> tuple[Plan, int | None]:
+    if request.from_trial is None:
+        return Plan(request=request, designs=request.designs or [], history=[]), None
+    if not caller.may_see(request.from_trial):
+        raise no_such_trial(request.from_trial)
+    trial = store.load(connection, request.from_trial, lock=True)
+    if write.expects_other_than(trial.version):
+        raise StaleError(f"Trial {trial.id} has changed, and is at version {trial.version}.")
+    trial.check_open()
+    design = NamedDesign(**trial.design.model_dump(), name=trial.id)
+    return Plan(request=request, designs=[design], history=history(trial.cohorts)), trial.version
+
+
+def cancel(db: Database, write: Write, caller: Caller, job_id: str) -> Reply:
+    def act(connection: sa.Connection) -> Reply:
+        _load(connection, caller, job_id)
+        jobs.end(connection, job_id, "cancelled")
+        job = _load(connection, caller, job_id)
+        if job.status != "cancelled":
+            detail = f"The simulation has {job.status} already, so there is nothing to cancel."
+            raise ConflictError(detail, code="simulation-finished")
+        return Reply(job.model_dump_json())
+
+    return commit_once(db, write, act)
+
+
+def read(db: Database, caller: Caller, job_id: str) -> Simulation:
+    with db.connect() as connection:
+        return _load(connection, caller, job_id)
+
+
+def is_unfinished(db: Database, caller: Caller, job_id: str) -> bool:
+    query = sa.select(simulations.c.id).filter_by(id=job_id).where(UNFINISHED, _visible(caller))
+    with db.connect() as connection:
+        return connection.execute(query).first() is not None
+
+
+def list_simulations(db: Database, caller: Caller, paging: Paging) -> Page[SimulationSummary]:
+    query, key = sa.select(*_SUMMARY).where(_visible(caller)), simulations.c.id
+    with db.connect() as connection:
+        return fetch_page(connection, query, key, paging, SimulationSummary, descending=True)
+
+
+def _load(connection: sa.Connection, caller: Caller, job_id: str) -> Simulation:
+    query = sa.select(simulations, _PROGRESS).where(simulations.c.id == job_id, _visible(caller))
+    row = connection.execute(query).mappings().first()
+    if row is None:
+        raise NotFoundError(
+            f"There is no simulation {job_id[:64]}. GET /v1/simulations lists them."
+        )
+    return Simulation.model_validate({**row, "seed": row["request"]["seed"]})
+
+
+def _visible(caller: Caller) -> sa.ColumnElement[bool]:
+    """A key limited to some trials sees their jobs, and its own."""
+    if caller.trials is None:
+        return sa.true()
+    return simulations.c.from_trial.in_(caller.trials) | (simulations.c.owner == caller.key_id)

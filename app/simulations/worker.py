@@ -1,0 +1,135 @@
+"""A worker: it runs chunks, keeps the queue fed, and takes over from workers that fall silent.
+
+Each pass compares our tables with the queue and mends the difference. So nothing depends on a
+message arriving, and a crash at any point, or a lost queue, costs only time.
+"""
+
+import logging
+import secrets
+import threading
+from contextlib import suppress
+from itertools import islice
+from time import monotonic
+from typing import Any
+
+import sqlalchemy as sa
+
+from app import __version__
+from app.platform.database import Database
+from app.platform.errors import UnavailableError
+from app.settings import Settings
+from app.simulations import heartbeat, jobs
+from app.simulations.workflow import ChunkQueue
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, db: Database, settings: Settings) -> None:
+        self.db, self.settings = db, settings
+        self.id = secrets.token_hex(8)
+        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="worker", daemon=True)
+        self._window = 0
+        self._enqueued: set[tuple[str, int]] = set()
+        self._first_missing: dict[str, int] = {}
+        self._orphaned_since: dict[str, float] = {}
+
+    def start(self) -> None:
+        self._beat()
+        self._queue = ChunkQueue(self.db, self.settings, self.id, on_chunk=self.wake)
+        self._thread.start()
+        log.info("worker started", extra={"fields": {"worker": self.id}})
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.wake()
+        self._thread.join(timeout=2 * self.settings.database_timeout)
+        self._queue.close()
+        with suppress(UnavailableError):
+            heartbeat.leave(self.db, self.id)
+
+    def _run(self) -> None:
+        next_review = 0.0
+        while not self._stopping.is_set():
+            self._woken.clear()
+            try:
+                if monotonic() >= next_review:
+                    next_review = monotonic() + self.settings.worker_timeout / 5
+                    self._review()
+                self._feed()
+            except UnavailableError:
+                self._stopping.wait(1)
+            except Exception:
+                log.exception("worker pass failed")
+                self._stopping.wait(1)
+            self._woken.wait(0.25)
+
+    def _beat(self) -> list[sa.Row[Any]]:
+        processes, timeout = self.settings.worker_processes, self.settings.worker_timeout
+        return list(heartbeat.beat(self.db, self.id, processes, timeout))
+
+    def _feed(self) -> None:
+        """Keep each job's next chunks in the queue, and finish the jobs that have them all."""
+        mine = [job for job in jobs.unfinished(self.db) if job.software_version == __version__]
+        self._first_missing = {job.id: self._first_missing.get(job.id, 0) for job in mine}
+        for job in mine:
+            if job.chunks_done == job.chunks:
+                self._finish(job.id)
+                continue
+            done = jobs.chunks_done(self.db, job.id, self._first_missing[job.id])
+            numbers = range(self._first_missing[job.id], job.chunks)
+            missing = list(islice((n for n in numbers if n not in done), self._window))
+            self._first_missing[job.id] = missing[0] if missing else 0
+            for number in missing:
+                if (job.id, number) not in self._enqueued:
+                    self._queue.enqueue(job.id, number)
+                    self._enqueued.add((job.id, number))
+        if mine:
+            self._queue.wake()
+
+    def _finish(self, job_id: str) -> None:
+        try:
+            jobs.finish(self.db, job_id)
+        except UnavailableError:
+            raise
+        except Exception:
+            log.exception("results could not be added up", extra={"fields": {"job": job_id}})
+            jobs.fail(self.db, job_id, "Its results could not be added up. See the worker's log.")
+
+    def _review(self) -> None:
+        """Take over from silent workers, end jobs that cannot finish, and tidy the queue."""
+        entries = self._queue.entries()
+        alive = self._beat()
+        self._window = 3 * sum(worker.processes for worker in alive)
+        ids, versions = {w.id for w in alive}, {w.software_version for w in alive}
+        self._fail_jobs_of_other_releases(versions)
+
+        stranded = [e for e in entries if e.status == "PENDING" and e.worker_id not in ids]
+        stranded = [e for e in stranded if e.software_version == __version__]
+        for job_id in {entry.job_id for entry in stranded}:
+            log.warning("taking over from a silent worker", extra={"fields": {"job": job_id}})
+            jobs.note_interruption(self.db, job_id)
+        self._queue.resume(stranded)
+
+        over = [e for e in entries if e.status not in ("ENQUEUED", "PENDING")]
+        for job_id in {entry.job_id for entry in over if entry.status != "SUCCESS"}:
+            jobs.fail(self.db, job_id, "The simulation met an error. See the worker's log.")
+        over += [e for e in entries if e.software_version not in {*versions, None}]
+        self._queue.forget(over)
+        self._enqueued = {(e.job_id, e.number) for e in set(entries) - set(over)}
+
+    def _fail_jobs_of_other_releases(self, versions_alive: set[str]) -> None:
+        """Chunks from two releases must not be mixed, so such a job ends once its workers have."""
+        orphans = [j for j in jobs.unfinished(self.db) if j.software_version not in versions_alive]
+        self._orphaned_since = {j.id: self._orphaned_since.get(j.id, monotonic()) for j in orphans}
+        for job in orphans:
+            if monotonic() - self._orphaned_since[job.id] >= self.settings.worker_timeout:
+                reason = (
+                    f"It was submitted to release {job.software_version}, and the workers now run "
+                    f"{__version__}. Submit its request again."
+                )
+                jobs.fail(self.db, job.id, reason)

@@ -1,0 +1,128 @@
+"""The queue of chunks, on DBOS. Each chunk is a workflow, so all workers can share one job."""
+
+import logging
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+from typing import NamedTuple
+
+from dbos import (
+    DBOS,
+    DBOSConfig,
+    DBOSPortableJSONSerializer,
+    SetEnqueueOptions,
+    SetWorkflowID,
+)
+
+from app import __version__
+from app.dosing.simulation.exact import TooManyStatesError
+from app.platform.database import Database, use_wal
+from app.platform.errors import UnavailableError
+from app.settings import Settings
+from app.simulations import jobs
+from app.simulations.pool import AbandonedError, ChildDiedError, Pool
+
+log = logging.getLogger(__name__)
+QUEUE = "simulation_chunks"
+
+
+class Entry(NamedTuple):
+    """A chunk's workflow, as DBOS sees it."""
+
+    job_id: str
+    number: int
+    status: str
+    worker_id: str | None
+    software_version: str | None
+
+
+class ChunkQueue:
+    def __init__(
+        self, db: Database, settings: Settings, worker_id: str, on_chunk: Callable[[], None]
+    ) -> None:
+        self.db, self.settings, self.on_chunk = db, settings, on_chunk
+        self.pool = Pool(settings.worker_processes)
+        config: DBOSConfig = {
+            "name": "glrdose",
+            "system_database_url": _queue_url(db),
+            "sys_db_pool_size": 5,
+            "use_listen_notify": False,
+            "executor_id": worker_id,
+            # By default DBOS hashes the source; we decide what an upgrade does to a job.
+            "application_version": __version__,
+            "serializer": DBOSPortableJSONSerializer(),
+            "log_level": "WARNING",
+        }
+        DBOS(config=config)
+
+        @DBOS.workflow(name="simulate_chunk")
+        def simulate_chunk(job_id: str, number: int) -> None:
+            DBOS.run_step({"name": "run_chunk"}, self._run_chunk, job_id, number)
+
+        self._workflow = simulate_chunk
+        try:
+            DBOS.launch()
+            # Twice the processes, so that a child never waits for the next poll.
+            DBOS.register_queue(
+                QUEUE,
+                worker_concurrency=2 * settings.worker_processes,
+                polling_interval_sec=0.5,
+                on_conflict="always_update",
+            )
+        except Exception:
+            DBOS.destroy(destroy_registry=True)
+            raise
+
+    def enqueue(self, job_id: str, number: int) -> None:
+        """Enqueuing a chunk again does nothing. Low numbers go first, and so do small jobs."""
+        with SetWorkflowID(f"{job_id}:{number}"), SetEnqueueOptions(priority=number + 1):
+            DBOS.enqueue_workflow(QUEUE, self._workflow, job_id, number)
+
+    def wake(self) -> None:
+        DBOS.wake_queue(QUEUE)
+
+    def entries(self) -> list[Entry]:
+        found = DBOS.list_workflows(name="simulate_chunk", load_input=False, load_output=False)
+        return [
+            Entry(job_id, int(number), w.status, w.executor_id, w.app_version)
+            for w in found
+            for job_id, number in [w.workflow_id.split(":")]
+        ]
+
+    def resume(self, entries: list[Entry]) -> None:
+        if entries:
+            DBOS.resume_workflows([f"{e.job_id}:{e.number}" for e in entries], queue_name=QUEUE)
+
+    def forget(self, entries: list[Entry]) -> None:
+        if entries:
+            DBOS.delete_workflows([f"{e.job_id}:{e.number}" for e in entries])
+
+    def close(self) -> None:
+        self.pool.close()
+        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=1)
+
+    def _run_chunk(self, job_id: str, number: int) -> None:
+        # A chunk that ends without a result stays missing, and a worker enqueues it again.
+        with suppress(UnavailableError, AbandonedError):
+            try:
+                if plan := jobs.begin_chunk(self.db, job_id, number):
+                    task = partial(plan.compute, number, self.settings.exact_max_states)
+                    tallies = self.pool.run(task, partial(jobs.is_wanted, self.db, job_id, number))
+                    jobs.save_chunk(self.db, job_id, number, tallies)
+                    log.debug("chunk done", extra={"fields": {"job": job_id, "chunk": number}})
+            except ChildDiedError:
+                jobs.note_interruption(self.db, job_id)
+            except TooManyStatesError as error:
+                jobs.fail(self.db, job_id, str(error))
+        self.on_chunk()
+
+
+def _queue_url(db: Database) -> str:
+    """The same PostgreSQL database, or a SQLite file beside ours: the queue keeps no record."""
+    if not db.is_sqlite:
+        return db.url.render_as_string(hide_password=False)
+    path = f"{db.url.database}-queue"
+    with closing(sqlite3.connect(path)) as connection:
+        use_wal(connection, db.timeout)
+    return f"sqlite:///{path}"
