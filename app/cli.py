@@ -1,0 +1,195 @@
+"""The `glrdose` command. Imports wait until needed, as each simulation process loads this file."""
+
+import getpass
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from app import __version__
+from app.access.roles import Role
+
+if TYPE_CHECKING:
+    from app.platform.database import Database
+    from app.settings import Settings
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+keys = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+audit = typer.Typer(help="Check the audit trails.", no_args_is_help=True)
+cli.add_typer(keys, name="keys")
+cli.add_typer(audit, name="audit")
+
+
+def _fail(message: str) -> NoReturn:
+    typer.echo(f"glrdose: {message}", err=True)
+    raise typer.Exit(1)
+
+
+@contextmanager
+def _opened(*, must_exist: bool = False) -> Iterator[tuple["Database", "Settings"]]:
+    """The migrated database. An expected fault ends the command with a sentence."""
+    from pydantic import ValidationError
+    from sqlalchemy.exc import DatabaseError
+
+    from app.platform.database import Database
+    from app.platform.errors import ServiceError, UnavailableError
+    from app.platform.migrate import NewerDatabaseError, is_new, migrate
+    from app.settings import Settings
+
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        _fail(
+            f"GLRDOSE_{fault['loc'][0]}".upper() + f": {fault['msg'].removeprefix('Value error, ')}"
+        )
+    db = Database(settings.database_url, settings.database_timeout)
+    try:
+        if must_exist and is_new(db):
+            _fail(f"There is no glrdose database at {db.url}. Set GLRDOSE_DATABASE_URL.")
+        migrate(db)
+        yield db, settings
+    except (UnavailableError, DatabaseError) as error:
+        cause = str(getattr(error.__cause__, "orig", error.__cause__ or error)).partition("\n")[0]
+        _fail(f"Cannot use the database at {db.url}: {cause}")
+    except (ServiceError, NewerDatabaseError) as error:
+        _fail(str(error))
+    finally:
+        db.close()
+
+
+def _operator() -> str:
+    try:
+        return f"cli:{getpass.getuser()}"
+    except (KeyError, OSError):  # a container's user need not have a name
+        return "cli"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@cli.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Phase I dose finding by generalized likelihood ratio. Settings are GLRDOSE_* variables."""
+
+
+@cli.command()
+def serve(
+    host: str = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    no_worker: Annotated[bool, typer.Option("--no-worker", help="Run no simulations.")] = False,
+) -> None:
+    """Migrate, then run the API and a simulation worker."""
+    with _opened() as (_, settings):
+        settings.worker = settings.worker and not no_worker
+    from app import server
+
+    server.serve(settings, host, port)
+
+
+@cli.command()
+def worker() -> None:
+    """Run a simulation worker alone."""
+    with _opened() as (db, settings):
+        from app import server
+
+        server.work(db, settings)
+
+
+@cli.command()
+def migrate() -> None:
+    """Bring the database up to this release."""
+    with _opened() as (db, _):
+        typer.echo(f"The database at {db.url} is up to date.")
+
+
+@cli.command()
+def backup(file: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
+    """Copy a SQLite database, consistently, while the service runs."""
+    from app.platform.backup import back_up
+
+    with _opened(must_exist=True) as (db, _):
+        back_up(db, file)
+    typer.echo(f"Wrote {file}.")
+
+
+@keys.command("create")
+def create_key(
+    name: Annotated[str, typer.Argument(help="The actor that the audit trail will name.")],
+    role: Annotated[Role, typer.Option()],
+    trial: Annotated[list[str] | None, typer.Option(help="Limit it to this trial.")] = None,
+) -> None:
+    """Make a key and print it, once. The first key ends local mode for good."""
+    from app.access import keys
+    from app.trials.schemas import TRIAL_ID_PATTERN
+
+    for trial_id in trial or ():
+        if not re.fullmatch(TRIAL_ID_PATTERN, trial_id):
+            _fail(f"{trial_id!r} cannot be a trial's id. Give --trial once for each trial.")
+    with _opened() as (db, _):
+        secret = keys.create_key(db, name, role, trial or (), _operator())
+    typer.echo(f"Made a {role} key in {db.url}. Keep it: it cannot be shown again.", err=True)
+    typer.echo(secret)
+
+
+@keys.command("list")
+def list_keys() -> None:
+    """List the keys, without their secrets."""
+    from app.access import keys
+
+    with _opened() as (db, _):
+        typer.echo("id\tname\trole\ttrials\tcreated\tstate")
+        for key in keys.list_keys(db):
+            state = f"revoked {key.revoked_at:%Y-%m-%d}" if key.revoked_at else "in use"
+            trials, created = ",".join(key.trials or ["all"]), f"{key.created_at:%Y-%m-%d}"
+            typer.echo("\t".join([key.id, key.name, key.role, trials, created, state]))
+
+
+@keys.command("revoke")
+def revoke_key(
+    name: Annotated[str, typer.Argument(help="The key's name or id.")],
+    reason: Annotated[str | None, typer.Option(help="For the audit trail.")] = None,
+) -> None:
+    """Revoke a key. It is refused from the next request on."""
+    from app.access import keys
+
+    with _opened(must_exist=True) as (db, _):
+        keys.revoke_key(db, name, _operator(), reason)
+    typer.echo(f"Revoked {name}.")
+
+
+@audit.command("verify")
+def verify() -> None:
+    """Check every trail against itself and the stored data. Exits 1, and says where, on a fault."""
+    from app.access.keys import key_faults
+    from app.trials.verify import trial_faults, trial_ids
+
+    with _opened(must_exist=True) as (db, _):
+        ids = trial_ids(db)
+        faults = [*key_faults(db), *(fault for id_ in ids for fault in trial_faults(db, id_))]
+    for fault in faults:
+        typer.echo(fault)
+    if faults:
+        _fail("the audit failed.")
+    typer.echo(f"The audit trails of {len(ids)} trial(s) and of the keys are intact.")
+
+
+@audit.command("keys")
+def show_key_events() -> None:
+    """Print the trail of key creation and revocation, as one JSON object a line."""
+    from app.access.keys import read_key_events
+
+    with _opened(must_exist=True) as (db, _), db.connect() as connection:
+        for event in read_key_events(connection):
+            typer.echo(json.dumps(event))

@@ -1,0 +1,78 @@
+"""Matplotlib figures as inline SVG, in which text stays text."""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Concatenate, ParamSpec
+
+from markupsafe import Markup, escape
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Arguments = ParamSpec("Arguments")
+
+INK, BLUE, RED, GREY, PALE = "#1c2733", "#1f5f9e", "#b3261e", "#6b7682", "#e4e8ec"
+_STYLE = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 10,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": PALE,
+}
+_METADATA = ("Creator", "Date", "Format", "Type")
+_drawing = threading.Lock()  # Matplotlib's settings are global
+
+
+def chart(
+    description: str,
+) -> Callable[[Callable[Concatenate["Axes", Arguments], None]], Callable[Arguments, Markup]]:
+    """Turn a function that draws on axes into one that returns the SVG."""
+
+    def decorate(
+        draw: Callable[Concatenate["Axes", Arguments], None],
+    ) -> Callable[Arguments, Markup]:
+        @wraps(draw)
+        def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
+            # Loaded late: it is large, and many processes never draw.
+            import matplotlib
+            from matplotlib.figure import Figure
+
+            output = io.StringIO()
+            with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+                # The browser draws the text, so a glyph that Matplotlib's font lacks is no loss.
+                warnings.simplefilter("ignore", UserWarning)
+                # Narrow enough for its text to be read on a phone.
+                figure = Figure(figsize=(4.8, 3.3), layout="constrained")
+                axes = figure.subplots()
+                draw(axes, *args, **kwargs)
+                if axes.get_legend_handles_labels()[0]:
+                    figure.legend(loc="outside lower center", ncols=3, columnspacing=1.2)
+                figure.savefig(output, format="svg", metadata=dict.fromkeys(_METADATA))
+            return _inline(output.getvalue(), description)
+
+        return render
+
+    return decorate
+
+
+def _inline(document: str, description: str) -> Markup:
+    start = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', document)
+    assert start
+    # Ids and style sheets would be shared by the whole page.
+    body = re.sub(r'(?<=<g) id="[^"]*"|<style[^>]*>.*?</style>', "", document[start.end() :])
+    return Markup(f'<svg role="img" aria-label="{escape(description)}" {start[1]}>{body}')
+
+
+def plain(text: str, limit: int = 28) -> str:
+    """Users' text, made fit for a label."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= limit else f"{text[: limit - 1]}…"

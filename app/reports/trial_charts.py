@@ -1,0 +1,147 @@
+"""Charts of a trial and a design. Shapes and line styles carry the meaning, not colour."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from app.dosing import Design, step
+from app.dosing.likelihoods import binomial
+from app.dosing.wording import count, number, percent
+from app.reports.svg import BLUE, GREY, INK, PALE, RED, chart, plain
+from app.trials.schemas import RecordedCohort
+from app.trials.trial import Trial, history
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PATIENTS: dict[str, dict[str, Any]] = {
+    "no_dlt": {"label": "no DLT", "marker": "o", "color": BLUE, "markerfacecolor": "white"},
+    "dlt": {"label": "DLT", "marker": "X", "color": RED, "markeredgewidth": 0.3},
+    "pending": {"label": "pending", "marker": "^", "color": INK, "markerfacecolor": PALE},
+    "not_evaluable": {"label": "not evaluable", "marker": "|", "color": GREY},
+}
+
+
+def outcomes(cohort: RecordedCohort) -> list[str]:
+    if cohort.subjects:
+        return [subject.outcome for subject in cohort.subjects]
+    return ["no_dlt"] * (cohort.patients - cohort.dlts) + ["dlt"] * cohort.dlts
+
+
+def _dose_axis(axis: Any, design: Design, most: int) -> None:
+    levels = range(1, design.levels + 1, math.ceil(design.levels / most))
+    axis.set_ticks(levels, [number(design.dose(level) or level) for level in levels])
+    unit = f" ({plain(design.dose_unit)})" if design.dose_unit else ""
+    axis.set_label_text(f"Dose{unit}" if design.amounts else "Level")
+
+
+@chart("Each patient's dose and outcome, in order of treatment")
+def patients_by_dose(axes: Axes, trial: Trial) -> None:
+    points: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    treated, named = 0, set()
+    for cohort in trial.counted:
+        level, results = cohort.level or 0, outcomes(cohort)
+        for place, outcome in enumerate(results, start=treated + 1):
+            points[outcome].append((place, level))
+        if cohort.deviation or cohort.backfill:
+            kind = "deviation" if cohort.deviation else "backfill"
+            axes.bar(
+                treated + (len(results) + 1) / 2,
+                0.7,
+                width=len(results),
+                bottom=level - 0.35,
+                fill=False,
+                edgecolor=INK,
+                linestyle="-" if cohort.deviation else ":",
+                label=None if kind in named else kind,
+            )
+            named.add(kind)
+        treated += len(results)
+    size = float(np.clip(290 / max(treated, 1), 3, 8))
+    for outcome, style in _PATIENTS.items():
+        if points[outcome]:
+            scale = 1.3 if outcome == "dlt" else 1
+            axes.plot(
+                *np.transpose(points[outcome]), linestyle="", markersize=size * scale, **style
+            )
+    top = trial.design.levels + 0.5
+    if closed := trial.recommendation.eliminated_from_level:
+        style = {"facecolor": "none", "edgecolor": "#c3cad1", "hatch": "//", "linewidth": 0}
+        axes.axhspan(closed - 0.5, top, label="eliminated", zorder=0, **style)
+    _dose_axis(axes.yaxis, trial.design, 15)
+    axes.set(
+        xlabel="Patient, in order of treatment", xlim=(0, max(treated, 6) + 1), ylim=(0.5, top)
+    )
+    axes.locator_params(axis="x", integer=True)
+    axes.grid(axis="y")
+
+
+@chart("Observed and estimated DLT rates at each dose, with 95% intervals, against the target")
+def rates_by_dose(axes: Axes, trial: Trial) -> None:
+    design = trial.design
+    tried = [level for level in trial.recommendation.levels if level.patients]
+    places = [level.level for level in tried]
+    observed = 100 * np.array([level.observed_rate for level in tried])
+    lower, upper = 100 * np.transpose([level.interval for level in tried])
+    axes.vlines(places, lower, upper, color=GREY, linewidth=1.2, label="95% interval")
+    axes.plot(places, observed, "o", color=INK, label="observed", clip_on=False, zorder=4)
+    isotonic = 100 * np.array([level.isotonic_rate for level in tried])
+    style: dict[str, Any] = {"markerfacecolor": "none", "markersize": 9, "clip_on": False}
+    axes.plot(places, isotonic, "s-", color=BLUE, label="isotonic fit", **style)
+    if tried[0].fitted_rate is not None:
+        fitted = 100 * np.array([level.fitted_rate for level in tried])
+        axes.plot(places, fitted, "D-.", color=RED, markersize=3, label="model fit", clip_on=False)
+    target = f"target, {percent(design.target)}"
+    axes.axhline(100 * design.target, color=INK, linestyle="--", linewidth=1, label=target)
+    _dose_axis(axes.xaxis, design, 8)
+    axes.set(ylabel="DLT rate (%)", xlim=(0.5, design.levels + 0.5), ylim=(0, 100))
+
+
+def log_glrs(trial: Trial) -> dict[int, float]:
+    """The log GLR at the current level after each cohort, on the data as they now stand."""
+    values, state = {}, step.start(trial.design)
+    for recorded, cohort in zip(trial.counted, history(trial.cohorts), strict=True):
+        state = step.replay(trial.design, [cohort], state)
+        if not math.isnan(value := step.decide(trial.design, state).log_glr[0]):
+            values[recorded.number] = float(value)
+    return values
+
+
+@chart("The GLR after each cohort, against the thresholds for escalation and de-escalation")
+def glr_by_cohort(axes: Axes, design: Design, log_glr: dict[int, float]) -> None:
+    axes.plot(list(log_glr), list(log_glr.values()), "o-", color=INK, markersize=4, label="GLR")
+    thresholds(axes, design)
+    axes.set(xlabel="Cohort", xlim=(0.5, max(*log_glr, 3) + 0.5))
+    axes.locator_params(axis="x", integer=True)
+
+
+def thresholds(axes: Axes, design: Design) -> None:
+    """Draw k1 and 1/k2, and label a log GLR axis as ratios."""
+    if design.k1 and design.k2:
+        up, down = f"escalate: ≥ {number(design.k1)}", f"de-escalate: ≤ 1/{number(design.k2)}"
+        axes.axhline(math.log(design.k1), color=BLUE, linestyle="--", linewidth=1, label=up)
+        axes.axhline(-math.log(design.k2), color=RED, linestyle=":", linewidth=1.4, label=down)
+    low, high = np.divide(axes.get_ylim(), math.log(2))
+    stride = max(1, math.ceil((high - low) / 7))
+    powers = range(stride * math.floor(low / stride), math.ceil(high) + 1, stride)
+    sizes = [f"{2 ** abs(power):,}" if abs(power) < 20 else f"2^{abs(power)}" for power in powers]
+    labels = [f"1/{size}" if power < 0 else size for power, size in zip(powers, sizes, strict=True)]
+    axes.set_yticks(np.multiply(powers, math.log(2)), labels)
+    axes.set_ylabel("GLR (log scale)")
+
+
+@chart("The single-dose GLR against the observed DLT rate, for two numbers of patients")
+def glr_by_rate(axes: Axes, design: Design) -> None:
+    rates = np.linspace(0, min(1, max(0.6, 2 * design.target)), 121)
+    for cohorts, style in (1, "-"), (2, "-."):
+        n = cohorts * design.cohort_size
+        curve = binomial.log_glr(np.full_like(rates, n), n * rates, design.target)
+        axes.plot(100 * rates, curve, style, color=INK, linewidth=1.3, label=count(n, "patient"))
+    target = f"target, {percent(design.target)}"
+    axes.axvline(100 * design.target, color=GREY, linewidth=0.8, label=target)
+    thresholds(axes, design)
+    axes.set(xlabel="Observed DLT rate (%)", xlim=(0, 100 * rates[-1]))

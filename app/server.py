@@ -1,0 +1,53 @@
+"""Running the application, or a worker alone, until a signal ends it cleanly."""
+
+import logging
+import signal
+import threading
+from types import FrameType
+
+import uvicorn
+from fastapi import FastAPI
+
+from app.main import create_app
+from app.platform.database import Database
+from app.platform.logs import configure_logging
+from app.settings import Settings
+from app.simulations.worker import Worker
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, host: str, port: int) -> None:
+        config = uvicorn.Config(
+            app,
+            host=host,
+            port=port,
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_graceful_shutdown=8,
+        )
+        super().__init__(config)
+        self.state = app.state
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Release held `?wait=` replies, and exit with 0 where uvicorn would raise the signal."""
+        self.force_exit = self.should_exit and sig == signal.SIGINT
+        self.should_exit = self.state.stopping = True
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    configure_logging(settings.log_level)
+    logging.getLogger("uvicorn.error").setLevel(settings.log_level.upper().replace("DEBUG", "INFO"))
+    _Server(create_app(settings), host, port).run()
+
+
+def work(db: Database, settings: Settings) -> None:
+    configure_logging(settings.log_level)
+    stopping = threading.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stopping.set())
+    worker = Worker(db, settings)
+    worker.start()
+    stopping.wait()
+    worker.stop()
