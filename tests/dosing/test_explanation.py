@@ -1,0 +1,80 @@
+import math
+
+import pytest
+
+from app.dosing import Cohort, Design, recommend
+from app.dosing.wording import ratio
+from tests.support import DESIGN, METHODS, advise, codes
+
+LEVY = "1NNN 3NNT 4NNT 4NNN 4NTN 4TNT"
+
+
+def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose():
+    assert advise("1NNN 2NTT", **DESIGN).explanation == (
+        "At level 2 (20 mg), 2 of 3 patients had a DLT (66.7%); the target is 25%. The GLR, from "
+        "the current level alone, is 1/3.16. That meets the threshold for de-escalation, 1/1.05 or "
+        "less: the data favour a DLT rate above the target. De-escalate to level 1 (10 mg) and "
+        "treat 3 patients."
+    )
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "settings", "words"),
+    [
+        ("1NNN 2NNN", {"doses": 2}, "This is the highest level"),
+        ("1NNN 2TTT 1NNN", {}, "The next level up is eliminated"),
+        ("1NTT", {}, "This is the lowest level"),
+        ("1NNN 2TTT 2NNNNNNNNNNNNNNNNNNNNN", {}, "3 of 3 patients there had a DLT"),
+        ("1N", {"titration": True}, "Titration is in force"),
+        ("1N 2T", {"titration": True}, "filled to 3 patients"),
+        ("1NNN", {"max_patients": 3}, "reached its maximum of 3 patients"),
+        ("1NNN 2TTT", {"elimination": {"rule": "glr"}}, "1/64.0 against a limit of 1/3.87"),
+        ("1NNN 2NNT", {"method": "i3+3"}, "with one DLT fewer"),
+    ],
+)
+def test_it_says_why_a_signal_was_not_followed(outcomes, settings, words):
+    assert words in advise(outcomes, **settings).explanation
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("outcomes", ["1NNN", "1NNN 2NNT 2NNN", "1NNN 2NNNT", "1NNN 2TTT"])
+def test_every_method_names_the_counts_and_the_next_dose(method, outcomes):
+    advice = advise(outcomes, **DESIGN | {"method": method})
+    here = advice.levels[advice.current_level - 1]
+    assert f"{here.dlts} of {here.patients} patients" in advice.explanation
+    assert f"({advice.next_dose:g} mg) and treat" in advice.explanation
+
+
+def test_a_glr_is_never_rounded_up_to_a_threshold_that_it_misses():
+    assert ratio(math.log(1.4983), short_of=1.5) == "1.498"
+    assert ratio(-math.log(1.0496), short_of=1.05) == "1/1.0496"
+    assert ratio(-1e-12) == "1.00"
+
+
+def test_the_levy_trial_warns_of_the_level_that_nearly_is_the_mtd():
+    doses = [0.5, 1, 3, 5, 6]
+    close = advise(LEVY, target=0.33, doses=doses)
+    assert (close.mtd.dose, codes(close)) == (0.5, {"mtd_near_miss", "mtd_few_patients"})
+    exact = advise(LEVY, target="1/3", doses=doses)
+    assert (exact.mtd.dose, codes(exact)) == (5, set())
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "settings", "wanted"),
+    [
+        ("1NNNNNN 1NNN 1NNT", {}, {"escalation_after_toxic_cohort"}),
+        ("1NNNTTT 2NNN", {}, {"escalation_from_level_above_target"}),
+        ("1NNNNNN 1NN", {}, {"short_cohort"}),
+        ("1NNNNNN 1NN", {"max_patients": 8}, set()),
+        ("1N", {"titration": True}, {"mtd_few_patients"}),
+        ("1NNNNNN", {}, set()),
+    ],
+)
+def test_warnings(outcomes, settings, wanted):
+    assert codes(advise(outcomes, **settings)) == wanted
+
+
+def test_pending_backfill_is_a_warning_not_a_wait():
+    history = [Cohort(1, 6, 0), Cohort(2, 6, 0), Cohort(1, 0, 0, pending=1, backfill=True)]
+    advice = recommend(Design(**DESIGN), history)
+    assert (advice.action, codes(advice)) == ("escalate", {"pending_backfill"})
