@@ -97,7 +97,7 @@ class Server(Process):
     def __init__(
         self, url: str, folder: Path, program: Sequence[str] = GLRDOSE, **settings: object
     ) -> None:
-        self.port = free_port()
+        self.database_url, self.port = url, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.http = httpx.Client(base_url=self.url, timeout=180, trust_env=False)
         super().__init__([*program, "serve", "--port", str(self.port)], url, folder, **settings)

@@ -46,6 +46,8 @@ def parse_json(body: bytes) -> Any:
     except RecursionError:
         raise InvalidError.at("", _TOO_DEEP) from None
     _check(value, ())
+    if not isinstance(value, dict):
+        raise InvalidError.at("", "The body must be a JSON object.")
     return value
 
 

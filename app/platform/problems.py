@@ -115,7 +115,10 @@ def handle_errors(app: FastAPI) -> None:
         details = {404: "There is no such route.", 405: f"This route takes no {request.method}."}
         detail = f"{details.get(error.status_code, error.detail)} See /docs."
         code = HTTPStatus(error.status_code).phrase.lower().replace(" ", "-")
-        return problem(error.status_code, code, detail, error.headers)
+        # The router names the methods of the first route that fits, though a path can have more.
+        methods = app.openapi()["paths"].get(getattr(request.scope.get("route"), "path", None))
+        headers = {"Allow": ", ".join(methods).upper()} if methods else error.headers
+        return problem(error.status_code, code, detail, headers)
 
 
 def _fault(found: Mapping[str, Any], body: Any) -> dict[str, str]:

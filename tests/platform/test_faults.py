@@ -1,0 +1,148 @@
+import resource
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from threading import Event
+
+import psycopg
+import pytest
+from sqlalchemy import make_url
+
+from tests.harness import GLRDOSE, ROOT, Server, administer, environment, scratch_database, until
+from tests.support import Trial, client_for, glrdose, ok, refused
+
+COHORT = {"level": 1, "patients": 1, "dlts": 0}
+LONG_TRIAL = {"doses": 1, "max_patients": 1000}
+
+
+def connect(url):
+    if url.startswith("sqlite"):
+        return closing(sqlite3.connect(make_url(url).database, isolation_level=None))
+    return psycopg.connect(url, autocommit=True)
+
+
+def assert_unavailable(server, trial, words):
+    for reply in trial.cohort(**COHORT), server.http.get("/readyz"):
+        refused(reply, 503, words)
+        assert int(reply.headers["retry-after"]) > 0
+    ok(server.http.get("/healthz"))
+
+
+def assert_resumes(server, trial, url, number=1):
+    ok(server.http.get("/readyz"))
+    assert ok(trial.cohort(**COHORT), 201)["cohort"]["number"] == number
+    server.simulate(from_trial=trial.id, scenarios=[{"kind": "uniform"}], trials=10)
+    assert glrdose(url, "audit", "verify").exit_code == 0
+
+
+def test_a_locked_database_gives_503_and_service_resumes(url, tmp_path):
+    with Server(url, tmp_path, database_timeout=1) as server:
+        trial = Trial(server.http, **LONG_TRIAL)
+        with connect(url) as other:
+            other.execute("BEGIN IMMEDIATE" if url.startswith("sqlite") else "BEGIN; LOCK trials")
+            assert_unavailable(server, trial, "locked")
+            other.execute("ROLLBACK")
+        assert_resumes(server, trial, url)
+
+
+def test_a_database_that_is_down_gives_503_and_service_resumes(postgres_url, tmp_path):
+    name = make_url(postgres_url).database
+    with Server(postgres_url, tmp_path) as server:
+        trial = Trial(server.http, **LONG_TRIAL)
+        administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        administer(
+            f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'"
+        )
+        assert_unavailable(server, trial, "cannot be reached")
+        administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+        assert_resumes(server, trial, postgres_url)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_full_database_gives_503_and_service_resumes(sqlite_url, tmp_path):
+    with Server(sqlite_url, tmp_path) as server:
+        trial, unlimited = Trial(server.http, **LONG_TRIAL), resource.RLIM_INFINITY
+        # The server's files can grow no larger than this, as on a full disk.
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (600_000, unlimited))
+        stored = next(n for n in range(500) if not trial.cohort(**COHORT).is_success)
+        assert_unavailable(server, trial, "full")
+        assert len(trial.cohorts) == stored
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        assert_resumes(server, trial, sqlite_url, stored + 1)
+
+
+def test_a_database_from_a_newer_release_is_refused_at_start(url):
+    assert glrdose(url, "migrate").exit_code == 0
+    with connect(url) as connection:
+        connection.execute("UPDATE alembic_version SET version_num = '9999'")
+    command = [*GLRDOSE, "serve", "--port", "0"]
+    done = subprocess.run(command, env=environment(url), capture_output=True, text=True, timeout=90)
+    assert done.returncode == 1
+    assert done.stderr.startswith("glrdose: This database was written by a newer release")
+
+
+@pytest.mark.parametrize(
+    ("url", "words"),
+    [
+        ("mysql://localhost/x", "GLRDOSE_DATABASE_URL: Use sqlite"),
+        ("sqlite://", "GLRDOSE_DATABASE_URL: Use sqlite"),
+        ("sqlite:///{}/no/such/folder.db", "unable to open"),
+        ("sqlite:///{}/notes.txt", "not a database"),
+        ("postgres://me:hunter2@/x?host={}", "Cannot use the database"),
+    ],
+)
+def test_a_bad_database_setting_gets_a_sentence(url, words, tmp_path):
+    (tmp_path / "notes.txt").write_text("These are notes. " * 100)
+    done = glrdose(url.format(tmp_path), "migrate")
+    assert (done.exit_code, words in done.output, "hunter2" in done.output) == (1, True, False)
+
+
+def test_the_tables_are_those_that_the_migrations_make(url):
+    command = [sys.executable, "-m", "alembic", "check"]
+    assert glrdose(url, "migrate").exit_code == 0
+    done = subprocess.run(command, env=environment(url), capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_sqlite_backup_taken_amid_writes_restores_whole(sqlite_url, tmp_path):
+    with Server(sqlite_url, tmp_path, worker=False) as server, ThreadPoolExecutor(1) as client:
+        trial, acknowledged, enough = Trial(server.http, **LONG_TRIAL), [], Event()
+
+        def write():
+            while not enough.is_set() and len(acknowledged) < 900:
+                acknowledged.append(ok(trial.cohort(**COHORT), 201))
+
+        writer, before = client.submit(write), []
+        try:
+            for number in range(3):
+                until(lambda: len(acknowledged) > 5 + max(before, default=0))
+                before.append(len(acknowledged))
+                assert glrdose(sqlite_url, "backup", f"{tmp_path}/{number}.db").exit_code == 0
+        finally:
+            enough.set()
+        writer.result()
+    assert "exists already" in glrdose(sqlite_url, "backup", f"{tmp_path}/0.db").output
+    for number, least in enumerate(before):
+        restored = f"sqlite:///{tmp_path}/{number}.db"
+        assert glrdose(restored, "audit", "verify").exit_code == 0
+        with client_for(restored) as trial.http:
+            kept = len(trial.cohorts)
+            assert kept >= least
+            assert trial.advice == acknowledged[kept - 1]["recommendation"]
+            ok(trial.cohort(**COHORT), 201)
+
+
+def test_a_postgresql_dump_restores_whole(postgres_url, tmp_path):
+    with client_for(postgres_url) as http:
+        trial = Trial(http, "1NNN 2NNT")
+        record = trial.get("/export", format="json")
+    dump = tmp_path / "glrdose.dump"
+    options = ["--format=custom", "--exclude-schema=dbos", f"--file={dump}"]
+    subprocess.run(["pg_dump", *options, postgres_url], check=True)
+    with scratch_database("postgresql", tmp_path) as restored:
+        subprocess.run(["pg_restore", "--no-owner", f"--dbname={restored}", dump], check=True)
+        assert glrdose(restored, "audit", "verify").exit_code == 0
+        with client_for(restored) as trial.http:
+            assert trial.get("/export", format="json") == record

@@ -1,0 +1,124 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from app.main import app
+from tests.harness import ROOT, Server
+from tests.support import DATA, Trial, make_key
+
+DOCUMENT = ROOT / "docs" / "openapi.json"
+TOOLS = Path(sys.executable).parent
+
+
+def operations(document):
+    return {
+        (method, path): operation
+        for path, methods in document["paths"].items()
+        for method, operation in methods.items()
+    }
+
+
+def test_the_committed_document_is_current():
+    assert json.loads(DOCUMENT.read_text()) == app.openapi(), "run `make openapi`"
+
+
+@pytest.mark.parametrize("file", sorted(DATA.glob("release-*.openapi.json")), ids=lambda f: f.name)
+def test_every_released_operation_and_field_is_still_there(file):
+    released, current = json.loads(file.read_text()), app.openapi()
+    for place, old in operations(released).items():
+        new = operations(current)[place]
+        assert new["operationId"] == old["operationId"]
+        was, now = ({p["name"] for p in o.get("parameters", ())} for o in (old, new))
+        assert was <= now, place
+    for name, old in released["components"]["schemas"].items():
+        new = current["components"]["schemas"][name]
+        assert old.get("properties", {}).keys() <= new.get("properties", {}).keys(), name
+        if old.get("additionalProperties") is False:  # an input, so nothing new may be required
+            assert set(new.get("required", ())) <= set(old.get("required", ())), name
+
+
+def test_every_operation_is_described_and_its_example_runs(sqlite_url, tmp_path):
+    document, simulation = app.openapi(), None
+    with Server(sqlite_url, tmp_path) as server:
+        for (method, path), operation in operations(document).items():
+            assert operation["description"]
+            assert operation["operationId"].isidentifier()
+            errors = [reply for status, reply in operation["responses"].items() if status >= "4"]
+            assert all(list(reply["content"]) == ["application/problem+json"] for reply in errors)
+            content, body = operation.get("requestBody", {}).get("content", {}), None
+            if "application/json" in content:
+                name = content["application/json"]["schema"]["$ref"].rpartition("/")[2]
+                body = json.dumps(document["components"]["schemas"][name]["examples"][0])
+            elif content:
+                body = content["text/csv"]["example"]
+            if path.endswith("/cancel"):
+                body = json.dumps(
+                    server.job(f"/v1/simulations/{simulation}", wait=120)["request"]
+                    | {"trials": 10**7}
+                )
+                job = server.http.post("/v1/simulations", content=body).json()["id"]
+                address = path.format(simulation_id=job)
+            else:
+                address = path.format(trial_id="ABC-101", number=1, simulation_id=simulation)
+            reply = server.http.request(method, address, content=body)
+            assert reply.is_success, (path, reply.text)
+            assert str(reply.status_code) in operation["responses"]
+            if reply.status_code == 202:
+                simulation = reply.json()["id"]
+
+
+def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(url, tmp_path):
+    key = make_key(url, "fuzzer", "statistician")
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    # Most requests go to a trial that exists, or they would all end at a 404.
+    (tmp_path / "schemathesis.toml").write_text(
+        '[parameters]\n"path.trial_id" = "ABC-101"\n"query.wait" = 0\n'
+        '[[operations]]\ninclude-operation-id = "close_trial"\nparameters = { "path.trial_id" = "ENDS" }\n'
+    )
+    with Server(url, tmp_path, worker=False) as server:
+        server.http.headers.update(key)
+        Trial(server.http, "1NNN", id="ABC-101"), Trial(server.http, id="ENDS")
+        command = [
+            *(TOOLS / "schemathesis", "run", f"{server.url}/openapi.json", "--checks", checks),
+            *("--header", f"Authorization: {key['Authorization']}", "--seed", "2006"),
+            *("--phases", "examples,fuzzing", "--generation-database", "none"),
+            *("--max-examples", os.environ.get("GLRDOSE_TEST_EXAMPLES", "15")),
+            *("--suppress-health-check", "all", "--request-timeout", "120"),
+        ]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+    assert f"Tested: {len(operations(app.openapi()))}" in done.stdout
+
+
+CONDUCT = """
+import sys
+from glrdose_client import AuthenticatedClient, models
+from glrdose_client.api.trials import create_trial, get_mtd, record_cohort
+
+client = AuthenticatedClient(base_url=sys.argv[1], token=sys.argv[2])
+design = models.Design(method=models.DesignMethod.SD, target=0.25, doses=[10, 20], max_patients=9)
+trial = create_trial.sync(client=client, body=models.NewTrial(design=design))
+advice = trial.recommendation
+while advice.action != "stop":
+    cohort = models.CohortEntry(dose=advice.next_dose, patients=3, dlts=2 * (advice.next_dose > 10))
+    advice = record_cohort.sync(trial.id, client=client, body=cohort).recommendation
+print(get_mtd.sync(trial.id, client=client).dose, record_cohort.sync(trial.id, client=client, body=cohort).status)
+"""
+
+
+def test_a_generated_client_conducts_a_trial(sqlite_url, tmp_path):
+    config = {"post_hooks": [], "content_type_overrides": {"text/csv": "application/octet-stream"}}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    options = ["--meta", "none", "--config", "config.json", "--fail-on-warning"]
+    command = [TOOLS / "openapi-python-client", "generate", "--path", DOCUMENT, *options]
+    made = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert made.returncode == 0, made.stdout + made.stderr
+    secret = make_key(sqlite_url, "client", "statistician")["Authorization"].split()[1]
+    with Server(sqlite_url, tmp_path, worker=False) as server:
+        command = [sys.executable, "-c", CONDUCT, server.url, secret]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "10.0 409\n", done.stderr

@@ -1,0 +1,61 @@
+"""What a release stored opens whole in every later one."""
+
+import json
+import shutil
+import subprocess
+from typing import get_args
+
+import pytest
+from sqlalchemy import make_url
+
+from app import __version__
+from app.trials.schemas import EventType
+from tests.release.keep import COHORT, RETRY
+from tests.support import DATA, client_for, glrdose, ok
+
+RELEASES = sorted(file.stem for file in DATA.glob("release-*.db"))
+
+
+def assert_holds(now, then):
+    """A later release may add fields, but must keep every old one as it was."""
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_holds(now[name], value)
+    elif isinstance(then, list):
+        for new, old in zip(now, then, strict=True):
+            assert_holds(new, old)
+    else:
+        assert now == then
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_database_opens_whole_and_takes_more_data(release, url):
+    backend = make_url(url).get_backend_name()
+    if backend == "sqlite":
+        shutil.copy(DATA / f"{release}.db", make_url(url).database)
+    else:
+        load = ["psql", "--quiet", "--set=ON_ERROR_STOP=1", f"--file={DATA / release}.pg.sql", url]
+        subprocess.run(load, check=True, capture_output=True)
+    kept = json.loads((DATA / f"{release}.{backend}.json").read_text())
+    with client_for(url) as http:
+        http.headers.update(kept["key"])
+        for path, reply in kept["replies"].items():
+            assert_holds(ok(http.get(path)), reply)
+        assert (
+            ok(http.post("/v1/trials/KEPT/cohorts", json=COHORT, headers=RETRY), 201)["version"]
+            == 2
+        )
+        assert "Late DLT" in http.get("/v1/trials/KEPT/report").text
+        assert (
+            ok(http.post("/v1/trials/KEPT/import", content="subject,dose,dlt\n008,20,no"))[
+                "updated"
+            ]
+            == 1
+        )
+    assert glrdose(url, "audit", "verify").exit_code == 0
+
+
+def test_this_releases_database_is_kept_with_every_kind_of_event():
+    replies = json.loads((DATA / f"release-{__version__}.sqlite.json").read_text())["replies"]
+    events = replies["/v1/trials/KEPT/export?format=json"]["audit"]
+    assert {event["type"] for event in events} == set(get_args(EventType))
