@@ -1,6 +1,6 @@
 """Latency, scaling and load, with an API key, on each database: python -m benchmarks.service.
 
-Requests that are compared take turns on one connection each, so that they meet the same noise.
+Requests that are compared take turns, in bursts of 30, so that they meet the same noise.
 """
 
 import json
@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from http.client import HTTPConnection
 from itertools import count
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -45,22 +46,23 @@ class Client:
     def __init__(self, server: Server) -> None:
         self.http = httpx.Client(base_url=server.url, headers=server.http.headers, timeout=60)
 
-    def get(self, path: str) -> None:
-        self.http.get(path).raise_for_status()
+    def send(self, method: str, path: str, body: Any = None) -> None:
+        self.http.request(method, path, json=body).raise_for_status()
 
-    def post(self, path: str, body: Any) -> None:
-        self.http.post(path, content=json.dumps(body)).raise_for_status()
+    def kinds(self) -> list[Prepare]:
+        stateless = partial(self.send, "POST", "/v1/designs/recommendation", STATELESS)
+        return [self.reading(["/healthz"]), lambda: stateless, self.posting()]
 
     def new_trial(self, cohorts: int = 0) -> str:
         name = f"{random.getrandbits(32):x}-{next(self.names)}"
-        self.post("/v1/trials", {"id": name, "design": DESIGN})
+        self.send("POST", "/v1/trials", {"id": name, "design": DESIGN})
         for number in range(cohorts):
             self.cohort(name, number)
         return name
 
     def cohort(self, trial: str, number: int) -> None:
         body = {"id": f"C{number}", "level": min(number + 1, 6), "patients": 3, "dlts": 0}
-        self.post(f"/v1/trials/{trial}/cohorts", body)
+        self.send("POST", f"/v1/trials/{trial}/cohorts", body)
 
     def posting(self) -> Prepare:
         """Cohorts 1 to 10 of one trial after another."""
@@ -71,22 +73,36 @@ class Client:
         """A full write that leaves the trial's size as it is."""
         turns, path = count(1), f"/v1/trials/{trial}/cohorts/1"
         body = {"level": 1, "patients": 3, "reason": "Review"}
-        return lambda: (
-            lambda: self.http.put(path, json=body | {"dlts": next(turns) % 2}).raise_for_status()
-        )
+        return lambda: partial(self.send, "PUT", path, body | {"dlts": next(turns) % 2})
 
     def reading(self, paths: list[str]) -> Prepare:
-        return lambda: partial(self.get, random.choice(paths))
+        return lambda: partial(self.send, "GET", random.choice(paths))
 
 
-def latencies(*kinds: Prepare, rounds: int = 500) -> list[Latency]:
+class BareClient(Client):
+    """With next to no overhead of its own, so that /healthz is at its quickest."""
+
+    def __init__(self, server: Server) -> None:
+        self.connection = HTTPConnection("127.0.0.1", server.port)
+        self.key = {"Authorization": server.http.headers["Authorization"]}
+
+    def send(self, method: str, path: str, body: Any = None) -> None:
+        self.connection.request(method, path, body and json.dumps(body).encode(), self.key)
+        reply = self.connection.getresponse()
+        if (text := reply.read()) and reply.status >= 300:
+            raise RuntimeError(text)
+
+
+def latencies(*kinds: Prepare, rounds: int = 20) -> list[Latency]:
     samples: list[list[float]] = [[] for _ in kinds]
-    for _ in range(20 + rounds):
+    for _ in range(rounds):
         for prepare, sample in zip(kinds, samples, strict=True):
-            request, began = prepare(), perf_counter()
-            request()
-            sample.append(1000 * (perf_counter() - began))
-    cuts = [statistics.quantiles(sample[20:], n=20) for sample in samples]
+            for turn in range(30):
+                request, began = prepare(), perf_counter()
+                request()
+                if turn >= 5:  # the first few meet caches that another kind has filled
+                    sample.append(1000 * (perf_counter() - began))
+    cuts = [statistics.quantiles(sample, n=20) for sample in samples]
     return [Latency(cut[9], cut[18]) for cut in cuts]
 
 
@@ -107,14 +123,14 @@ def keyed_server(backend: str) -> Iterator[tuple[Server, Database]]:
 
 def latency(card: Scorecard, server: Server) -> None:
     client = Client(server)
-    kinds: list[Prepare] = [
-        client.reading(["/healthz"]),
-        lambda: partial(client.post, "/v1/designs/recommendation", STATELESS),
-        client.posting(),
-    ]
+    kinds = client.kinds()
     health, stateless, posting = latencies(*kinds)
     compare(card, "stateless lgx, x /healthz", stateless, health, 5)
     compare(card, "posting a cohort, x /healthz", posting, health, 10)
+
+    health, *others = latencies(*BareClient(server).kinds())
+    ratios = " and ".join(f"x{other.median / health.median:.1f}" for other in others)
+    print(f"  the same two from a bare http.client: {ratios}")
 
     job = server.submit(
         designs=[STATELESS["design"]], scenarios=[{"kind": "uniform"}] * 10, trials=10**7
@@ -126,7 +142,7 @@ def latency(card: Scorecard, server: Server) -> None:
     compare(card, "posting beside a simulation, x idle", busy_posting, posting, 2)
 
     trials = client.new_trial(10), client.new_trial(100)
-    small, large = latencies(*map(client.correcting, trials), rounds=200)
+    small, large = latencies(*map(client.correcting, trials), rounds=8)
     compare(card, "a write with 300 patients, x 30", large, small, 10)
     small, large = latencies(*(client.reading([f"/v1/trials/{t}/cohorts"]) for t in trials))
     compare(card, "a read with 300 patients, x 30", large, small, 10)
@@ -154,7 +170,7 @@ def load(card: Scorecard, server: Server, db: Database) -> None:
                 for number in range(8):
                     client.cohort(trial, number)
                     acknowledged[trial] = number + 1
-                    client.get(f"/v1/trials/{trial}/recommendation")
+                    client.send("GET", f"/v1/trials/{trial}/recommendation")
             except httpx.HTTPError as error:
                 errors.append(error)
 

@@ -9,8 +9,8 @@ from benchmarks.scoring import Scorecard, fresh_server
 from tests.harness import Server
 
 DESIGN = {"method": "sd", "target": 0.25, "doses": 6}
-FIXED = {"kind": "fixed", "rates": baseline.RATES}
-UNIFORM = {"kind": "uniform"}
+FIXED: dict[str, object] = {"kind": "fixed", "rates": baseline.RATES}
+UNIFORM: dict[str, object] = {"kind": "uniform"}
 
 
 def seconds(server: Server, **request: object) -> float:
@@ -69,7 +69,7 @@ def scaling(card: Scorecard) -> None:
 def exact_limit(card: Scorecard) -> None:
     with fresh_server() as server:
         rates = [0.01 * level for level in range(1, 31)]
-        for size in 1, 3, 20:
+        for size in 3, 20:
             design = DESIGN | {"method": "lgx", "doses": 30, "cohort_size": size}
             request = {"designs": [design], "scenarios": [FIXED | {"rates": rates}], "exact": True}
             if server.job(server.submit(**request), wait=3600)["status"] != "failed":

@@ -40,7 +40,7 @@ class Gate:
         if not _PUBLIC.fullmatch(path):
             request, is_page = Request(scope), bool(_PAGE.fullmatch(f"{scope['method']} {path}"))
             try:
-                request.state.caller = await run_in_threadpool(self._identify, request, is_page)
+                request.state.caller = await self._admit(request, is_page)
             except ServiceError as error:
                 scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"
                 refused = isinstance(error, UnauthenticatedError)
@@ -48,6 +48,12 @@ class Gate:
                 await reply(scope, receive, send)
                 return
         await self.app(scope, receive, send)
+
+    async def _admit(self, request: Request, is_page: bool) -> Caller:
+        # A SQLite read waits for no writer, and takes less time than the hand-over to a thread.
+        if self.db.is_sqlite:
+            return self._identify(request, is_page)
+        return await run_in_threadpool(self._identify, request, is_page)
 
     def _identify(self, request: Request, is_page: bool) -> Caller:
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")

@@ -81,8 +81,9 @@ class Evidence(BaseModel):
 
 
 @router.post("/recommendation", response_model=Recommendation)
-def recommend_dose(body: HistoryRequest, _: Viewer) -> Response:
+async def recommend_dose(body: HistoryRequest, _: Viewer) -> Response:
     """The advice for a history, which may go against earlier advice."""
+    # On the event loop: it is brief and never waits, so a thread would only add its hand-over.
     return show(recommend(body.design, body.history()))
 
 

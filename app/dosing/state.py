@@ -1,12 +1,12 @@
 """What a design needs to know of a trial: a few counts, for many trials at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Ints, distinct_columns
+from app.dosing.arrays import Bools, Floats, Ints, distinct_columns
 
 # The phases of titration, which only move down: cohorts of one, filling a level, the usual rule.
 TITRATING, FILLING, USUAL = 2, 1, 0
@@ -35,6 +35,8 @@ class State:
     # Pending patients come from real data only, so every column has the same.
     pending: Ints  # (levels, 1)
     waiting: bool = False
+    # The design's fitted curve, kept once it is known: the GLR, the MTD and the advice all use it.
+    fits: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.current)

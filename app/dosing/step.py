@@ -50,7 +50,7 @@ def record(
     backfill: bool = False,
 ) -> State:
     """Add a cohort to each state, and check its level for elimination."""
-    cells = level - 1, np.arange(len(state))
+    cells = level - 1, slice(None) if isinstance(level, int) else np.arange(len(state))
     all_patients, all_dlts, all_pending = state.patients.copy(), state.dlts.copy(), state.pending
     all_patients[cells] = patients_here = all_patients[cells] + patients
     all_dlts[cells] = dlts_here = all_dlts[cells] + dlts
@@ -64,8 +64,9 @@ def record(
     if design.stopping.lowest_dose_cutoff:
         too_toxic = tabulated(partial(passes_lowest_dose_cutoff, design), treated_here, dlts_here)
         closed |= too_toxic & (level == 1)
-    highest_open = state.highest_open.copy()
-    np.minimum(highest_open, level - 1, out=highest_open, where=closed, casting="unsafe")
+    highest_open = state.highest_open
+    if np.count_nonzero(closed):
+        highest_open = np.where(closed, np.minimum(highest_open, level - 1), highest_open)
 
     current = state.current if backfill else np.full(len(state), level, dtype=np.int16)
     phase = state.phase

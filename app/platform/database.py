@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from time import monotonic, sleep
 from typing import Any
 
+import psycopg
 import sqlalchemy as sa
 from sqlalchemy import Connection, exc
 
@@ -58,9 +59,8 @@ class Database:
             self.url,
             hide_parameters=True,
             pool_size=10,
-            max_overflow=30 if self.is_sqlite else 5,
+            max_overflow=-1 if self.is_sqlite else 5,  # a SQLite reader must never wait
             pool_timeout=timeout,
-            pool_pre_ping=not self.is_sqlite,
             # We send BEGIN ourselves, since its form differs between reads and writes.
             isolation_level="AUTOCOMMIT",
             connect_args=(
@@ -73,6 +73,8 @@ class Database:
             ),
         )
         sa.event.listen(self.engine, "connect", self._prepare)
+        if not self.is_sqlite:
+            sa.event.listen(self.engine, "checkout", _ping_if_idle)
 
     def _prepare(self, connection: Any, _: Any) -> None:
         if not self.is_sqlite:
@@ -129,6 +131,16 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _ping_if_idle(connection: psycopg.Connection[Any], record: Any, _: Any) -> None:
+    """Replace a connection that died while idle. A ping at every use would slow busy ones."""
+    last_used, record.info["used"] = record.info.get("used", math.inf), monotonic()
+    if monotonic() - last_used > 0.1:
+        try:
+            connection.execute("")
+        except psycopg.Error as error:
+            raise exc.InvalidatePoolError from error
 
 
 def use_wal(connection: sqlite3.Connection, timeout: float) -> None:

@@ -100,9 +100,10 @@ def test_the_logistic_solver_settles_on_extreme_counts_and_doses():
             n[current - 1, np.arange(300)] += 1
             x = rng.binomial(n, np.sort(rng.beta(0.2, 0.2, n.shape), axis=0))
             z = logistic.scaled_doses(levels, doses)
-            assert np.isfinite(logistic.log_glr(n, x, current, rng.choice([0.01, 0.3]), z)).all()
+            best, target = logistic.fit(n, x, z), rng.choice([0.01, 0.3])
+            assert np.isfinite(logistic.log_glr(n, x, current, target, z, best)).all()
             # At the maximum, the fitted DLTs add up to the observed ones.
-            fitted = (n * logistic.fit(n, x, z)).sum(axis=0)
+            fitted = (n * best).sum(axis=0)
             assert fitted == pytest.approx(x.sum(axis=0), abs=1e-6)
 
 

@@ -141,8 +141,9 @@ def test_parameters_map_odm_items_and_attributes(api):
 def test_odm_transactions_apply_in_order_but_a_snapshot_must_agree_with_itself(api):
     def block(item):
         return (
-            '<ClinicalData><SubjectData SubjectKey="c0ffee00-0003"><StudyEventData StudyEventOID="CYCLE1">'
-            f'<FormData FormOID="AE"><ItemGroupData ItemGroupOID="AE"><ItemData ItemOID="AE.DLTYN" {item}/>'
+            '<ClinicalData><SubjectData SubjectKey="c0ffee00-0003">'
+            '<StudyEventData StudyEventOID="CYCLE1"><FormData FormOID="AE">'
+            f'<ItemGroupData ItemGroupOID="AE"><ItemData ItemOID="AE.DLTYN" {item}/>'
             "</ItemGroupData></FormData></StudyEventData></SubjectData></ClinicalData></ODM>"
         )
 

@@ -73,11 +73,15 @@ def test_every_operation_is_described_and_its_example_runs(sqlite_url, tmp_path)
 
 def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(url, tmp_path):
     key = make_key(url, "fuzzer", "statistician")
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    conformance = [
+        f"{part}_conformance" for part in ("status_code", "content_type", "response_schema")
+    ]
+    checks = ",".join(["not_a_server_error", *conformance])
     # Most requests go to a trial that exists, or they would all end at a 404.
     (tmp_path / "schemathesis.toml").write_text(
         '[parameters]\n"path.trial_id" = "ABC-101"\n"query.wait" = 0\n'
-        '[[operations]]\ninclude-operation-id = "close_trial"\nparameters = { "path.trial_id" = "ENDS" }\n'
+        '[[operations]]\ninclude-operation-id = "close_trial"\n'
+        'parameters = { "path.trial_id" = "ENDS" }\n'
     )
     with Server(url, tmp_path, worker=False) as server:
         server.http.headers.update(key)
@@ -106,7 +110,8 @@ advice = trial.recommendation
 while advice.action != "stop":
     cohort = models.CohortEntry(dose=advice.next_dose, patients=3, dlts=2 * (advice.next_dose > 10))
     advice = record_cohort.sync(trial.id, client=client, body=cohort).recommendation
-print(get_mtd.sync(trial.id, client=client).dose, record_cohort.sync(trial.id, client=client, body=cohort).status)
+refusal = record_cohort.sync(trial.id, client=client, body=cohort)
+print(get_mtd.sync(trial.id, client=client).dose, refusal.status)
 """
 
 

@@ -16,19 +16,19 @@ def fit(weights: Numbers, totals: Numbers) -> Floats:
     >>> fit(np.array([[3], [6], [3]]), np.array([[0], [1], [0]])).ravel().round(2)
     array([0.  , 0.11, 0.11])
     """
-    rates = np.zeros(weights.shape)
-    smallest = np.ones(weights.shape)
-    # Going down from the top, row j holds the sums over levels j..k while the loop is at k.
-    weight = np.cumsum(weights[::-1], axis=0, dtype=float)[::-1]
-    total = np.cumsum(totals[::-1], axis=0, dtype=float)[::-1]
-    for k in range(len(weights), 0, -1):
-        tried = weights[k - 1] > 0
-        means = np.divide(total[:k], weight[:k], out=np.ones(total[:k].shape), where=tried)
-        np.minimum(smallest[:k], means, out=smallest[:k])
-        rates[k - 1] = smallest[:k].max(axis=0)
-        weight[:k] -= weights[k - 1]
-        total[:k] -= totals[k - 1]
-    return np.clip(rates, 0, 1)
+    # Entry [j, k] of these is for levels j..k, with k counted from the top to suit `accumulate`.
+    weight, total = _sums_of_runs(weights), _sums_of_runs(totals)
+    means = np.divide(total, weight, out=np.ones(weight.shape), where=weight > 0)
+    smallest = np.minimum.accumulate(means, axis=1)[:, ::-1]
+    starts_at_or_below = np.tri(len(weights), dtype=bool).T[:, :, None]
+    rates: Floats = smallest.max(axis=0, where=starts_at_or_below, initial=0)
+    return rates
+
+
+def _sums_of_runs(values: Numbers) -> Floats:
+    running = np.zeros((len(values) + 1, values.shape[1]))
+    np.cumsum(values, axis=0, out=running[1:])
+    return running[None, :0:-1] - running[:-1, None]
 
 
 def log_glr(patients: Ints, dlts: Ints, current: Ints, target: float) -> Floats:

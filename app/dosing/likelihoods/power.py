@@ -37,9 +37,10 @@ def _solve(free: Floats, dlts: Ints, depth: Floats) -> Floats:
     raise ArithmeticError("The power model did not converge.")
 
 
-def log_glr(patients: Ints, dlts: Ints, current: Ints, target: float, skeleton: Floats) -> Floats:
-    """The power-model log GLR. On p_c = target, theta is log(target) / log(s_c)."""
-    best = fit(patients, dlts, skeleton)
+def log_glr(
+    patients: Ints, dlts: Ints, current: Ints, target: float, skeleton: Floats, best: Floats
+) -> Floats:
+    """The log GLR, given the `fit`. On p_c = target, theta is log(target) / log(s_c)."""
     logs = np.log(skeleton)
     log_pinned = logs[:, None] * (np.log(target) / logs[current - 1])
     # In logs, since a pinned rate can be too small for a float.

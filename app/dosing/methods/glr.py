@@ -103,10 +103,21 @@ class IsotonicGlr(GlrMethod):
         return isotonic.log_glr(state.patients, state.dlts, state.current, design.target)
 
 
-class PowerGlr(GlrMethod):
+class ModelGlr(GlrMethod):
+    mtd_rules = (*Method.mtd_rules, "model", "model_unrestricted")
+
+    @abstractmethod
+    def solve(self, design: Design, state: State) -> Floats: ...
+
+    def fit(self, design: Design, state: State) -> Floats:
+        if design.method not in state.fits:
+            state.fits[design.method] = self.solve(design, state)
+        return state.fits[design.method]
+
+
+class PowerGlr(ModelGlr):
     title = "power-model GLR"
     source = "all levels under the power model"
-    mtd_rules = (*Method.mtd_rules, "model", "model_unrestricted")
 
     def defaults(self, design: Design) -> dict[str, Any]:
         rise = 2 * design.target / (design.levels + 1)
@@ -128,30 +139,31 @@ class PowerGlr(GlrMethod):
         if any(higher <= lower for lower, higher in pairwise(skeleton)):
             raise invalid("skeleton", "The skeleton must rise from each level to the next.")
 
-    def fit(self, design: Design, state: State) -> Floats:
+    def solve(self, design: Design, state: State) -> Floats:
         return power.fit(state.patients, state.dlts, np.array(design.skeleton))
 
     def log_glr(self, design: Design, state: State) -> Floats:
-        skeleton = np.array(design.skeleton)
-        return power.log_glr(state.patients, state.dlts, state.current, design.target, skeleton)
+        skeleton, best = np.array(design.skeleton), self.fit(design, state)
+        return power.log_glr(
+            state.patients, state.dlts, state.current, design.target, skeleton, best
+        )
 
     def protocol(self, design: Design) -> str:
         skeleton = ", ".join(f"{rate:.3g}" for rate in design.skeleton or ())
         return f"{super().protocol(design)} The model raises the skeleton ({skeleton}) to a power."
 
 
-class LogisticGlr(GlrMethod):
+class LogisticGlr(ModelGlr):
     title = "logistic-model GLR"
     source = "all levels under the logistic model"
-    mtd_rules = PowerGlr.mtd_rules
 
-    def fit(self, design: Design, state: State) -> Floats:
+    def solve(self, design: Design, state: State) -> Floats:
         z = logistic.scaled_doses(design.levels, design.amounts)
         return logistic.fit(state.patients, state.dlts, z)
 
     def log_glr(self, design: Design, state: State) -> Floats:
-        z = logistic.scaled_doses(design.levels, design.amounts)
-        return logistic.log_glr(state.patients, state.dlts, state.current, design.target, z)
+        z, best = logistic.scaled_doses(design.levels, design.amounts), self.fit(design, state)
+        return logistic.log_glr(state.patients, state.dlts, state.current, design.target, z, best)
 
     def protocol(self, design: Design) -> str:
         scale = "log dose" if design.amounts else "the dose level"

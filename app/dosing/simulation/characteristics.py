@@ -68,7 +68,8 @@ def summarise(tally: Tally, first: Tally | None = None) -> Characteristics:
     def mean_and_error(sums: Floats, squares: Floats, unit: int = 1) -> Floats:
         mean = sums / trials
         error = np.sqrt(np.maximum(squares / trials - mean**2, 0) * error_scale)
-        return np.stack([unit * mean, unit * error])
+        both: Floats = unit * np.array([mean, error])
+        return both
 
     lists = {
         "selection_pct": mean_and_error(tally["selection"], tally["selection"], 100),
