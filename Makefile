@@ -1,31 +1,38 @@
 PYTHON ?= python3
 # uv lives in a small environment of its own, so Python and make are all that a clone needs.
 UV := .uv/bin/uv
-RUN := $(UV) run --locked --quiet --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')"
+SYNC := $(UV) sync --frozen --inexact --quiet --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')"
+BIN := .venv/bin
 
 .PHONY: run test lint openapi benchmarks
 
 run: | $(UV)
-	$(RUN) --no-dev glrdose serve $(ARGS)
+	$(SYNC) --no-dev
+	exec $(BIN)/glrdose serve $(ARGS)
 
 test: | $(UV)
-	$(RUN) pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(SYNC)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: | $(UV)
-	$(RUN) --group lint ruff check
-	$(RUN) --group lint ruff format --check
-	$(RUN) --group lint mypy
-	$(RUN) --group lint lint-imports --no-cache
-	$(RUN) --group lint hadolint Dockerfile
-	$(RUN) --group lint check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+	$(UV) lock --check
+	$(SYNC) --group lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
 openapi: | $(UV)
-	$(RUN) python -c 'import json, app.main; print(json.dumps(app.main.app.openapi(), indent=1))' > docs/openapi.json
+	$(SYNC) --no-dev
+	$(BIN)/python -c 'import json, app.main; print(json.dumps(app.main.app.openapi(), indent=1))' > docs/openapi.json
 
 benchmarks: | $(UV)
-	$(RUN) python -m benchmarks.paper
-	$(RUN) python -m benchmarks.simulation
-	$(RUN) python -m benchmarks.service
+	$(SYNC)
+	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.service
 
 $(UV):
 	$(PYTHON) -m venv .uv

@@ -171,6 +171,7 @@ class Design(Input):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        self.method = self.method.strip().lower()
         if self.method not in METHODS:
             raise invalid("method", f"Use one of these methods: {', '.join(METHODS)}.")
         self._check_grid()

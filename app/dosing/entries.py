@@ -1,5 +1,6 @@
 """A cohort as people report it: by level or dose, and as counts or subjects."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
@@ -35,13 +36,21 @@ def _blank_is_none(value: Any) -> Any:
 OptionalReason = Annotated[Reason | None, BeforeValidator(_blank_is_none)]
 
 
+def name_key(name: str | None) -> str:
+    """What is compared of an id: not its case, its width or marks that cannot be seen."""
+    if not name or name.isascii():
+        return (name or "").lower()
+    letters = unicodedata.normalize("NFKC", name)
+    return "".join(c for c in letters if unicodedata.category(c) != "Cf").strip().casefold()
+
+
 class Subject(Input):
     id: Name = Field(description="Unique in the trial, in any letter case.")
     outcome: Outcome
 
     @property
     def key(self) -> str:
-        return self.id.casefold()
+        return name_key(self.id)
 
 
 class CohortEntry(Input):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from app.dosing.advice import NextStep, Recommendation
 from app.dosing.design import Design
 from app.dosing.likelihoods import binomial
-from app.dosing.methods.base import DEESCALATE, ESCALATE, Finding
+from app.dosing.methods.base import DEESCALATE, ESCALATE, Finding, IntervalMethod
 from app.dosing.state import FILLING, TITRATING, State
 from app.dosing.step import Decision
 from app.dosing.wording import count, number, percent, percent_beside, ratio, sentence_case
@@ -49,11 +49,18 @@ def _evidence(design: Design, decision: Decision, advice: Recommendation) -> Ite
     if not here.patients:
         yield f"No patient at {label} has an evaluable outcome, so there is no evidence on it."
         return
+    observed = percent_beside(here.dlts / here.patients, design.target)
     yield (
         f"At {label}, {here.dlts} of {count(here.patients, 'patient')} had a DLT "
-        f"({percent_beside(here.dlts / here.patients, design.target)}); "
+        f"({observed}); "
         f"the target is {percent(design.target, 2)}."
     )
+    if not isinstance(design.rules, IntervalMethod):
+        # A GLR that draws on other levels can be at odds with this level's own rate.
+        fitted = here.isotonic_rate if here.fitted_rate is None else here.fitted_rate
+        rate = percent_beside(fitted or 0, design.target)
+        if rate != observed:
+            yield f"With the other levels taken into account, the estimated rate here is {rate}."
     finding = Finding(here.patients, here.dlts, int(decision.signal[0]), advice.log_glr or 0)
     yield design.rules.explain(design, finding)
 

@@ -39,6 +39,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
         declared = _DECLARED.match(head)
         named = declared[1].decode() if declared else "cp1252"
         if not declared:
+            if not content.decode(errors="ignore").isascii():
+                raise unreadable("The file is partly UTF-8. Save it as UTF-8, or give encoding.")
             message = (
                 "The file is not Unicode, and was read as Windows-1252. If not, give encoding."
             )

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from app.dosing.entries import name_key
 from app.dosing.wording import number
 from app.platform.spreadsheet import write_csv
 from app.trials.schemas import AuditEvent, RecordedCohort, TrialDetail
@@ -22,7 +23,7 @@ class TrialExport(TrialDetail):
 
 def trial_csv(trial: Trial) -> str:
     """A row for each subject, or for each cohort that was recorded as counts."""
-    ids = {cohort.id.casefold() for cohort in trial.counted if cohort.id}
+    ids = {name_key(cohort.id) for cohort in trial.counted if cohort.id}
     rows: list[dict[str, Any]] = []
     for order, cohort in enumerate(trial.counted, start=1):
         label = str(cohort.number)

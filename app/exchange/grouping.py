@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from app.dosing.advice import Notice
-from app.dosing.entries import Subject
+from app.dosing.entries import Subject, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.exchange.records import Record, Sheet
 from app.exchange.table import Faults, quoted
@@ -55,7 +55,7 @@ def _by_label(records: list[Record], sheet: Sheet, faults: Faults) -> list[FileC
         if not record.cohort:
             faults.add(record.row, sheet.name("cohort"), "Other rows name a cohort; this must too.")
             continue
-        cohort = cohorts.setdefault(record.cohort.casefold(), FileCohort(record))
+        cohort = cohorts.setdefault(name_key(record.cohort), FileCohort(record))
         first, label = cohort.first, quoted(record.cohort)
         if first is not record and not (first.subject and record.subject):
             detail = f"Row {first.row} is cohort {label} too. Counts take one row a cohort."
@@ -88,7 +88,7 @@ def _by_cutting(
     records: list[Record], sheet: Sheet, trial: Trial, faults: Faults
 ) -> list[FileCohort]:
     """Known subjects stay where they are. A new one joins the cohort before it, if it has room."""
-    known, outcomes = homes(trial), {(r.subject or "").casefold(): r.dlt for r in records}
+    known, outcomes = homes(trial), {name_key(r.subject): r.dlt for r in records}
     cohorts: list[FileCohort] = []
     by_number: dict[int, FileCohort] = {}
 
@@ -110,7 +110,7 @@ def _by_cutting(
     last: FileCohort | None = None
     for record in records:
         place = record.level, bool(record.backfill)
-        if home := known.get((record.subject or "").casefold()):
+        if home := known.get(name_key(record.subject)):
             last = continued(home, record)
             if record.level != last.first.level:
                 detail = (
@@ -143,10 +143,10 @@ def _by_cutting(
 def _check_lost_zeros(records: list[Record], sheet: Sheet, trial: Trial, faults: Faults) -> None:
     """A spreadsheet saves subject 007 as 7, who would then be counted a second time."""
     known = homes(trial)
-    absent = known.keys() - {(record.subject or "").casefold() for record in records}
+    absent = known.keys() - {name_key(record.subject) for record in records}
     lookalikes = {key.lstrip("0"): key for key in absent if key.isdecimal()}
     for record in records:
-        name = record.subject
+        name = name_key(record.subject)
         if name and name not in known and (twin := lookalikes.get(name.lstrip("0"))):
             detail = f"{name} looks like subject {twin}. Save the column as text, to keep zeros."
             faults.add(record.row, sheet.name("subject"), detail)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from app.dosing.entries import name_key
 from app.exchange.grouping import FileCohort, homes
 from app.platform.errors import ConflictError
 from app.trials.schemas import RecordedCohort
@@ -11,7 +12,7 @@ from app.trials.trial import Trial
 
 def ordinal(label: str | None) -> int | None:
     """The 3 of `3`, `#3`, `C3` or `Cohort 3`."""
-    found = re.fullmatch(r"(?:cohort|c)? ?#?([0-9]{1,6})", label or "", re.IGNORECASE)
+    found = re.fullmatch(r"(?:cohort|c)? ?#?([0-9]{1,6})", name_key(label))
     return int(found[1]) if found else None
 
 
@@ -24,11 +25,11 @@ def match(cohorts: list[FileCohort], trial: Trial) -> None:
         if stored and cohort.stored in (None, stored):
             cohort.stored = free.pop(stored.number)
 
-    by_id = {cohort.id.casefold(): cohort for cohort in trial.counted if cohort.id}
+    by_id = {name_key(cohort.id): cohort for cohort in trial.counted if cohort.id}
     by_ordinal = {ordinal(cohort.id): cohort for cohort in trial.counted if ordinal(cohort.id)}
     known = homes(trial)
     for cohort in cohorts:
-        claim(cohort, [cohort.stored or by_id.get((cohort.first.cohort or "").casefold())])
+        claim(cohort, [cohort.stored or by_id.get(name_key(cohort.first.cohort))])
     for cohort in cohorts:
         claim(cohort, (known.get(subject.key) for subject in cohort.subjects))
     for cohort in cohorts:

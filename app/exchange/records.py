@@ -1,5 +1,6 @@
 """From a table's rows to one record for each subject, or each cohort given as counts."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,13 +8,16 @@ from typing import Any
 
 from app.dosing import Design
 from app.dosing.advice import Notice
-from app.dosing.entries import Outcome
+from app.dosing.entries import Outcome, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import count
 from app.exchange import values
 from app.exchange.columns import find_columns, unit_in_name
 from app.exchange.options import ImportOptions
 from app.exchange.table import Cell, Faults, Row, Table, quoted
+
+# Its sums could pass for a dose and a DLT.
+_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum(me)?:?|gesamt:?|overall:?", re.IGNORECASE)
 
 
 @dataclass
@@ -47,12 +51,15 @@ class Sheet:
     def of(cls, table: Table, options: ImportOptions) -> "Sheet":
         places = find_columns(table, options)
         names = {name: table.columns[place][0] for name, place in places.items()}
-        rows = []
+        rows, warnings = [], list(table.warnings)
         for row in table.rows:
             cells = {name: row.cells[place] for name, place in places.items() if place in row.cells}
-            if cells:
+            if cells and _TOTAL.fullmatch(row.cells[min(row.cells)].text):
+                message = f"Row {row.number} was left out as a row of totals."
+                warnings.append(Notice(code="total_row_skipped", message=message))
+            elif cells:
                 rows.append((row._replace(cells={}), cells))
-        return cls(table.kind, names, rows, table.uses_semicolons, table.warnings)
+        return cls(table.kind, names, rows, table.uses_semicolons, warnings[:100])
 
     def name(self, field: str) -> str:
         """The column to blame. A level may come from the dose."""
@@ -69,14 +76,14 @@ def read_records(
     for row, cells in sheet.rows:
         known = len(faults.found)
         fields = reader.read(row, cells)
-        key = fields["subject"].casefold() if "subject" in fields else row.number
+        key = name_key(fields["subject"]) if "subject" in fields else row.number
         record = records.setdefault(key, Record(row.number))
         for name, value in fields.items():
             earlier = getattr(record, name)
             if earlier is None:
                 setattr(record, name, value)
                 record.rows[name] = row.number
-            elif str(earlier).casefold() != str(value).casefold():
+            elif name_key(str(earlier)) != name_key(str(value)):
                 for here, there in (record.rows[name], row.number), (row.number, record.rows[name]):
                     detail = f"This disagrees with row {there} about subject {record.subject}."
                     faults.add(here, sheet.name(name), detail)

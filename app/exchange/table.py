@@ -11,6 +11,11 @@ from app.platform.errors import InvalidError, TooLargeError
 MAX_ROWS = 200_000
 LAST_ROW = 1_048_576  # Excel's: it sometimes saves empty rows all the way down
 MAX_FAULTS = 1000
+_PLAIN: dict[int, str] = {
+    **{ord(mark): "" for mark in "\ufeff\u200b\u200e\u200f\u2060"},
+    **{ord(space): " " for space in "\xa0\u2009\u202f"},
+    **{code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)},  # full-width forms
+}
 
 
 class Cell(NamedTuple):
@@ -68,10 +73,9 @@ def check_row_number(number: int, *, blank: bool) -> None:
 
 
 def tidy(text: str) -> str:
-    """Without the stray spaces and invisible marks that come with copying and pasting."""
+    """Without the stray spaces, invisible marks and odd forms that typing and pasting bring."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
-        text = text.translate(dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")))
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     return text.strip()
 
 

@@ -23,6 +23,7 @@ _AMOUNT = re.compile(r"(\d[\d.,'’ ]*(?:e[+-]?\d{1,3})?|[.,]\d+)\s*([^\d\s.,+-]
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = re.compile(r"(\d{1,6})(?:[.,]0{1,2})?")
+_PLACEHOLDER = re.compile(r"#?n/?a|nan|null|-?inf|[-?.]+|#[a-z/0]+[!?]", re.I)
 _LEVEL = re.compile(r"(?:dose ?level|level|dl|l)? ?" + _WHOLE.pattern, re.I)
 
 
@@ -50,6 +51,9 @@ def read_flag(cell: Cell) -> bool:
 
 
 def read_name(cell: Cell) -> str:
+    # Several subjects under one such placeholder would be taken for one.
+    if _PLACEHOLDER.fullmatch(cell.text):
+        raise ValueError(f"{quoted(cell.text)} stands for a missing value: give the id.")
     if len(cell.text) > 100:
         raise ValueError("An id may have 100 characters at most.")
     return cell.text

@@ -67,6 +67,7 @@ class Database:
                 {"timeout": timeout}
                 if self.is_sqlite
                 else {
+                    "client_encoding": "utf8",
                     "connect_timeout": max(2, math.ceil(timeout)),
                     "tcp_user_timeout": int(2000 * timeout),
                 }

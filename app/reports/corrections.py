@@ -20,7 +20,7 @@ def correction_text(event: AuditEvent) -> str | None:
         case "design_amended":
             old, new = before["design"], after["design"]
             changes = [
-                f"{name} from {_setting(old.get(name))} to {_setting(new.get(name))}"
+                f"{name} from {setting_text(old.get(name))} to {setting_text(new.get(name))}"
                 for name in old | new
                 if old.get(name) != new.get(name)
             ]
@@ -49,9 +49,16 @@ def _cohort_text(cohort: dict[str, Any]) -> str:
     return f"{cohort['dlts']} of {cohort['patients']} with a DLT{pending} at {dose}"
 
 
-def _setting(value: Any) -> str:
+def setting_text(value: Any) -> str:
     if isinstance(value, dict):
-        return f"({', '.join(f'{name} {_setting(part)}' for name, part in value.items())})"
+        parts = ", ".join(f"{name} {setting_text(part)}" for name, part in value.items())
+        return f"({parts or 'none'})"
     if isinstance(value, list):
-        return f"[{', '.join(map(_setting, value))}]"
-    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
+        return f"[{', '.join(map(setting_text, value))}]"
+    return (
+        wording.number(value)
+        if isinstance(value, float)
+        else "none"
+        if value is None
+        else str(value)
+    )

@@ -13,7 +13,7 @@ from app.dosing.pathways import Pathway, pathways
 from app.dosing.simulation.sampling import draw_curves
 from app.dosing.state import Cohort
 from app.reports import simulation_charts, trial_charts
-from app.reports.corrections import correction_text
+from app.reports.corrections import correction_text, setting_text
 from app.reports.protocol import protocol_text
 from app.simulations.schemas import Simulation
 from app.trials.schemas import AuditEvent
@@ -36,6 +36,7 @@ _templates.filters |= {
     "percent": wording.percent_beside,
     "ratio": wording.ratio,
     "counted": wording.count,
+    "setting": setting_text,
     "sentence": wording.sentence_case,
 }
 
@@ -89,7 +90,7 @@ def simulation_page(job: Simulation) -> str:
             shown, first = results[: len(simulation_charts.MARKERS)], job.designs[0]
             curves = draw_curves(first, scenario, 10, job.seed, (index, 0))
             charts = {
-                "Accuracy against over-treatment: up and to the left is better": (
+                "Accuracy and over-treatment: top left is best": (
                     simulation_charts.accuracy_against_overtreatment(shown)
                 ),
                 "The level selected as the MTD": simulation_charts.selection_by_level(shown),

@@ -22,6 +22,9 @@ _STYLE = {
     "font.size": 10,
     "legend.fontsize": 9,
     "legend.frameon": False,
+    "legend.handletextpad": 0.4,
+    "legend.handlelength": 1.6,
+    "hatch.linewidth": 0.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
@@ -54,8 +57,9 @@ def chart(
                 figure = Figure(figsize=(4.8, 3.3), layout="constrained")
                 axes = figure.subplots()
                 draw(axes, *args, **kwargs)
-                if axes.get_legend_handles_labels()[0]:
-                    figure.legend(loc="outside lower center", ncols=3, columnspacing=1.2)
+                if labels := axes.get_legend_handles_labels()[1]:
+                    columns = 4 if max(map(len, labels)) <= 13 else 3
+                    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1)
                 figure.savefig(output, format="svg", metadata=dict.fromkeys(_METADATA))
             return _inline(output.getvalue(), description)
 

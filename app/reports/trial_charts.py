@@ -70,11 +70,11 @@ def patients_by_dose(axes: Axes, trial: Trial) -> None:
             )
     top = trial.design.levels + 0.5
     if closed := trial.recommendation.eliminated_from_level:
-        style = {"facecolor": "none", "edgecolor": "#c3cad1", "hatch": "//", "linewidth": 0}
+        style = {"facecolor": PALE, "edgecolor": "#a9b2bb", "hatch": "////", "linewidth": 0}
         axes.axhspan(closed - 0.5, top, label="eliminated", zorder=0, **style)
     _dose_axis(axes.yaxis, trial.design, 15)
     axes.set(
-        xlabel="Patient, in order of treatment", xlim=(0, max(treated, 6) + 1), ylim=(0.5, top)
+        xlabel="Patient, in order of treatment", xlim=(0.2, max(treated, 6) + 0.8), ylim=(0.5, top)
     )
     axes.locator_params(axis="x", integer=True)
     axes.grid(axis="y")

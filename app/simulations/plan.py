@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from app.dosing import Cohort
+from app.dosing import Cohort, Design
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.simulation.characteristics import Tally, add_tallies, summarise
 from app.dosing.simulation.exact import tally_exactly
@@ -23,6 +23,16 @@ from app.simulations.schemas import NamedDesign, Result, SimulationRequest
 Stored = dict[str, dict[str, Any]]
 
 _DESIGNS_A_CHUNK = 6
+_BLOCK_TRIALS = 250_000
+_BLOCK_PATIENTS = 12_000_000
+_CHUNK_COST = 72_000_000  # a million `sd` trials with 6 levels and 12 cohorts
+
+
+def _cost(design: Design) -> float:
+    """The rough cost of one trial. In large designs trials seldom share a state, and so a step."""
+    size = design.levels * math.ceil(design.sample_size / design.cohort_size)
+    model = 1 if isinstance(design.rules, IntervalMethod) else 4
+    return max(size, 72) * model * min(max(size / 128, 1), 4)
 
 
 class Chunk(NamedTuple):
@@ -46,26 +56,14 @@ class Plan(BaseModel):
     def _cut(self) -> tuple[int, int, int]:
         """Trials in a block; blocks in a chunk; designs in a chunk.
 
-        A block bounds memory. A chunk bounds how long another job waits: a second or so.
+        A block bounds memory. A chunk bounds the work lost in a crash, and other jobs' wait.
         """
         if self.request.exact:
             return self.request.trials, 1, 1
-        work = max(
-            design.levels
-            * math.ceil(design.sample_size / design.cohort_size)
-            * (1 if isinstance(design.rules, IntervalMethod) else 2)
-            for design in self.designs
-        )
         designs = min(len(self.designs), _DESIGNS_A_CHUNK)
-        # Past some 200 level-cohorts, trials seldom share a state and each costs its own step.
-        block = min(250_000, 12_000_000 // self.patients, 50_000_000 // work)
-        if work > 200:
-            block = min(block, 8_000_000 // work)
-        return (
-            block,
-            max(1, 300 // (work * designs)) if work > 72 else max(1, 4 // designs),
-            designs,
-        )
+        cost = max(map(_cost, self.designs))
+        block = int(min(_BLOCK_TRIALS, _BLOCK_PATIENTS / self.patients, _CHUNK_COST / cost))
+        return block, max(1, int(_CHUNK_COST / (cost * block * designs))), designs
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:

@@ -6,7 +6,6 @@ This module imports no NumPy, since a child must limit its threads before that.
 
 import multiprocessing
 import os
-import queue
 import signal
 import threading
 from collections.abc import Callable
@@ -51,21 +50,34 @@ class _Child:
 
 
 class Pool:
+    """`size` children for whoever asks, and a spare for a job that has none.
+
+    One chunk of an exact sum can take minutes, and a small job must not wait for that.
+    """
+
     def __init__(self, size: int) -> None:
         self._size, self._closed = size, False
-        self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()
-        for _ in range(size):
-            self._idle.put(_Child())
+        self._idle = [_Child() for _ in range(size + 1)]
+        self._busy: list[str] = []  # the job that each of the other children works for
+        self._changed = threading.Condition()
 
-    def run(self, task: Callable[[], Value], wanted: Callable[[], bool]) -> Value:
+    def run(self, job: str, task: Callable[[], Value], wanted: Callable[[], bool]) -> Value:
         """Run a picklable task when a child is free, for as long as it is `wanted`."""
-        child = self._idle.get()
-        try:
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._closed or len(self._busy) < self._size + (job not in self._busy)
+            )
             if self._closed:
                 raise AbandonedError
+            child = self._idle.pop()
+            self._busy.append(job)
+        try:
             outcome = self._outcome(child, task, wanted)
         finally:
-            self._idle.put(child)
+            with self._changed:
+                self._idle.append(child)
+                self._busy.remove(job)
+                self._changed.notify_all()
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
@@ -74,6 +86,8 @@ class Pool:
         self, child: _Child, task: Callable[[], Value], wanted: Callable[[], bool]
     ) -> Value | Exception:
         try:
+            if not wanted():
+                return AbandonedError()
             pipe = child.pipe()
             pipe.send(task)
             while not pipe.poll(0.5):
@@ -88,11 +102,12 @@ class Pool:
         return outcome
 
     def close(self) -> None:
-        self._closed = True
-        children = [self._idle.get() for _ in range(self._size)]
-        for child in children:
-            child.end()
-            self._idle.put(child)
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._busy)
+            for child in self._idle:
+                child.end()
 
 
 def _serve(pipe: Connection) -> None:

@@ -104,7 +104,7 @@ class Worker:
         """Take over from silent workers, end jobs that cannot finish, and tidy the queue."""
         entries = self._queue.entries()
         alive = self._beat()
-        self._window = 3 * sum(worker.processes for worker in alive)
+        self._window = 2 * sum(worker.processes for worker in alive)
         ids, versions = {w.id for w in alive}, {w.software_version for w in alive}
         self._fail_jobs_of_other_releases(versions)
 

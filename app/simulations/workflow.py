@@ -63,10 +63,11 @@ class ChunkQueue:
         self._workflow = simulate_chunk
         try:
             DBOS.launch()
-            # Twice the processes, so that a child never waits for the next poll.
+            # A job keeps two chunks a process in the queue, so that no child waits for a poll.
+            # The one place more is for another job.
             DBOS.register_queue(
                 QUEUE,
-                worker_concurrency=2 * settings.worker_processes,
+                worker_concurrency=2 * settings.worker_processes + 1,
                 polling_interval_sec=0.5,
                 on_conflict="always_update",
             )
@@ -108,7 +109,8 @@ class ChunkQueue:
             try:
                 if plan := jobs.begin_chunk(self.db, job_id, number):
                     task = partial(plan.compute, number, self.settings.exact_max_states)
-                    tallies = self.pool.run(task, partial(jobs.is_wanted, self.db, job_id, number))
+                    wanted = partial(jobs.is_wanted, self.db, job_id, number)
+                    tallies = self.pool.run(job_id, task, wanted)
                     jobs.save_chunk(self.db, job_id, number, tallies)
                     log.debug("chunk done", extra={"fields": {"job": job_id, "chunk": number}})
             except ChildDiedError:

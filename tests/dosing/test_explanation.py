@@ -29,6 +29,7 @@ def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose
         ("1N 2T", {"titration": True}, "filled to 3 patients"),
         ("1NNN", {"max_patients": 3}, "reached its maximum of 3 patients"),
         ("1NNN 2TTT", {"elimination": {"rule": "glr"}}, "1/64.0 against a limit of 1/3.87"),
+        ("1NNN 2NNT 2NNN 3NNN", {"method": "iso"}, "the estimated rate here is 11.1%"),
         ("1NNN 2NNT", {"method": "i3+3"}, "with one DLT fewer"),
     ],
 )

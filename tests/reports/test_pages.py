@@ -41,7 +41,7 @@ def test_a_trial_report_opens_with_the_advice_and_has_the_record(api):
         "What the pending outcomes would lead to",
         "Maximum tolerated dose",
         "escalate: ≥ 1.5",
-        "Deviation from the advice (level 4 (40 mg)): PK data",
+        "Deviation: PK data Advised: level 4 (40 mg).",
         "was 0 of 3 with a DLT at dose 10; now 0 of 4",
         "doses from [10, 20, 40, 80] to [5, 10, 20, 40, 80]",
         f"Trial version 6. Audit hash {record['audit_hash']}",

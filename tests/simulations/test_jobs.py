@@ -101,3 +101,12 @@ def test_a_small_job_is_not_stuck_behind_a_huge_one_which_can_be_cancelled(serve
     assert server.job(huge) == cancelled
     assert (cancelled["status"], cancelled["results"]) == ("cancelled", None)
     assert '"level": "error"' not in server.log
+
+
+def test_a_small_job_does_not_wait_for_even_one_long_exact_chunk(server):
+    slow = {"method": "lgx", "target": 0.25, "doses": 30, "cohort_size": 1}
+    scenario = {"kind": "fixed", "rates": [0.01 * level for level in range(1, 31)]}
+    huge = server.submit(designs=[slow], scenarios=[scenario] * 20, exact=True)
+    until(lambda: server.job(huge)["status"] == "running")
+    server.simulate(designs=[DESIGN], scenarios=[FIXED], exact=True)
+    assert ok(server.http.post(f"{huge}/cancel"))["progress"] == 0

@@ -24,7 +24,7 @@ def test_the_levy_trial_gets_a_dose_after_each_cohort_and_the_isotonic_mtd(api, 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_design_comes_back_filled_in_and_that_form_is_accepted(api, method):
-    design = Trial(api, method=method).get()["design"]
+    design = Trial(api, method=method.upper()).get()["design"]
     assert (design["max_patients"], design["cohort_size"]) == (24, 3)
     assert ("k1" in design) == (method in GLRS)
     assert ok(api.post("/v1/trials", json={"design": design}), 201)["design"] == design
@@ -172,7 +172,9 @@ def test_a_subject_is_in_one_cohort_only_until_that_is_voided(api):
     trial = Trial(api)
     ok(trial.cohort(level=1, subjects=subjects("a", "NNN")), 201)
     refused(
-        trial.cohort(level=2, subjects=[{"id": " A1", "outcome": "dlt"}]), 409, "cohorts 1 and 2"
+        trial.cohort(level=2, subjects=[{"id": " \uff211\u200b", "outcome": "dlt"}]),
+        409,
+        "cohorts 1 and 2",
     )
     ok(trial.post("/cohorts/1/void", reason="Wrong trial"))
     assert ok(trial.cohort(level=1, subjects=subjects("a", "NNN")), 201)["cohort"]["number"] == 2

@@ -97,10 +97,13 @@ class SingleDoseGlr(GlrMethod, IntervalMethod):
 
 class IsotonicGlr(GlrMethod):
     title = "isotonic GLR"
-    source = "all levels with rates that never fall as the dose rises"
+    source = "all levels under the isotonic model"
 
     def log_glr(self, design: Design, state: State) -> Floats:
         return isotonic.log_glr(state.patients, state.dlts, state.current, design.target)
+
+    def protocol(self, design: Design) -> str:
+        return f"{super().protocol(design)} The model assumes only that rates never fall with dose."
 
 
 class ModelGlr(GlrMethod):

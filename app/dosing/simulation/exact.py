@@ -25,7 +25,9 @@ class _Distribution:
     """The probability of each state."""
 
     def __init__(self, rates: Floats, max_states: int) -> None:
-        self.rates, self.max_states = rates, max_states
+        self.rates = rates
+        # A state's memory grows with its levels.
+        self.max_states = max_states * 10 // max(len(rates), 10)
         self.going: Floats = np.ones(1)
         self.stopped: Floats = np.zeros(0)
 
