@@ -1,5 +1,6 @@
 """The `glrdose` command. Imports wait until needed, as each simulation process loads this file."""
 
+import gc
 import getpass
 import json
 import re
@@ -91,20 +92,26 @@ def serve(
     no_worker: Annotated[bool, typer.Option("--no-worker", help="Run no simulations.")] = False,
 ) -> None:
     """Migrate, then run the API and a simulation worker."""
+    # Loaded modules are never garbage. Sparing them speeds the start and every later sweep.
+    gc.disable()
     with _opened() as (_, settings):
         settings.worker = settings.worker and not no_worker
     from app import server
 
+    gc.freeze()
+    gc.enable()
     server.serve(settings, host, port)
 
 
 @cli.command()
 def worker() -> None:
     """Run a simulation worker alone."""
-    with _opened() as (db, settings):
-        from app import server
+    from app.platform.logs import configure_logging
+    from app.simulations.worker import Worker
 
-        server.work(db, settings)
+    with _opened() as (db, settings):
+        configure_logging(settings.log_level)
+        Worker(db, settings).run_until_signalled()
 
 
 @cli.command()

@@ -22,7 +22,6 @@ from app.platform.problems import Problem, handle_errors
 from app.reports import routes as reports
 from app.settings import Settings
 from app.simulations import routes as simulations
-from app.simulations.worker import Worker
 from app.trials import routes as trials
 
 DESCRIPTION = """
@@ -42,11 +41,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         configure_logging(settings.log_level)
         await run_in_threadpool(migrate, db)
-        if worker := app.state.worker:
-            await run_in_threadpool(worker.start)
+        if settings.worker:
+            from app.simulations.worker import Worker  # only a worker needs DBOS loaded
+
+            app.state.worker = Worker(db, settings)
+            await run_in_threadpool(app.state.worker.start)
         yield
-        if worker:
-            await run_in_threadpool(worker.stop)
+        if app.state.worker:
+            await run_in_threadpool(app.state.worker.stop)
         db.close()
 
     app = FastAPIOffline(
@@ -63,7 +65,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.db = db
-    app.state.worker = Worker(db, settings) if settings.worker else None
+    app.state.worker = None
     app.state.metrics = CollectorRegistry()
     app.state.stopping = False
     for feature in health, trials, exchange, designs, simulations, reports, metrics:

@@ -1,18 +1,15 @@
-"""Running the application, or a worker alone, until a signal ends it cleanly."""
+"""Running the application until a signal ends it cleanly."""
 
 import logging
 import signal
-import threading
 from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
 
 from app.main import create_app
-from app.platform.database import Database
 from app.platform.logs import configure_logging
 from app.settings import Settings
-from app.simulations.worker import Worker
 
 
 class _Server(uvicorn.Server):
@@ -40,14 +37,3 @@ def serve(settings: Settings, host: str, port: int) -> None:
     configure_logging(settings.log_level)
     logging.getLogger("uvicorn.error").setLevel(settings.log_level.upper().replace("DEBUG", "INFO"))
     _Server(create_app(settings), host, port).run()
-
-
-def work(db: Database, settings: Settings) -> None:
-    configure_logging(settings.log_level)
-    stopping = threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda *_: stopping.set())
-    worker = Worker(db, settings)
-    worker.start()
-    stopping.wait()
-    worker.stop()

@@ -20,6 +20,8 @@ from sqlalchemy import make_url
 ROOT = Path(__file__).parents[1]
 POSTGRES_URL = os.environ.get("GLRDOSE_TEST_POSTGRES_URL")
 BACKENDS = ["sqlite", "postgresql"] if POSTGRES_URL else ["sqlite"]
+# CI sets this: more random examples and more kills, and no skipping for want of a browser.
+THOROUGH = bool(os.environ.get("GLRDOSE_TEST_THOROUGH"))
 GLRDOSE = (sys.executable, "-m", "app")
 Value = TypeVar("Value")
 
@@ -46,7 +48,7 @@ def scratch_database(backend: str, folder: Path) -> Iterator[str]:
 def environment(url: str, **settings: object) -> dict[str, str]:
     inherited = {name: v for name, v in os.environ.items() if not name.startswith("GLRDOSE_")}
     ours = {f"GLRDOSE_{name.upper()}": str(value) for name, value in settings.items()}
-    return inherited | ours | {"GLRDOSE_DATABASE_URL": url}
+    return inherited | ours | {"GLRDOSE_DATABASE_URL": url, "PYTHONDONTWRITEBYTECODE": ""}
 
 
 def until(condition: Callable[[], Value], seconds: float = 90) -> Value:

@@ -6,6 +6,7 @@ message arriving, and a crash at any point, or a lost queue, costs only time.
 
 import logging
 import secrets
+import signal
 import threading
 from contextlib import suppress
 from itertools import islice
@@ -51,6 +52,14 @@ class Worker:
         self._queue.close()
         with suppress(UnavailableError):
             heartbeat.leave(self.db, self.id)
+
+    def run_until_signalled(self) -> None:
+        signalled = threading.Event()
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, lambda *_: signalled.set())
+        self.start()
+        signalled.wait()
+        self.stop()
 
     def _run(self) -> None:
         next_review = 0.0

@@ -26,7 +26,7 @@ def run(*command, **environment):
 
 def test_the_levy_walkthrough_is_still_there_after_a_restart(url, tmp_path):
     key = make_key(url, "walker", "statistician")
-    with Server(url, tmp_path) as server:
+    with Server(url, tmp_path, worker=False) as server:
         output = run(
             "sh", "examples/walkthrough.sh", server.url, KEY=key["Authorization"].split()[1]
         )
@@ -76,7 +76,7 @@ def test_the_curl_commands_of_a_page_run_in_order(name, sqlite_url, tmp_path):
         if "localhost:8000" in b and "REDCAP" not in b and "make " not in b
     ]
     assert blocks
-    with Server(sqlite_url, tmp_path) as server:
+    with Server(sqlite_url, tmp_path, worker="/v1/simulations" in text) as server:
         script = "\n".join(blocks).replace("localhost:8000", f"127.0.0.1:{server.port}")
         script = re.sub(r"-o (\S+)", rf"-o {tmp_path}/\1", script)
         output = run(

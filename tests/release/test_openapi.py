@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from app.main import app
-from tests.harness import ROOT, Server
+from tests.harness import ROOT, THOROUGH, Server
 from tests.support import DATA, Trial, make_key
 
 DOCUMENT = ROOT / "docs" / "openapi.json"
@@ -90,7 +89,7 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(url, tmp_path
             *(TOOLS / "schemathesis", "run", f"{server.url}/openapi.json", "--checks", checks),
             *("--header", f"Authorization: {key['Authorization']}", "--seed", "2006"),
             *("--phases", "examples,fuzzing", "--generation-database", "none"),
-            *("--max-examples", os.environ.get("GLRDOSE_TEST_EXAMPLES", "15")),
+            *("--max-examples", "40" if THOROUGH else "3"),
             *("--suppress-health-check", "all", "--request-timeout", "120"),
         ]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -1,12 +1,11 @@
 """The pages and Swagger UI in real Chromium."""
 
-import os
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.harness import Server
+from tests.harness import THOROUGH, Server
 from tests.support import DESIGN, Trial, make_key
 
 CHROMIUM = next(
@@ -15,7 +14,7 @@ CHROMIUM = next(
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
 pytestmark = pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("GLRDOSE_TEST_BROWSER"),
+    not CHROMIUM and not THOROUGH,
     reason="browser tests need Chromium on the PATH",
 )
 
@@ -61,7 +60,7 @@ def test_a_committee_member_finds_and_reads_every_page(site):
         expect(page.get_by_role("img")).to_have_count(charts)
         assert_fits_a_phone(page)
 
-    location = server.submit(designs=[DESIGN], scenarios=[{"kind": "uniform"}], trials=10**7)
+    location = server.submit(designs=[DESIGN], scenarios=[{"kind": "uniform"}], trials=4 * 10**6)
     page.goto(f"{server.url}{location}/report")
     expect(page.get_by_role("progressbar")).to_be_visible()
     expect(page.get_by_role("img")).to_have_count(5)  # after it has refreshed by itself

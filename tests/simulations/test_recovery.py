@@ -13,13 +13,14 @@ from app.platform.database import Database
 from app.settings import Settings
 from app.simulations.plan import Plan
 from app.simulations.tables import simulations
-from tests.harness import GLRDOSE, Process, Server, until
+from tests.harness import GLRDOSE, POSTGRES_URL, Process, Server, until
 from tests.support import DESIGN, client_for, ok
 
+# Four chunks outlast a kill; two workers need more to share.
 REQUEST = {
     "designs": [DESIGN],
     "scenarios": [{"kind": "uniform"}] * 2,
-    "trials": 6_000_000,
+    "trials": 6_000_000 if POSTGRES_URL else 2_000_000,
     "seed": 7,
 }
 SMALL = REQUEST | {"trials": 10}

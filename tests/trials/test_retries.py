@@ -7,8 +7,8 @@ from threading import Barrier
 import httpx
 import pytest
 
-from tests.harness import BACKENDS, Server, scratch_database, until
-from tests.support import DESIGN, Trial, codes, glrdose, ok, refused, subjects
+from tests.harness import BACKENDS, THOROUGH, Server, scratch_database, until
+from tests.support import DESIGN, Trial, client_for, codes, glrdose, ok, refused, subjects
 
 COHORT = {"level": 1, "patients": 3, "dlts": 0}
 
@@ -66,7 +66,9 @@ def pair(request, tmp_path_factory):
     """Two servers that started at once on an empty database, and so raced to migrate it."""
     folder = tmp_path_factory.mktemp("pair")
     with scratch_database(request.param, folder) as url:
-        first, second = (Server(url, folder, database_timeout=30) for _ in range(2))
+        first, second = (
+            Server(url, folder, database_timeout=30, worker=THOROUGH) for _ in range(2)
+        )
         with first, second:
             yield first, second
         assert glrdose(url, "audit", "verify").exit_code == 0
@@ -123,7 +125,7 @@ def test_every_acknowledged_write_survives_repeated_sigkill(url, tmp_path):
             acknowledged.append((trial.id, name))
 
     trials = []
-    for _ in range(4):
+    for _ in range(6 if THOROUGH else 2):
         server = Server(url, tmp_path, worker=False, database_timeout=30)
         with server, ThreadPoolExecutor(4) as clients:
             trials = trials or [Trial(server.http, doses=1, max_patients=1000) for _ in range(2)]
@@ -135,9 +137,9 @@ def test_every_acknowledged_write_survives_repeated_sigkill(url, tmp_path):
                 server.stop(signal.SIGKILL)
             for writer in writers:
                 writer.result()
-    with Server(url, tmp_path, worker=False) as server:
+    with client_for(url) as http:
         for trial in trials:
-            trial.http = server.http
+            trial.http = http
             stored = [cohort["id"] for cohort in trial.cohorts]
             assert {name for owner, name in acknowledged if owner == trial.id} <= set(stored)
             assert len(set(stored)) == len(stored) == trial.version - 1 == len(trial.events) - 1

@@ -14,6 +14,7 @@ from hypothesis.stateful import (
 )
 
 from app.trials.verify import trial_faults
+from tests.harness import THOROUGH
 from tests.support import METHODS, Trial, ok, subjects
 
 LETTERS = st.text("NNNNTPX", min_size=1, max_size=4)
@@ -78,4 +79,6 @@ def test_the_advice_always_equals_the_stateless_advice(api):
                 logged = {event["version"]: event["recommendation"] for event in self.trial.events}
                 assert self.issued.items() <= logged.items()
 
-    run_state_machine_as_test(Conduct, settings=settings(max_examples=40, stateful_step_count=15))
+    run_state_machine_as_test(
+        Conduct, settings=settings(max_examples=60 if THOROUGH else 10, stateful_step_count=15)
+    )

@@ -93,7 +93,8 @@ def summarise(tally: Tally, first: Tally | None = None) -> Characteristics:
         means = tally["scores"] / trials
         covariance = tally["score_products"] / trials - np.outer(means, means)
         variance = np.einsum("ij,jk,ik->i", gradient, covariance, gradient)
-        return np.sqrt(np.maximum(variance.round(9), 0) * error_scale)
+        spread: Floats = np.sqrt(np.maximum(variance.round(9), 0) * error_scale)
+        return spread
 
     values, gradient = _headline_figures(tally["scores"][:3] / trials)
     difference = None
