@@ -3,6 +3,8 @@
 import gc
 import getpass
 import json
+import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +30,12 @@ cli.add_typer(audit, name="audit")
 def _fail(message: str) -> NoReturn:
     typer.echo(f"glrdose: {message}", err=True)
     raise typer.Exit(1)
+
+
+def _exit_now() -> NoReturn:
+    """After a clean stop. While the database is down, DBOS's threads would retry for ever."""
+    logging.shutdown()
+    os._exit(0)
 
 
 @contextmanager
@@ -101,6 +109,7 @@ def serve(
     gc.freeze()
     gc.enable()
     server.serve(settings, host, port)
+    _exit_now()
 
 
 @cli.command()
@@ -112,6 +121,7 @@ def worker() -> None:
     with _opened() as (db, settings):
         configure_logging(settings.log_level)
         Worker(db, settings).run_until_signalled()
+    _exit_now()
 
 
 @cli.command()

@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import make_url
 
 from tests.harness import GLRDOSE, ROOT, Server, administer, environment, scratch_database, until
-from tests.support import Trial, client_for, glrdose, ok, refused
+from tests.support import DESIGN, Trial, client_for, glrdose, ok, refused
 
 COHORT = {"level": 1, "patients": 1, "dlts": 0}
 LONG_TRIAL = {"doses": 1, "max_patients": 1000}
@@ -47,17 +47,30 @@ def test_a_locked_database_gives_503_and_service_resumes(url, tmp_path):
         assert_resumes(server, trial, url)
 
 
+def take_down(url):
+    name = make_url(url).database
+    administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+    administer(
+        f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'"
+    )
+
+
 def test_a_database_that_is_down_gives_503_and_service_resumes(postgres_url, tmp_path):
-    name = make_url(postgres_url).database
     with Server(postgres_url, tmp_path) as server:
         trial = Trial(server.http, **LONG_TRIAL)
-        administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
-        administer(
-            f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'"
-        )
+        take_down(postgres_url)
         assert_unavailable(server, trial, "cannot be reached")
-        administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+        administer(f"ALTER DATABASE {make_url(postgres_url).database} ALLOW_CONNECTIONS true")
         assert_resumes(server, trial, postgres_url)
+
+
+def test_sigterm_ends_cleanly_amid_a_job_while_the_database_is_down(postgres_url, tmp_path):
+    with Server(postgres_url, tmp_path, database_timeout=1) as server:
+        job = server.submit(designs=[DESIGN], scenarios=[{"kind": "uniform"}] * 9, trials=10**7)
+        until(lambda: server.job(job)["progress"])
+        take_down(postgres_url)
+        until(lambda: "Database connection failed" in server.log)
+        assert server.stop() == 0
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
