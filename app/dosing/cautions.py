@@ -26,7 +26,7 @@ def cautions(
     found: list[tuple[str, str]] = []
     last = max((i for i, cohort in enumerate(cohorts) if not cohort.backfill), default=None)
     if last is not None:
-        found += _escalation(design, cohorts[last], advice)
+        found += _escalation(design, cohorts[last:], advice)
         found += _short_cohort(design, cohorts[last], history[last])
     if pending := sum(cohort.pending for cohort in cohorts if cohort.backfill):
         message = (
@@ -38,15 +38,25 @@ def cautions(
     return [Notice(code=code, message=message) for code, message in found]
 
 
-def _escalation(design: Design, last: Cohort, advice: Recommendation) -> Iterator[tuple[str, str]]:
+def _escalation(
+    design: Design, latest: Sequence[Cohort], advice: Recommendation
+) -> Iterator[tuple[str, str]]:
+    """`latest` is the last cohort at the current level, and any backfill since."""
     if advice.action != "escalate":
         return
-    if last.dlts > (design.target + TOLERANCE) * last.patients:
-        yield (
-            "escalation_after_toxic_cohort",
-            f"The advice is to escalate, though {last.dlts} of {last.patients} in the last cohort "
-            "had a DLT, a rate above the target.",
-        )
+    for cohort in latest:
+        if cohort.dlts > (design.target + TOLERANCE) * cohort.patients:
+            where = (
+                f"backfill at {design.label(cohort.level)}"
+                if cohort.backfill
+                else "the last cohort"
+            )
+            yield (
+                "escalation_after_toxic_cohort",
+                f"The advice is to escalate, though {cohort.dlts} of {cohort.patients} in {where} "
+                "had a DLT, a rate above the target.",
+            )
+    last = latest[0]
     rate = advice.levels[last.level - 1].isotonic_rate or 0
     if rate > design.target + TOLERANCE:
         yield (
@@ -66,7 +76,7 @@ def _short_cohort(design: Design, last: Cohort, before: State) -> Iterator[tuple
         kind = "evaluable or pending patient" if last.pending else "evaluable patient"
         yield (
             "short_cohort",
-            f"The last cohort has {count(size, kind)}, not the {planned} planned. "
+            f"The last cohort has {count(size, kind)}, and the design calls for {planned}. "
             "It is used as it is.",
         )
 

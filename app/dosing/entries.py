@@ -120,7 +120,7 @@ def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:
     check_trial_size(size, "cohorts")
     if repeated := repeated_subject(s for entry in entries for s in entry.subjects or ()):
         raise DosingError("cohorts", f"Subject {repeated} is in two cohorts: keep one.")
-    names = Counter(entry.id for entry in entries if entry.id)
+    names = Counter(name_key(entry.id) for entry in entries if entry.id)
     if names and max(names.values()) > 1:
         raise DosingError("cohorts", f"Cohort {names.most_common(1)[0][0]} is listed twice.")
     return cohorts

@@ -6,7 +6,7 @@ from app.dosing.advice import NextStep, Recommendation
 from app.dosing.design import Design
 from app.dosing.likelihoods import binomial
 from app.dosing.methods.base import DEESCALATE, ESCALATE, Finding, IntervalMethod
-from app.dosing.state import FILLING, TITRATING, State
+from app.dosing.state import FILLING, TITRATING, Cohort, State
 from app.dosing.step import Decision
 from app.dosing.wording import count, number, percent, percent_beside, ratio, sentence_case
 
@@ -14,12 +14,16 @@ _VERBS = {"start": "start at", "escalate": "escalate to", "stay": "stay at"}
 
 
 def explain(
-    design: Design, history: Sequence[State], decision: Decision, advice: Recommendation
+    design: Design,
+    cohorts: Sequence[Cohort],
+    history: Sequence[State],
+    decision: Decision,
+    advice: Recommendation,
 ) -> str:
     """`history` holds the state before the first cohort, and after each."""
     sentences = [*_evidence(design, decision, advice), *_elimination(design, history)]
     if advice.action == "wait":
-        sentences += _wait(design, advice)
+        sentences += _wait(design, cohorts, advice)
     elif advice.action == "stop":
         sentences += [_stop(design, advice), _mtd(design, advice)]
     else:
@@ -53,7 +57,7 @@ def _evidence(design: Design, decision: Decision, advice: Recommendation) -> Ite
     yield (
         f"At {label}, {here.dlts} of {count(here.patients, 'patient')} had a DLT "
         f"({observed}); "
-        f"the target is {percent(design.target, 2)}."
+        f"the target is {percent_beside(design.target, here.dlts / here.patients)}."
     )
     if not isinstance(design.rules, IntervalMethod):
         # A GLR that draws on other levels can be at odds with this level's own rate.
@@ -115,16 +119,19 @@ def _limits(design: Design, state: State, signal: int, advice: Recommendation) -
         yield "This is the lowest level, so the dose cannot be de-escalated; it is not eliminated."
 
 
-def _wait(design: Design, advice: Recommendation) -> Iterator[str]:
+def _wait(design: Design, cohorts: Sequence[Cohort], advice: Recommendation) -> Iterator[str]:
+    def text(case: NextStep) -> str:
+        too_toxic = case.stop_reason == "lowest_dose_eliminated"
+        return step_text(design, case) + (" with no MTD" if too_toxic else "")
+
     assert advice.if_pending
-    pending = count(sum(level.pending for level in advice.levels), "patient")
-    yield f"Wait: the outcome of {pending} is still pending, and no dose is advised until then."
-    best = step_text(design, advice.if_pending.no_dlt)
-    worst = step_text(design, advice.if_pending.all_dlt)
-    if best == worst:
-        yield f"Whether none or all of them have a DLT, the advice will be to {best}."
-    else:
-        yield f"If none has a DLT, the advice will be to {best}; if all do, to {worst}."
+    awaited = count(sum(cohort.pending for cohort in cohorts if not cohort.backfill), "patient")
+    yield f"Wait: the outcome of {awaited} is still pending, and no dose is advised until then."
+    who = "pending patient"
+    if any(cohort.pending and cohort.backfill for cohort in cohorts):
+        who += ", backfill included,"
+    best, worst = text(advice.if_pending.no_dlt), text(advice.if_pending.all_dlt)
+    yield f"If no {who} has a DLT, the advice will be to {best}; if all do, to {worst}."
 
 
 def _stop(design: Design, advice: Recommendation) -> str:
@@ -132,7 +139,9 @@ def _stop(design: Design, advice: Recommendation) -> str:
         case "lowest_dose_eliminated":
             return "Stop the trial: even the lowest dose is too toxic."
         case "design_complete":
-            return "Stop the trial: the highest open level has 6 patients, which ends the design."
+            return (
+                "Stop the trial: the highest open level has 6 patients or more, as the design asks."
+            )
         case "max_patients":
             return f"Stop the trial: it has reached its maximum of {design.sample_size} patients."
         case "patients_at_dose":
@@ -149,8 +158,10 @@ def _mtd(design: Design, advice: Recommendation) -> str:
     if advice.mtd.level is None:
         return f"There is no MTD: no level qualifies as {mtd_rule_text(design)}."
     rate = percent_beside(advice.mtd.estimated_rate or 0, design.target)
+    # Whoever closed the trial may have declared another.
+    name = "The computed MTD" if advice.stop_reason == "closed" else "The MTD"
     return (
-        f"The MTD is {design.label(advice.mtd.level)}, with an estimated DLT rate of {rate}: "
+        f"{name} is {design.label(advice.mtd.level)}, with an estimated DLT rate of {rate}: "
         f"it is {mtd_rule_text(design)}."
     )
 

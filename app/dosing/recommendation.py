@@ -63,7 +63,7 @@ def recommend(design: Design, cohorts: Sequence[Cohort], *, closed: bool = False
             final=following.action == "stop",
         ),
     )
-    advice.explanation = explain(design, history, decision, advice)
+    advice.explanation = explain(design, cohorts, history, decision, advice)
     advice.warnings = cautions(design, cohorts, history, estimates[:, 0].tolist(), advice)
     return advice
 

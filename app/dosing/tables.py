@@ -95,7 +95,10 @@ def effective_thresholds(design: Design, patients: list[int]) -> list[EvidenceRo
     def threshold(dlts: Floats, signal: int) -> list[float | None]:
         log_k = np.minimum(signal * binomial.log_glr(n, dlts, design.target), 700)
         reached = method.signal(design, n, dlts) == signal
-        return [round(k, 7) if ok else None for k, ok in zip(np.exp(log_k), reached, strict=True)]
+        return [
+            round(k, 7) if ok else None
+            for k, ok in zip(np.exp(log_k).tolist(), reached, strict=True)
+        ]
 
     return [
         EvidenceRow(patients=size, k1=k1, k2=k2, k1_range=None, k2_range=None)

@@ -28,16 +28,16 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def ratio(log_glr: float, short_of: float | None = None) -> str:
+def ratio(log_glr: float, threshold: float | None = None) -> str:
     """A GLR as the paper writes it: 2.37, or 1/3.16 for one below 1.
 
-    `short_of` is a threshold that the ratio has not reached, and so must not be rounded up to.
+    Rounding never carries it across `threshold`, which is k1 or k2.
     """
     if abs(log_glr) > math.log(1e6):
         return "above 1,000,000" if log_glr > 0 else "below 1/1,000,000"
     size = round(math.exp(abs(log_glr)), 11)
     digits = 2 if size < 10 else 1 if size < 100 else 0
-    while short_of and size < short_of <= round(size, digits) and digits < 9:
+    while threshold and (size < threshold) != (round(size, digits) < threshold) and digits < 9:
         digits += 1
     shown = f"{size:,.{digits}f}"
     return shown if log_glr >= 0 or round(size, digits) == 1 else f"1/{shown}"

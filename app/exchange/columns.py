@@ -19,6 +19,7 @@ _NAMES = {
         "recordid",
         "subjectkey subjectname record",
     ),
+    "site": ("site siteid sitenumber siteno", "centre center", "redcapdataaccessgroup"),
     "cohort": ("cohort cohortid cohortnumber cohortno cohortname",),
     "dose": ("dose exdose doseamount", "dosegiven doseadministered", "assigneddose"),
     "level": ("level doselevel",),
@@ -27,18 +28,23 @@ _NAMES = {
         "dlt dltyn dltfl dltflag anydlt dltoccurred dltoutcome dltstatus doselimitingtoxicity",
         "outcome",
     ),
-    "patients": ("patients npatients numberofpatients evaluablepatients subjects", "n"),
+    "patients": ("patients npatients numberofpatients evaluablepatients subjects",),
     "dlts": ("dlts ndlt ndlts numberofdlts dltcount",),
+    "evaluable": ("evaluable dltevaluable evaluablefordlt",),
+    "pending": ("pending",),
     "backfill": ("backfill",),
     "order": ("cohortorder",),
     "deviation_reason": ("deviationreason",),
 }
 _UNIT = re.compile(
-    r"(?:^|(?<=dose)|(?<=\W)|_)(?:in )?[(\[]?([mµμunk]?c?g(?:[/_ ]?(?:kg|m\^?[2²]))?)[)\]]?\W*$",
+    r"(?:^|(?<=dose)|[\W_])(?:in )?"
+    r"((?:[mµμunk]?c?g|[mk]?iu|[mµμu]l|c?gy|[kmg]bq|[mµμu]ci|[mµμun]mol|cells|units?(?=/))"
+    r"(?:[/_ ](?:kg|m\^?[2²]|day))*)(?![a-z0-9])",
     re.I,
 )
 _REMARK = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 HEADER_ROWS = 50
+SUFFICIENT = 100  # the score of a header that has all that an import needs
 
 
 @lru_cache(maxsize=4096)
@@ -54,8 +60,11 @@ def _keys(name: str) -> set[str]:
 
 
 def unit_in_name(name: str) -> str | None:
-    remark = _REMARK.search(name[:200])
-    found = _UNIT.search(name[:200]) or remark
+    """All of a bracket that holds a unit, as in `Dose (10^6 cells/kg)`; or that of `dose_mg`."""
+    for bracket in re.findall(r"[(\[](?:in )?([^()\[\]]+)[)\]]", name[:200]):
+        if "/" in bracket or _UNIT.search(bracket):
+            return str(bracket)
+    found = _UNIT.search(name[:200])
     return found[1].replace("_", "/") if found else None
 
 
@@ -79,11 +88,7 @@ def find_columns(table: Table, options: ImportOptions) -> dict[str, int]:
             if places:
                 found[field] = _only(field, places, columns)
                 break
-    # With one row a cohort the count may be headed DLT, and with one a subject the outcome DLTs.
-    if "subject" not in found and "dlts" not in found and "dlt" in found:
-        found["dlts"] = found.pop("dlt")
-    if "patients" not in found and "dlt" not in found and "dlts" in found:
-        found["dlt"] = found.pop("dlts")
+    _settle(found, table, keys, options)
     if not _suffice(set(found)):
         raise unreadable(
             "The file needs the columns subject, dose or level, and dlt; or else dose or level, "
@@ -93,14 +98,44 @@ def find_columns(table: Table, options: ImportOptions) -> dict[str, int]:
     return found
 
 
+def _settle(
+    found: dict[str, int], table: Table, keys: list[set[str]], options: ImportOptions
+) -> None:
+    """Names whose meaning depends on the other columns."""
+    # `Dose level (mg)` holds amounts.
+    if (
+        "level" in found
+        and not options.level_column
+        and unit_in_name(table.columns[found["level"]][0])
+    ):
+        found.setdefault("dose", found.pop("level"))
+    # With counts, a record of REDCap is a cohort.
+    if "patients" in found and "subject" in found and "recordid" in keys[found["subject"]]:
+        del found["subject"]
+    if "subject" not in found:
+        lone_n = [place for place, names in enumerate(keys) if "n" in names]
+        if "evaluable" in found:
+            found["patients"] = found.pop("evaluable")
+        elif lone_n:
+            found.setdefault("patients", _only("patients", lone_n, table.columns))
+        if "dlt" in found:
+            found.setdefault("dlts", found.pop("dlt"))
+    elif "patients" not in found and "dlts" in found:
+        found.setdefault("dlt", found.pop("dlts"))
+
+
 def header_score(names: Iterable[str], options: ImportOptions) -> int:
     """How many fields a row names, were it the header."""
     keys = set().union(*map(_keys, names))
     wanted = {field: getattr(options, f"{field}_column", None) for field in _NAMES}
-    return sum(
-        bool(keys & ({_key(name)} if name else {*" ".join(_NAMES[field]).split()}))
+    fields = {
+        field
         for field, name in wanted.items()
-    )
+        if keys & ({_key(name)} if name else {*" ".join(_NAMES[field]).split()})
+    }
+    who = "n" in keys or fields & {"subject", "patients", "evaluable"}
+    enough = who and fields & {"dose", "level"} and fields & {"dlt", "dlts"}
+    return SUFFICIENT if enough else len(fields)
 
 
 def below_header(kind: str, rows: Iterator[Row], options: ImportOptions) -> tuple[int, Table]:

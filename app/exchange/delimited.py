@@ -39,7 +39,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
         declared = _DECLARED.match(head)
         named = declared[1].decode() if declared else "cp1252"
         if not declared:
-            if not content.decode(errors="ignore").isascii():
+            if re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80", content):  # accents, in UTF-8
                 raise unreadable("The file is partly UTF-8. Save it as UTF-8, or give encoding.")
             message = (
                 "The file is not Unicode, and was read as Windows-1252. If not, give encoding."
@@ -86,17 +86,28 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     text = re.sub(rf'(?<=[^"]") +(?={re.escape(delimiter)}|\r|\n|$)', "", text)
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    number = 0
+    sound = 0
     try:
         for number, fields in enumerate(reader, start=1):
             check_row_number(number, blank=not any(fields))
             if len(fields) > 20_000:
                 raise unreadable(f"Row {number} has over 20,000 columns.")
+            # A lone quotation mark, such as a ditto, swallows all up to the next one.
+            if reader.line_num > number and any(
+                _holds_a_row(f, delimiter, len(fields)) for f in fields
+            ):
+                raise csv.Error
+            sound = number
             if any(fields):
                 texts = ((place, _text(field)) for place, field in enumerate(fields) if field)
                 yield Row(number, {place: Cell(text) for place, text in texts if text})
     except csv.Error:
-        raise unreadable(f"Row {number + 1} has a quotation mark that is not closed.") from None
+        raise unreadable(f"Row {sound + 1} has a quotation mark that is not closed.") from None
+
+
+def _holds_a_row(field: str, delimiter: str, fields: int) -> bool:
+    opens_bare = field.lstrip(" ")[:1] in (delimiter, "\r", "\n")
+    return opens_bare and field.count(delimiter) >= fields - 1 and len(field.splitlines()) > 1
 
 
 def _text(field: str) -> str:

@@ -5,17 +5,19 @@ import io
 import re
 import warnings
 import zipfile
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from app.exchange.columns import below_header
+from app.exchange.columns import SUFFICIENT, below_header
 from app.exchange.options import ImportOptions
 from app.exchange.table import Cell, Row, Table, check_row_number, quoted, tidy, unreadable
 from app.platform.errors import ServiceError, TooLargeError
 
 MAX_UNPACKED_BYTES = 100 * 1024 * 1024
-MAX_CELLS = 1_000_000
+MAX_CELLS = 500_000
+MAX_OTHER_TAGS = 100_000  # styles and the like, which are far slower to load than cells
 
 # openpyxl remarks on styles and extensions, which do not bear on values.
 warnings.filterwarnings("ignore", module="openpyxl")
@@ -49,8 +51,10 @@ def read_excel(content: bytes, options: ImportOptions) -> Table:
         if not sheets:
             names = ", ".join(map(quoted, workbook.sheetnames))
             raise unreadable(f"The workbook has no such sheet. Give sheet as one of {names}.")
-        found = [(*below_header("xlsx", _rows(sheet), options), sheet.title) for sheet in sheets]
-    if len(rivals := [quoted(title) for score, _, title in found if score >= 3]) > 1:
+        found = [
+            (*below_header("xlsx", _rows(sheet, content), options), sheet.title) for sheet in sheets
+        ]
+    if len(rivals := [quoted(title) for score, _, title in found if score == SUFFICIENT]) > 1:
         raise unreadable(f"Sheets {' and '.join(rivals)} each hold such data: choose with sheet.")
     return max(found, key=lambda candidate: candidate[0])[1]
 
@@ -64,29 +68,54 @@ def _check_archive(content: bytes) -> None:
         if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
             raise zipfile.BadZipFile
         # Within that size there is still room for millions of elements, each slow to parse.
-        elements = 0
+        tags: Counter[bool] = Counter()
         for entry in entries:
-            with archive.open(entry) as part:
-                while piece := part.read(1 << 20):
-                    elements += (
-                        piece.count(b"<") if entry.filename.endswith((".xml", ".rels")) else 0
+            if entry.filename.endswith((".xml", ".rels")):
+                is_data = bool(
+                    re.search(r"worksheets/[^/]*$|sharedStrings|calcChain", entry.filename)
+                )
+                with archive.open(entry) as part:
+                    tags[is_data] += sum(
+                        p.count(b"<") for p in iter(lambda: part.read(1 << 20), b"")
                     )
-        if elements > 2 * MAX_CELLS:
-            raise TooLargeError("The workbook has too many cells. Export only the DLT data.")
+        if tags[True] > 2 * MAX_CELLS or tags[False] > MAX_OTHER_TAGS:
+            raise TooLargeError("The workbook has too many cells or styles. Export only the data.")
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any, content: bytes) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size, which would drop rows
     seen = 0
     with _as_refusal():
+        merges, above = _merges(sheet, content), dict[int, Cell]()
+        carried_to: dict[int, int] = {}
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             seen += len(cells)
             if seen > 10 * MAX_CELLS:
                 raise TooLargeError("The worksheet is too wide. Export only the DLT data.")
             found = {i: _cell(cell) for i, cell in enumerate(cells) if cell.value is not None}
             check_row_number(number, blank=not found)
+            # A dose or cohort that is merged down several rows is stored in the first alone.
+            for place, last in merges.get(number, ()):
+                if place in found:
+                    above[place], carried_to[place] = found[place], last
+            if found:
+                found |= {
+                    place: above[place] for place, last in carried_to.items() if number <= last
+                }
             if found:
                 yield Row(number, {place: cell for place, cell in found.items() if cell.text})
+
+
+def _merges(sheet: Any, content: bytes) -> dict[int, list[tuple[int, int]]]:
+    """By first row, each merged range's column and last row. Read-only openpyxl skips these."""
+    from openpyxl.utils import column_index_from_string
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        xml = archive.read(sheet._worksheet_path)
+    merges = defaultdict(list)
+    for column, first, last in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"', xml):
+        merges[int(first)].append((column_index_from_string(column.decode()) - 1, int(last)))
+    return merges
 
 
 def _cell(cell: Any) -> Cell:

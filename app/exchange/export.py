@@ -26,7 +26,7 @@ def trial_csv(trial: Trial) -> str:
     ids = {name_key(cohort.id) for cohort in trial.counted if cohort.id}
     rows: list[dict[str, Any]] = []
     for order, cohort in enumerate(trial.counted, start=1):
-        label = str(cohort.number)
+        label = f"#{order}"
         while label in ids:
             label = f"#{label}"
         shared = {

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from app.dosing.advice import Notice
 from app.dosing.entries import Subject, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
-from app.exchange.records import Record, Sheet
+from app.exchange.records import Record
+from app.exchange.sheet import Sheet
 from app.exchange.table import Faults, quoted
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
@@ -23,6 +24,11 @@ class FileCohort:
         label = f"cohort {self.first.cohort}" if self.first.cohort else "the cohort"
         return f"{label} at row {self.first.row}"
 
+    @property
+    def is_unnamed(self) -> bool:
+        """Our export labels the third cohort `#3` if it has no id."""
+        return bool(re.fullmatch(f"#+{self.first.order}", self.first.cohort or ""))
+
     def add(self, record: Record) -> None:
         if record.subject:
             # A blank outcome is one that is not known yet.
@@ -32,7 +38,7 @@ class FileCohort:
 def group(
     records: list[Record], sheet: Sheet, trial: Trial, faults: Faults
 ) -> tuple[list[FileCohort], list[Notice]]:
-    _check_lost_zeros(records, sheet, trial, faults)
+    _check_respelt_ids(records, sheet, trial, faults)
     if any(record.cohort for record in records):
         return _in_order(_by_label(records, sheet, faults)), []
     cohorts = _by_cutting(records, sheet, trial, faults)
@@ -55,7 +61,8 @@ def _by_label(records: list[Record], sheet: Sheet, faults: Faults) -> list[FileC
         if not record.cohort:
             faults.add(record.row, sheet.name("cohort"), "Other rows name a cohort; this must too.")
             continue
-        cohort = cohorts.setdefault(name_key(record.cohort), FileCohort(record))
+        key = re.sub(r"^0*([0-9]+)(\.0+)?$", r"\1", name_key(record.cohort))  # 01 and 1.0 are 1
+        cohort = cohorts.setdefault(key, FileCohort(record))
         first, label = cohort.first, quoted(record.cohort)
         if first is not record and not (first.subject and record.subject):
             detail = f"Row {first.row} is cohort {label} too. Counts take one row a cohort."
@@ -140,13 +147,23 @@ def _by_cutting(
     return cohorts
 
 
-def _check_lost_zeros(records: list[Record], sheet: Sheet, trial: Trial, faults: Faults) -> None:
-    """A spreadsheet saves subject 007 as 7, who would then be counted a second time."""
+def _check_respelt_ids(records: list[Record], sheet: Sheet, trial: Trial, faults: Faults) -> None:
+    """Subject 007, saved as 7 or 7.0 or exported as ABC-007, would be counted a second time."""
+
+    def parts(key: str) -> tuple[str, ...]:
+        return tuple(part.lstrip("0") for part in re.split(r"[\W_]+", re.sub(r"\.0+$", "", key)))
+
     known = homes(trial)
     absent = known.keys() - {name_key(record.subject) for record in records}
-    lookalikes = {key.lstrip("0"): key for key in absent if key.isdecimal()}
+    whole = {parts(key): key for key in absent}
+    endings = {name[start:]: key for name, key in whole.items() for start in range(len(name))}
     for record in records:
-        name = name_key(record.subject)
-        if name and name not in known and (twin := lookalikes.get(name.lstrip("0"))):
-            detail = f"{name} looks like subject {twin}. Save the column as text, to keep zeros."
-            faults.add(record.row, sheet.name("subject"), detail)
+        if record.subject and name_key(record.subject) not in known:
+            name = parts(name_key(record.subject))
+            twins = [endings.get(name), *(whole.get(name[start:]) for start in range(len(name)))]
+            if twin := next(filter(None, twins), None):
+                detail = (
+                    f"{record.subject} looks like subject {twin}, who is missing from the file. "
+                    "Spell the id as it was recorded or, if they are two people, list both."
+                )
+                faults.add(record.row, sheet.name("subject"), detail)

@@ -1,4 +1,4 @@
-"""Which of the trial's cohorts each of the file's cohorts is. A miss would count patients twice."""
+"""Which recorded cohort each of the file's cohorts is. A miss would count patients twice."""
 
 import re
 from collections.abc import Iterable
@@ -9,52 +9,73 @@ from app.platform.errors import ConflictError
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 
+_REMEDY = "List the trial from its start, with the cohorts named as in its CSV export."
 
-def ordinal(label: str | None) -> int | None:
-    """The 3 of `3`, `#3`, `C3` or `Cohort 3`."""
-    found = re.fullmatch(r"(?:cohort|c)? ?#?([0-9]{1,6})", name_key(label))
-    return int(found[1]) if found else None
+
+def mismatch(detail: str) -> ConflictError:
+    """A refusal that no reason overrides, since the file may speak of quite another cohort."""
+    return ConflictError(f"Nothing was imported: {detail}", code="cohorts-do-not-match")
 
 
 def match(cohorts: list[FileCohort], trial: Trial) -> None:
     """Set `stored`: by id, then by a shared subject, then by number, then by place."""
-    free = {cohort.number: cohort for cohort in trial.counted}
+    counted, known = trial.counted, homes(trial)
+    free = {cohort.number: cohort for cohort in counted}
+    in_file = {subject.key for cohort in cohorts for subject in cohort.subjects}
 
     def claim(cohort: FileCohort, candidates: Iterable[RecordedCohort | None]) -> None:
         stored = next((c for c in candidates if c and c.number in free), None)
         if stored and cohort.stored in (None, stored):
             cohort.stored = free.pop(stored.number)
 
-    by_id = {name_key(cohort.id): cohort for cohort in trial.counted if cohort.id}
-    by_ordinal = {ordinal(cohort.id): cohort for cohort in trial.counted if ordinal(cohort.id)}
-    known = homes(trial)
+    def can_become(stored: RecordedCohort, cohort: FileCohort) -> bool:
+        """A file can change the dose only of patients whom it lists."""
+        listed = all(subject.key in in_file for subject in stored.subjects or ())
+        return listed or stored.level == cohort.first.level
+
+    by_id = {name_key(cohort.id): cohort for cohort in counted if cohort.id}
     for cohort in cohorts:
         claim(cohort, [cohort.stored or by_id.get(name_key(cohort.first.cohort))])
+        if cohort.stored and not can_become(cohort.stored, cohort):
+            raise mismatch(
+                f"{cohort.name} is cohort {cohort.stored.number} at another dose, but the file "
+                "lacks some of its subjects. List them all."
+            )
     for cohort in cohorts:
-        claim(cohort, (known.get(subject.key) for subject in cohort.subjects))
-    for cohort in cohorts:
-        if not cohort.stored and (number := ordinal(cohort.first.cohort)):
-            numbered = free.get(number)
-            unnamed = numbered if numbered and not ordinal(numbered.id) else None
-            claim(cohort, [by_ordinal.get(number), unnamed])
-            _check_guess(cohort, trial)
+        shared = (known[subject.key] for subject in cohort.subjects if subject.key in known)
+        claim(cohort, (stored for stored in shared if can_become(stored, cohort)))
+
+    guessed = [cohort for cohort in cohorts if not cohort.stored]
+    # A cohort without a number of its own goes by its place among those that count.
+    by_place = dict(enumerate(counted, start=1))
+    by_number = {n: cohort for n, cohort in by_place.items() if not _ordinal(cohort.id)}
+    by_number |= {n: cohort for cohort in counted if (n := _ordinal(cohort.id))}
+    for cohort in guessed:
+        numbers = by_place if cohort.is_unnamed else by_number
+        claim(cohort, [numbers.get(_ordinal(cohort.first.cohort))])
     # Counts name nobody, so only their place can show that they are the same patients.
-    for cohort, stored in zip(cohorts, trial.counted, strict=False):
-        if cohort.stored or (cohort.subjects and stored.subjects):
-            continue
-        label = cohort.first.cohort
-        if not label or not (stored.id or ordinal(label)):
+    for cohort, stored in zip(cohorts, counted, strict=False):
+        label, has_counts = cohort.first.cohort, not (cohort.subjects and stored.subjects)
+        if has_counts and (not label or not (stored.id or _ordinal(label))):
             claim(cohort, [stored])
-            _check_guess(cohort, trial)
+    for cohort in guessed:
+        _check_guess(cohort, trial, free.values())
 
 
-def _check_guess(cohort: FileCohort, trial: Trial) -> None:
-    """A reason must not be enough to overwrite a cohort that may be quite another."""
-    stored = cohort.stored
-    if stored and stored.level and stored.level != cohort.first.level:
-        raise ConflictError(
-            f"Nothing was imported: {cohort.name} stands where cohort {stored.number} does, but "
-            f"that one is at {trial.design.label(stored.level)}. List the trial from its start, or "
-            "name the cohorts as its CSV export does. To change a level, PUT the cohort.",
-            code="cohorts-do-not-match",
-        )
+def _ordinal(label: str | None) -> int:
+    """The 3 of `3`, `#3`, `C3` or `Cohort 3`; else 0."""
+    found = re.fullmatch(r"(?:cohort|c)?[ _#-]*([0-9]{1,6})(?:\.0+)?", name_key(label))
+    return int(found[1]) if found else 0
+
+
+def _check_guess(cohort: FileCohort, trial: Trial, unmatched: Iterable[RecordedCohort]) -> None:
+    if stored := cohort.stored:
+        if stored.level != cohort.first.level:
+            raise mismatch(
+                f"{cohort.name} stands where cohort {stored.number} does, but that one is at "
+                f"{trial.design.label(stored.level or 0)}. {_REMEDY} To change a dose, PUT it."
+            )
+    elif _ordinal(cohort.first.cohort) <= len(trial.cohorts):
+        for other in unmatched:
+            if other.level == cohort.first.level and not (other.subjects and cohort.subjects):
+                raise mismatch(f"{cohort.name} may be cohort {other.number} again. {_REMEDY}")

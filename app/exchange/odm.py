@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from app.dosing.entries import name_key
 from app.exchange.options import ImportOptions
 from app.exchange.table import Cell, Row, Table, quoted, tidy, unreadable
 from app.platform.errors import TooLargeError
@@ -38,7 +39,7 @@ class _Document:
         self.items = {item.get("OID", ""): item for item in root.iterfind(".//{*}ItemDef")}
         self.units = {u.get("OID"): u.get("Name") for u in root.iterfind(".//{*}MeasurementUnit")}
         self.labels = {
-            (codes.get("OID"), code.get("CodedValue")): code.findtext(".//{*}TranslatedText")
+            (codes.get("OID"), code.get("CodedValue")): code.findtext("{*}Decode/{*}TranslatedText")
             for codes in root.iterfind(".//{*}CodeList")
             for code in codes
         }
@@ -87,14 +88,16 @@ def read_odm(text: str, options: ImportOptions) -> Table:
     attributes: dict[str, dict[str, str]] = defaultdict(dict)
     for subject in root.iterfind("{*}ClinicalData/{*}SubjectData"):
         given = {_local(name).casefold(): tidy(value) for name, value in subject.items()}
-        key = given.get("subjectkey") or given.get("subjectname", "")
+        key = given.get("subjectkey") or given.get("subjectname")
+        if not key:
+            raise unreadable("A SubjectData has no SubjectKey, which ODM requires.")
         attributes[key] |= given
         document.apply(subject, data[key])
 
     wanted = (options.subject_column or "").rpartition(":")[2].casefold()
     places: dict[str, int] = {}
     rows: list[Row] = []
-    named = False
+    owners: dict[str, str] = {}
     for key, node in data.items():
         groups: dict[int, list[Row]] = defaultdict(list)
         choices = (wanted,) if wanted else _SUBJECT_ATTRIBUTES
@@ -108,10 +111,14 @@ def read_odm(text: str, options: ImportOptions) -> Table:
                 groups[number][-1].cells[place] = cell
                 if wanted in map(str.casefold, document.names(oid)):
                     name = name or cell.text
-        named = named or bool(name)
+        if name and owners.setdefault(name_key(name), key) != key:
+            raise unreadable(
+                f"Two subjects are both named {quoted(name)}. Give subject_column=SubjectKey, or "
+                "an item that tells them apart."
+            )
         who = {0: Cell(name)} if name else {}
         rows += [Row(row.number, who | row.cells) for same in groups.values() for row in same]
-    if wanted and rows and not named:
+    if wanted and rows and not owners:
         raise unreadable(f"subject_column names {quoted(wanted)}, which no subject has.")
     # An item that nobody has a value for yet is a column all the same.
     oids = [*places, *(oid for oid in document.items if oid not in places)]

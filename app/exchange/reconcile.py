@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.dosing import step
-from app.dosing.advice import Notice
-from app.dosing.entries import CohortEntry, check_trial_size
+from app.dosing.entries import CohortEntry, check_trial_size, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
-from app.exchange.grouping import FileCohort, group
-from app.exchange.matching import match, ordinal
+from app.exchange.grouping import FileCohort, group, homes
+from app.exchange.matching import match, mismatch
 from app.exchange.options import ImportOptions
-from app.exchange.records import Sheet, listing, read_records
+from app.exchange.records import read_records
+from app.exchange.sheet import Sheet
+from app.exchange.summary import absences, cohort_text, differences
 from app.exchange.table import Faults, unreadable
 from app.platform.errors import ConflictError
 from app.trials import cohorts as rules
@@ -42,6 +43,8 @@ class Reconciliation:
         faults.refuse_if_any()
         match(listed, trial)
 
+        for cohort, doubt in _comebacks(trial, listed):
+            self._ask_reason(cohort, doubt)
         updated = list(self._updated(trial, listed))
         created = list(self._created(trial, with_cohorts(trial.cohorts, updated), listed))
         rules.check_together(with_cohorts(trial.cohorts, [*updated, *created]))
@@ -55,7 +58,7 @@ class Reconciliation:
             self.options.reason,
             [*updated, *created],
             source={"file": self.source},
-            warnings=[*self.sheet.warnings, *skipped, *inferred, *_absent(trial, listed)],
+            warnings=[*self.sheet.warnings, *skipped, *inferred, *absences(trial, listed)],
         )
 
     def _updated(self, trial: Trial, listed: list[FileCohort]) -> Iterator[RecordedCohort]:
@@ -69,9 +72,14 @@ class Reconciliation:
             if new == old:
                 self.unchanged += cohort is not None
                 continue
-            self.changes.append(f"Cohort {old.number}: {'; '.join(_differences(trial, old, new))}.")
+            self.changes.append(f"Cohort {old.number}: {'; '.join(differences(trial, old, new))}.")
             if not (rules.only_fills_in(old, new) or _only_names_patients(old, new)):
                 self._ask_reason(cohort, self.changes[-1])
+            elif len(new.subjects or ()) > len(old.subjects or ()) and _replaces_subjects(
+                trial, new, in_file
+            ):
+                doubt = "The file lacks others of its subjects: check that none has a new id."
+                self._ask_reason(cohort, f"{self.changes[-1]} {doubt}")
             yield new
 
     def _created(
@@ -83,7 +91,7 @@ class Reconciliation:
         for cohort in (cohort for cohort in listed if not cohort.stored):
             number += 1
             first, standing = cohort.first, Standing.at(design, state)
-            label = None if first.cohort in (str(number), f"#{number}") else first.cohort
+            label = None if cohort.is_unnamed else first.cohort
             entry = _entry(cohort, id=label, deviation_reason=first.deviation_reason)
             new = rules.new_cohort(design, number, entry, standing)
             objection = standing.objection(design, first.level or 0, new.backfill)
@@ -92,12 +100,8 @@ class Reconciliation:
                     cohort, f"{sentence_case(cohort.name)} is a deviation. {objection}"
                 )
                 new.deviation_reason = self.options.reason
-            if twin := _voided_twin(trial, cohort, new):
-                self._ask_reason(
-                    cohort, f"{sentence_case(cohort.name)} was voided, as cohort {twin}."
-                )
             mark = ", a deviation" if objection else ""
-            self.changes.append(f"Cohort {number}: new at {_summary(trial, new)}{mark}.")
+            self.changes.append(f"Cohort {number}: new at {cohort_text(trial, new)}{mark}.")
             state = step.replay(design, history([new]), state)
             yield new
 
@@ -126,10 +130,9 @@ def _merged(
         if old.subjects is None:
             return _entry(cohort, **place)
         if (cohort.first.patients, cohort.first.dlts) != (old.patients, old.dlts):
-            raise ConflictError(
-                f"Nothing was imported: the counts of {cohort.name} are not those of the subjects "
-                f"in cohort {old.number}. Send a row for each subject, or PUT the cohort.",
-                code="cohorts-do-not-match",
+            raise mismatch(
+                f"the counts of {cohort.name} are not those of the subjects in cohort "
+                f"{old.number}. Send a row for each subject, or PUT the cohort."
             )
     given = {subject.key: subject for subject in cohort.subjects} if cohort else {}
     if old.subjects is None and not given:
@@ -151,55 +154,28 @@ def _only_names_patients(old: RecordedCohort, new: RecordedCohort) -> bool:
     return old.subjects is None and all(getattr(old, name) == getattr(new, name) for name in same)
 
 
-def _voided_twin(trial: Trial, cohort: FileCohort, new: RecordedCohort) -> int | None:
-    """A file that still lists a voided cohort must not bring it back unnoticed."""
-    label, keys = cohort.first.cohort, {subject.key for subject in cohort.subjects}
-    for old in (old for old in trial.cohorts if old.voided):
-        named = label and (label == old.id or (ordinal(label) == old.number and not old.id))
-        alike = (old.level, old.patients, old.dlts) == (new.level, new.patients, new.dlts)
-        shared = keys & {subject.key for subject in old.subjects or ()}
-        if shared or (alike and (named or not label) and not (keys and old.subjects)):
-            return old.number
-    return None
+def _comebacks(trial: Trial, listed: list[FileCohort]) -> Iterator[tuple[FileCohort, str]]:
+    """What a person took out of the record must not return just because a file still has it."""
+    gone = {s.key for old in trial.past for s in old.subjects or ()} - homes(trial).keys()
+    voided = [old for old in trial.past if trial.cohort(old.number).voided]
+    for cohort in listed:
+        first = cohort.first
+        for subject in cohort.subjects:
+            if subject.key in gone:
+                yield cohort, f"Subject {subject.id} was voided or taken out by a correction."
+        new = _entry(cohort).counts()
+        for old in () if cohort.stored else voided:
+            named = first.cohort and name_key(first.cohort) == name_key(old.id)
+            place = (old.dose or old.level) == (trial.design.dose(first.level) or first.level)
+            alike = place and (old.patients, old.dlts) == (new["patients"], new["dlts"])
+            if not (old.subjects and cohort.subjects) and (
+                named or (alike and not (old.id and first.cohort))
+            ):
+                yield cohort, f"{sentence_case(cohort.name)} was voided, as cohort {old.number}."
+                break
 
 
-def _summary(trial: Trial, cohort: RecordedCohort) -> str:
-    pending = f" and {cohort.pending} pending" if cohort.pending else ""
-    label = trial.design.label(cohort.level or 0)
-    return f"{label}, {cohort.dlts} of {cohort.patients} with a DLT{pending}"
-
-
-def _differences(trial: Trial, old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
-    if new.voided:
-        yield "voided, as its subjects are all in other cohorts"
-        return
-    counts_differ = (old.patients, old.dlts) != (new.patients, new.dlts)
-    if old.level != new.level or (old.subjects is None and counts_differ):
-        yield f"{_summary(trial, old)} becomes {_summary(trial, new)}"
-    if old.backfill != new.backfill:
-        yield "now backfill" if new.backfill else "no longer backfill"
-    before, after = ({s.id: s.outcome for s in c.subjects or ()} for c in (old, new))
-    for name in before | after:
-        if name not in after:
-            yield f"subject {name} moves to another cohort"
-        elif name not in before:
-            yield f"subject {name} is added as {after[name]}"
-        elif before[name] != after[name]:
-            yield f"subject {name} changes from {before[name]} to {after[name]}"
-
-
-def _absent(trial: Trial, listed: list[FileCohort]) -> Iterator[Notice]:
-    in_file = {subject.key for cohort in listed for subject in cohort.subjects}
-    counted = {cohort.stored.number for cohort in listed if cohort.stored and not cohort.subjects}
-    matched = {cohort.stored.number for cohort in listed if cohort.stored}
-    subjects = [
-        subject.id
-        for cohort in trial.counted
-        for subject in cohort.subjects or ()
-        if subject.key not in in_file and cohort.number not in counted
-    ]
-    cohorts = [str(c.number) for c in trial.counted if not c.subjects and c.number not in matched]
-    for noun, names in ("subject", subjects), ("cohort", cohorts):
-        if names:
-            message = f"Missing from the file, and kept as recorded: {listing(names, noun)}."
-            yield Notice(code=f"{noun}s_missing_from_file", message=message)
+def _replaces_subjects(trial: Trial, new: RecordedCohort, in_file: set[str]) -> bool:
+    """An overfull cohort, some of whose subjects the file lacks, may hold one person twice."""
+    lacking = any(subject.key not in in_file for subject in new.subjects or ())
+    return lacking and new.patients + new.pending > trial.design.cohort_size

@@ -1,6 +1,5 @@
 """From a table's rows to one record for each subject, or each cohort given as counts."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,12 +11,10 @@ from app.dosing.entries import Outcome, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import count
 from app.exchange import values
-from app.exchange.columns import find_columns, unit_in_name
+from app.exchange.columns import unit_in_name
 from app.exchange.options import ImportOptions
-from app.exchange.table import Cell, Faults, Row, Table, quoted
-
-# Its sums could pass for a dose and a DLT.
-_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum(me)?:?|gesamt:?|overall:?", re.IGNORECASE)
+from app.exchange.sheet import Sheet
+from app.exchange.table import Cell, Faults, Row, quoted, unreadable
 
 
 @dataclass
@@ -26,44 +23,18 @@ class Record:
 
     row: int
     subject: str | None = None
+    site: str | None = None  # read only so that two sites' subject 001 are not taken for one
     cohort: str | None = None
     order: int | None = None
     level: int | None = None
     dlt: Outcome | None = None
     patients: int | None = None
     dlts: int | None = None
+    evaluable: bool | None = None
+    pending: bool | None = None
     backfill: bool | None = None
     deviation_reason: str | None = None
     rows: dict[str, int] = field(default_factory=dict)  # where each field was read
-
-
-@dataclass
-class Sheet:
-    """A file's rows with only the cells that matter. Making one needs no trial, and no lock."""
-
-    kind: str
-    names: dict[str, str]  # each field's column, as the file names it
-    rows: list[tuple[Row, dict[str, Cell]]]
-    uses_semicolons: bool
-    warnings: list[Notice]
-
-    @classmethod
-    def of(cls, table: Table, options: ImportOptions) -> "Sheet":
-        places = find_columns(table, options)
-        names = {name: table.columns[place][0] for name, place in places.items()}
-        rows, warnings = [], list(table.warnings)
-        for row in table.rows:
-            cells = {name: row.cells[place] for name, place in places.items() if place in row.cells}
-            if cells and _TOTAL.fullmatch(row.cells[min(row.cells)].text):
-                message = f"Row {row.number} was left out as a row of totals."
-                warnings.append(Notice(code="total_row_skipped", message=message))
-            elif cells:
-                rows.append((row._replace(cells={}), cells))
-        return cls(table.kind, names, rows, table.uses_semicolons, warnings[:100])
-
-    def name(self, field: str) -> str:
-        """The column to blame. A level may come from the dose."""
-        return self.names.get(field) or (self.names["dose"] if field == "level" else field)
 
 
 def read_records(
@@ -91,10 +62,15 @@ def read_records(
             spoiled.add(key)
 
     treated, untreated = [], []
+    levels = {name_key(r.cohort): r.level for r in records.values() if r.cohort and r.level}
     for key, record in records.items():
+        if record.subject and not (record.level or record.dlt):
+            # Enrolled in a cohort that has been dosed: pending there, so the trial waits.
+            record.level = levels.get(name_key(record.cohort))
         if record.subject and not (record.level or record.dlt or record.patients):
             untreated.append(record.subject)
         elif key not in spoiled and _is_complete(record, sheet, faults):
+            record.dlt = "not_evaluable" if record.evaluable is False else record.dlt
             treated.append(record)
     if not untreated:
         return treated, []
@@ -114,9 +90,19 @@ class _RowReader:
         self.sheet, self.faults = sheet, faults
         dose_cells = (cells["dose"] for _, cells in sheet.rows if "dose" in cells)
         self.doses = values.Doses(design, options, dose_cells, sheet.uses_semicolons)
+        if (
+            not (options.level_column or "dose" in sheet.names)
+            and "dose" in sheet.names["level"].lower()
+        ):
+            self._check_levels_are_not_amounts(design)
         self.heading_unit = unit_in_name(sheet.names.get("dose", ""))
         self.readers: dict[str, Callable[[Cell], Any]] = {
             "subject": values.read_name,
+            "site": lambda cell: cell.text,
+            "evaluable": values.read_flag,
+            "pending": lambda cell: (
+                values.read_flag(cell) if cell.text.isalpha() else values.read_count(cell) > 0
+            ),
             "cohort": values.read_name,
             "order": values.read_count,
             "level": partial(values.read_level, design),
@@ -127,6 +113,17 @@ class _RowReader:
             "deviation_reason": values.read_reason,
             "unit": lambda cell: self.doses.check_unit(cell.label or cell.text),
         }
+
+    def _check_levels_are_not_amounts(self, design: Design) -> None:
+        """Protocols say "dose level" of both. Refuse a column that could be either."""
+        texts = {cells["level"].text for _, cells in self.sheet.rows if "level" in cells}
+        if all(text.isdecimal() and len(text) < 3 for text in texts):
+            as_amounts = {int(text): design.level_of(int(text)) for text in texts}
+            if all(as_amounts.values()) and any(n != level for n, level in as_amounts.items()):
+                raise unreadable(
+                    f"{quoted(self.sheet.names['level'])} could hold levels or amounts. Name it "
+                    "with level_column or with dose_column."
+                )
 
     def read(self, row: Row, cells: dict[str, Cell]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -152,7 +149,11 @@ class _RowReader:
 def _is_complete(record: Record, sheet: Sheet, faults: Faults) -> bool:
     fault = None
     has_counts = record.patients is not None or record.dlts is not None
-    if record.subject and has_counts and not record.dlt:
+    if record.pending and (record.dlt not in (None, "pending") or not record.subject):
+        fault = "pending", "Give a row for each pending subject, with a blank outcome."
+    elif record.evaluable is False and record.dlt == "dlt":
+        fault = "evaluable", "A subject with a DLT cannot be left out as not evaluable."
+    elif record.subject and has_counts:
         fault = "patients", "Give a subject with an outcome, or counts, but not both."
     elif not record.subject and (record.dlt or "patients" not in sheet.names):
         fault = "subject", "The row has data but no subject."

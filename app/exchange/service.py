@@ -12,7 +12,7 @@ from app.exchange.excel import read_excel
 from app.exchange.odm import read_odm
 from app.exchange.options import ImportOptions
 from app.exchange.reconcile import Reconciliation
-from app.exchange.records import Sheet
+from app.exchange.sheet import Sheet
 from app.exchange.table import Table, unreadable
 from app.platform.database import Database
 from app.platform.writes import Reply, Write
@@ -65,7 +65,7 @@ def import_file(
 
     write = replace(write, fingerprint=f"{write.fingerprint} {sha256}")
     run = trials.rehearse if options.dry_run else trials.change_trial
-    return run(db, write, trial_id, rule, answer)
+    return run(db, write, trial_id, rule, answer, past=True)
 
 
 def read_table(content: bytes, options: ImportOptions) -> Table:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from app.dosing.advice import Notice
 from app.platform.errors import InvalidError, TooLargeError
 
-MAX_ROWS = 200_000
+MAX_ROWS = 50_000
 LAST_ROW = 1_048_576  # Excel's: it sometimes saves empty rows all the way down
 MAX_FAULTS = 1000
 _PLAIN: dict[int, str] = {

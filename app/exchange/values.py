@@ -68,7 +68,10 @@ def read_reason(cell: Cell) -> str:
 def read_level(design: Design, cell: Cell) -> int:
     found = _LEVEL.fullmatch(cell.label or "") or _LEVEL.fullmatch(cell.text)
     if not found or not 1 <= int(found[1]) <= design.levels:
-        raise ValueError(f"{quoted(cell.text)} is not a level: use 1 to {design.levels}.")
+        raise ValueError(
+            f"{quoted(cell.text)} is not a level: use 1 to {design.levels}. "
+            "If the column holds amounts, name it with dose_column."
+        )
     return int(found[1])
 
 

@@ -3,14 +3,15 @@
 from typing import Any
 
 from app.dosing import wording
-from app.trials.schemas import AuditEvent
+from app.trials.schemas import AuditEvent, RecordedCohort
+from app.trials.trial import subject_changes
 
 
 def correction_text(event: AuditEvent) -> str | None:
     """What an event changed, if it altered something that was on record."""
     before, after = event.before or {}, event.after
     match event.type:
-        case "cohort_corrected":
+        case "cohort_corrected" | "cohort_updated" if event.reason:
             return _cohort_change(before, after)
         case "cohort_voided":
             return f"Cohort {after['number']} voided: {_cohort_text(after)}."
@@ -32,12 +33,9 @@ def correction_text(event: AuditEvent) -> str | None:
 
 def _cohort_change(old: dict[str, Any], new: dict[str, Any]) -> str:
     was, now = _cohort_text(old), "voided" if new["voided"] else _cohort_text(new)
-    change = (
-        "details corrected, with the same dose and counts"
-        if was == now
-        else f"was {was}; now {now}"
-    )
-    return f"Cohort {new['number']}: {change}."
+    parts = [f"was {was}; now {now}"] if was != now else []
+    parts += subject_changes(RecordedCohort(**old), RecordedCohort(**new))
+    return f"Cohort {new['number']}: {'; '.join(parts) or 'details corrected'}."
 
 
 def _cohort_text(cohort: dict[str, Any]) -> str:
@@ -46,7 +44,8 @@ def _cohort_text(cohort: dict[str, Any]) -> str:
         f"dose {wording.number(cohort['dose'])}" if cohort["dose"] else f"level {cohort['level']}"
     )
     pending = f", {cohort['pending']} pending" if cohort["pending"] else ""
-    return f"{cohort['dlts']} of {cohort['patients']} with a DLT{pending} at {dose}"
+    backfill = ", as backfill" if cohort["backfill"] else ""
+    return f"{cohort['dlts']} of {cohort['patients']} with a DLT{pending} at {dose}{backfill}"
 
 
 def setting_text(value: Any) -> str:
@@ -55,10 +54,6 @@ def setting_text(value: Any) -> str:
         return f"({parts or 'none'})"
     if isinstance(value, list):
         return f"[{', '.join(map(setting_text, value))}]"
-    return (
-        wording.number(value)
-        if isinstance(value, float)
-        else "none"
-        if value is None
-        else str(value)
-    )
+    if isinstance(value, float):
+        return wording.number(value)
+    return "none" if value is None else str(value)

@@ -5,18 +5,18 @@ from typing import Any
 
 from app.dosing import Design, step
 from app.dosing.advice import Notice
-from app.dosing.entries import CohortEntry, Subject, check_trial_size
+from app.dosing.entries import CohortEntry, Subject, check_trial_size, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.platform.database import now
 from app.platform.errors import ConflictError, InvalidError
 from app.trials.deviations import Standing
-from app.trials.schemas import CohortCorrection, RecordedCohort
+from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort
 from app.trials.trial import Change, Trial, history, with_cohorts
 
 
 def record(trial: Trial, entry: CohortEntry) -> Change:
     content = content_of(trial.design, entry)
-    namesakes = [cohort for cohort in trial.cohorts if entry.id and cohort.id == entry.id]
+    namesakes = [c for c in trial.cohorts if entry.id and name_key(c.id) == name_key(entry.id)]
     if namesakes:
         return _repeat(namesakes[-1], content)
     trial.check_open()
@@ -35,6 +35,10 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
 
 def correct(trial: Trial, number: int, entry: CohortCorrection) -> Change:
     old = _changeable(trial, number)
+    if old.id and entry.id and name_key(old.id) != name_key(entry.id):
+        # A late retry under the old id would be taken for a new cohort.
+        detail = f"Cohort {number} is {old.id}, and an id never changes. Check the number."
+        raise ConflictError(detail, code="cohort-id-taken")
     new = revised(trial, old, entry, entry.reason)
     if new == old:
         return Change(cohorts=[old])
@@ -50,7 +54,7 @@ def correct(trial: Trial, number: int, entry: CohortCorrection) -> Change:
     return Change("cohort_corrected", entry.reason, [new])
 
 
-def add_subject(trial: Trial, number: int, subject: Subject) -> Change:
+def add_subject(trial: Trial, number: int, subject: NewSubject) -> Change:
     old = _changeable(trial, number)
     if old.subjects is None:
         raise ConflictError(
@@ -68,7 +72,9 @@ def add_subject(trial: Trial, number: int, subject: Subject) -> Change:
         raise InvalidError.at("", f"A cohort may have {MAX_COHORT_PATIENTS} patients at most.")
     subjects = [*old.subjects, Subject(id=subject.id, outcome=subject.outcome)]
     entry = {"level": old.level, "subjects": subjects, "backfill": old.backfill}
-    return correct(trial, number, CohortCorrection.model_validate(entry))
+    return correct(
+        trial, number, CohortCorrection.model_validate(entry | {"reason": subject.reason})
+    )
 
 
 def void(trial: Trial, number: int, reason: str) -> Change:
@@ -106,7 +112,7 @@ def revised(
 ) -> RecordedCohort:
     """The cohort as the entry has it. At another level, it is judged against the advice again."""
     update: dict[str, Any] = content_of(trial.design, entry) | {
-        "id": entry.id or old.id,
+        "id": old.id or entry.id,
         "deviation_reason": entry.deviation_reason or old.deviation_reason,
     }
     level = update["level"]
@@ -144,8 +150,9 @@ def check_together(cohorts: Sequence[RecordedCohort]) -> None:
     names: dict[str, int] = {}
     homes: dict[str, int] = {}
     for cohort in counted:
-        if cohort.id and names.setdefault(cohort.id, cohort.number) != cohort.number:
-            detail = f"Cohorts {names[cohort.id]} and {cohort.number} cannot both be {cohort.id}."
+        if cohort.id and names.setdefault(name_key(cohort.id), cohort.number) != cohort.number:
+            other = names[name_key(cohort.id)]
+            detail = f"Cohorts {other} and {cohort.number} cannot both be {cohort.id}."
             raise ConflictError(detail, code="cohort-id-taken")
         for subject in cohort.subjects or ():
             if homes.setdefault(subject.key, cohort.number) != cohort.number:

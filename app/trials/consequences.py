@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.dosing.explanation import step_text
+from app.platform.errors import ConflictError
 from app.trials.protocol import carried_level
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Change, Trial, history
@@ -16,6 +17,17 @@ def consequences(before: Trial, after: Trial, change: Change) -> list[Notice]:
     if "design" in change.fields or any(cohort.number <= known for cohort in change.cohorts):
         found += _replayed(before, after)
     return [Notice(code=code, message=message) for code, message in found]
+
+
+def check_nothing_reopens(before: Trial, after: Trial, change: Change) -> None:
+    """Later data never lift an elimination. Only a correction or an amendment, with its reason."""
+    was, now = (trial.recommendation.eliminated_from_level for trial in (before, after))
+    if was and not change.reason and (now is None or now > was):
+        raise ConflictError(
+            f"This would reopen {before.design.label(was)}, which is eliminated. If it corrects "
+            "the record, give a reason. Patients treated there since belong in a new cohort.",
+            code="reason-required",
+        )
 
 
 def _enrolment(before: Trial, after: Trial, change: Change) -> Iterator[tuple[str, str]]:
@@ -64,6 +76,12 @@ def _replayed(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
             f"The advice was to {step_text(before.design, old)}, "
             f"and is now to {step_text(after.design, new)}.",
         )
+    if old.mtd.final and moved(old.mtd.level, new.mtd.level):
+        first, second = (
+            trial.design.label(level) if (level := trial.recommendation.mtd.level) else "none"
+            for trial in (before, after)
+        )
+        yield "mtd_changed", f"The final MTD was {first}, and the MTD is now {second}."
     if stranded := sorted(_on_eliminated_doses(after) - _on_eliminated_doses(before)):
         yield (
             "cohorts_on_eliminated_dose",

@@ -51,6 +51,8 @@ class CohortCorrection(CohortEntry):
 class NewSubject(Subject):
     model_config = example(id="101-002", outcome="pending")
 
+    reason: OptionalReason = Field(None, description="Needed if it would reopen a level.")
+
 
 class Justification(Input):
     model_config = example(reason="Decided at the dose-escalation meeting")

@@ -16,7 +16,7 @@ from app.platform.errors import ConflictError, ForbiddenError, ServiceError, Sta
 from app.platform.paging import Page, Paging, fetch_page
 from app.platform.writes import Reply, Write, commit_once
 from app.trials import store
-from app.trials.consequences import consequences
+from app.trials.consequences import check_nothing_reopens, consequences
 from app.trials.schemas import (
     AuditEvent,
     CohortReply,
@@ -63,11 +63,13 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
     return commit_once(db, write, act)
 
 
-def change_trial(db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer) -> Reply:
+def change_trial(
+    db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer, *, past: bool = False
+) -> Reply:
     """Lock the trial, apply a rule of conduct, advise again and store it all."""
 
     def act(connection: sa.Connection) -> Reply:
-        before = store.load(connection, trial_id, lock=True)
+        before = store.load(connection, trial_id, lock=True, past=past)
         change = _checked(write, before, rule)
         after, warnings = _applied(before, change)
         if change.type:
@@ -77,9 +79,12 @@ def change_trial(db: Database, write: Write, trial_id: str, rule: Rule, answer: 
     return commit_once(db, write, act)
 
 
-def rehearse(db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer) -> Reply:
+def rehearse(
+    db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer, *, past: bool = False
+) -> Reply:
     """What `change_trial` would answer, with nothing stored and the version as it is."""
-    before = read_trial(db, trial_id)
+    with db.read() as connection:
+        before = store.load(connection, trial_id, past=past)
     change = _checked(write, before, rule)
     after, warnings = _applied(before, change)
     return answer(after.model_copy(update={"version": before.version}), change, warnings)
@@ -105,6 +110,7 @@ def _applied(before: Trial, change: Change) -> tuple[Trial, list[Notice]]:
     after.cohorts = with_cohorts(before.cohorts, change.cohorts)
     closed = after.status == "closed"
     after.recommendation = recommend(after.design, history(after.cohorts), closed=closed)
+    check_nothing_reopens(before, after, change)
     if not closed:
         after.status = "stopped" if after.recommendation.action == "stop" else "active"
     after.version, after.updated_at = before.version + 1, now()

@@ -20,6 +20,10 @@ _EVENTS = audit_events.select().where(audit_events.c.trial_id == _ID).order_by("
 _ISSUED = sa.select(audit_events.c.recommendation).where(
     audit_events.c.trial_id == _ID, audit_events.c.version == sa.bindparam("version")
 )
+_BEFORES = sa.select(audit_events.c.before).where(
+    audit_events.c.trial_id == _ID,
+    audit_events.c.type.in_(("cohort_corrected", "cohort_voided", "file_imported")),
+)
 _UPDATE_TRIAL = trials.update().where(trials.c.id == _ID)
 _UPDATE_COHORT = cohorts.update().where(
     cohorts.c.trial_id == _ID, cohorts.c.number == sa.bindparam("cohort")
@@ -53,11 +57,15 @@ def load_detail(connection: sa.Connection, trial_id: str) -> TrialDetail:
     return TrialDetail.model_validate({**row, "recommendation": advice})
 
 
-def load(connection: sa.Connection, trial_id: str, *, lock: bool = False) -> Trial:
+def load(
+    connection: sa.Connection, trial_id: str, *, lock: bool = False, past: bool = False
+) -> Trial:
     row = load_row(connection, trial_id, lock=lock)
     advice = load_issued(connection, trial_id, row["version"])
     rows = [dict(found) for found in connection.execute(_COHORTS, {"trial": trial_id}).mappings()]
-    return Trial.model_validate({**row, "recommendation": advice, "cohorts": rows})
+    befores = connection.scalars(_BEFORES, {"trial": trial_id}) if past else ()
+    earlier = [cohort for before in befores for cohort in before.get("cohorts", [before])]
+    return Trial.model_validate({**row, "recommendation": advice, "cohorts": rows, "past": earlier})
 
 
 def load_events(connection: sa.Connection, trial_id: str) -> list[dict[str, Any]]:

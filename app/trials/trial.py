@@ -1,8 +1,10 @@
 """A trial in memory, and a change to it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from pydantic import Field
 
 from app.dosing import Cohort
 from app.dosing.advice import Notice
@@ -12,6 +14,8 @@ from app.trials.schemas import EventType, RecordedCohort, TrialDetail
 
 class Trial(TrialDetail):
     cohorts: list[RecordedCohort]  # all of them, so that cohort n is at place n - 1
+    # Cohorts as they were before each change to them. Loaded only for a rule that asks.
+    past: list[RecordedCohort] = Field(default_factory=list)
 
     @property
     def counted(self) -> list[RecordedCohort]:
@@ -56,3 +60,14 @@ def with_cohorts(
     cohorts: Iterable[RecordedCohort], changed: Iterable[RecordedCohort]
 ) -> list[RecordedCohort]:
     return list({cohort.number: cohort for cohort in (*cohorts, *changed)}.values())
+
+
+def subject_changes(old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
+    before, after = ({s.id: s.outcome for s in cohort.subjects or ()} for cohort in (old, new))
+    for name in before | after:
+        if name not in after:
+            yield f"subject {name} is taken out"
+        elif name not in before:
+            yield f"subject {name} is added as {after[name]}"
+        elif before[name] != after[name]:
+            yield f"subject {name} changes from {before[name]} to {after[name]}"

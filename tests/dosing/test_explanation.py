@@ -30,6 +30,8 @@ def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose
         ("1NNN", {"max_patients": 3}, "reached its maximum of 3 patients"),
         ("1NNN 2TTT", {"elimination": {"rule": "glr"}}, "1/64.0 against a limit of 1/3.87"),
         ("1NNN 2NNT 2NNN 3NNN", {"method": "iso"}, "the estimated rate here is 11.1%"),
+        ("1NNT", {"target": "1/3"}, "(33.3%); the target is 33.3%."),
+        ("2NNNT", {"k2": 1}, "1/1 or less. De-escalate"),
         ("1NNN 2NNT", {"method": "i3+3"}, "with one DLT fewer"),
     ],
 )
@@ -46,9 +48,10 @@ def test_every_method_names_the_counts_and_the_next_dose(method, outcomes):
     assert f"({advice.next_dose:g} mg) and treat" in advice.explanation
 
 
-def test_a_glr_is_never_rounded_up_to_a_threshold_that_it_misses():
-    assert ratio(math.log(1.4983), short_of=1.5) == "1.498"
-    assert ratio(-math.log(1.0496), short_of=1.05) == "1/1.0496"
+def test_a_glr_is_never_rounded_across_its_threshold():
+    assert ratio(math.log(1.4983), threshold=1.5) == "1.498"
+    assert ratio(-math.log(1.0496), threshold=1.05) == "1/1.0496"
+    assert ratio(-math.log(1.0535), threshold=1.053) == "1/1.054"
     assert ratio(-1e-12) == "1.00"
 
 
@@ -79,3 +82,16 @@ def test_pending_backfill_is_a_warning_not_a_wait():
     history = [Cohort(1, 6, 0), Cohort(2, 6, 0), Cohort(1, 0, 0, pending=1, backfill=True)]
     advice = recommend(Design(**DESIGN), history)
     assert (advice.action, codes(advice)) == ("escalate", {"pending_backfill"})
+
+
+def test_escalating_after_toxic_backfill_is_a_warning():
+    history = [Cohort(1, 6, 0), Cohort(2, 6, 0), Cohort(1, 3, 2, backfill=True)]
+    [warning] = recommend(Design(**DESIGN), history).warnings
+    assert "2 of 3 in backfill at level 1" in warning.message
+
+
+def test_a_wait_counts_only_those_awaited_and_says_when_a_stop_leaves_no_mtd():
+    history = [Cohort(1, 3, 1), Cohort(2, 2, 0, 1), Cohort(1, 0, 0, 3, backfill=True)]
+    explanation = recommend(Design(**DESIGN), history).explanation
+    for words in "outcome of 1 patient is", "backfill included", "stop the trial with no MTD":
+        assert words in explanation

@@ -32,7 +32,7 @@ def swapped(*pairs, text=CLEAN):
     return text
 
 
-def workbook(*sheets, number_format=None):
+def workbook(*sheets, number_format=None, merged=()):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for number, rows in enumerate(sheets):
@@ -41,6 +41,8 @@ def workbook(*sheets, number_format=None):
             sheet.append(row)
         for cell in sheet["A"] if number_format else ():
             cell.number_format = number_format
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(output := io.BytesIO())
     return output.getvalue()
 
@@ -73,6 +75,10 @@ FORMS = {
     "titles and empty rows": "DLT listing, by dose\n,,,\n\n" + swapped("\n", "\n,,,\n\n"),
     "a row of totals": CLEAN + "Total,,10,1\n",
     "full-width digits": swapped("008,1,2.5", "\uff10\uff10\uff18,\uff11,\uff12\uff0e\uff15"),
+    "amounts headed as levels": swapped("dose", "Dose level (mg)"),
+    "pending and not yet dosed": swapped("011,2,5,", "011,2,,"),
+    "initials like a total": swapped("\n0", "\nSUM,0", "subject", "initials,subject"),
+    "German quotation marks": ("\u201eGROß\u201c\n" + CLEAN).encode("cp1252"),
     "trailing commas": swapped("\n", ",,\n"),
     "units": swapped("2.5", "2.5 mg", ",5,", ",5MG,"),
     "Y and N": swapped(",no", ",N", "yes", "y"),
@@ -84,6 +90,8 @@ FORMS = {
     "sorted by something else": "\n".join(map(",".join, [ROWS[0], *ROWS[4:], *ROWS[1:4]])),
     "two exports pasted together": CLEAN + CLEAN,
     "workbook": workbook([["Notes"]], [["DLT listing"], [], *ROWS]),
+    "merged cells": workbook(ROWS, merged=["B2:B4", "C2:C4", "B5:B6", "C5:C6"]),
+    "cohort numbers spelt two ways": swapped("008,1", "008,01", "009,1", "009,1.0"),
     "typed workbook": workbook(TYPED, number_format="000"),
     "workbook of a wrong size": repacked("sheet1", lambda xml: xml.replace(b"A1:D6", b"A1:A1")),
     "ODM in UTF-16": swapped("utf-8", "utf-16", text=RAVE).encode("utf-16"),
@@ -223,6 +231,18 @@ REFUSALS = {
     "unquoted decimal comma": (swapped("2.5", "2,5"), 422, "more fields"),
     "two encodings": (swapped("007", "Zoë").encode() + b"Andr\xe9,2,5,no", 422, "partly UTF-8"),
     "a placeholder for an id": (swapped("008", "#N/A"), 422, "missing value"),
+    "ditto marks": (
+        swapped("dlt", "dlt,note", "no\n009", 'no,"\n009', "no\n010", 'no,"\n010'),
+        422,
+        "Row 3",
+    ),
+    "a second, wider header": ("subject,dose,dlt\n1,5,yes\n" + CLEAN, 422, "Row 3"),
+    "one number at two sites": ("site,subject,dose,dlt\nA,1,5,yes\nB,1,5,yes", 422, "disagrees"),
+    "one name for two ODM subjects": (swapped('"008"', '"007"', text=RAVE), 422, "both named"),
+    "a subject with counts": ("subject,dose,patients,dlt\n1,2.5,3,1", 422, "not both"),
+    "counts with some pending": ("dose,patients,dlts,pending\n2.5,3,0,2", 422, "pending subject"),
+    "a DLT that is not evaluable": ("subject,dose,evaluable,dlt\n1,5,N,Y", 422, "cannot be left"),
+    "too many styles": (repacked("styles", lambda xml: xml + b"<xf/>" * 200_000), 413, "styles"),
     "open quote": (swapped("008", '"008'), 422, "quotation mark"),
     "two outcome columns": (swapped("cohort", "DLTYN"), 422, "dlt_column"),
     "unit in the heading": (swapped("dose", "Dose (µg)"), 422, 'in "mg"'),
@@ -235,6 +255,11 @@ REFUSALS = {
     "blank count": ("dose,patients,dlts\n2.5,3,", 422, "A blank is not 0"),
     "more DLTs than patients": ("dose,patients,dlts\n2.5,3,4", 422, "cannot occur"),
     "too many patients": ("level,patients,dlts\n" + "1,100,0\n" * 11, 422, "1,000"),
+    "a subject without a key": (
+        "<ODM><ClinicalData><SubjectData/></ClinicalData></ODM>",
+        422,
+        "SubjectKey",
+    ),
     "not ODM": ("<html></html>", 422, "not CDISC ODM"),
     "broken XML": (RAVE[:-20], 422, "well formed"),
     "XML entities": (swapped("<ODM ", ENTITIES + "<ODM ", text=RAVE), 422, "entities"),
@@ -258,3 +283,26 @@ def test_a_bad_file_is_refused_with_the_cause_and_writes_nothing(api, fault):
 @pytest.mark.parametrize(("filler", "words"), [(b" " * 101, "100 MB"), (b"<c/>" * 3, "too many")])
 def test_a_zip_bomb_is_refused(api, filler, words):
     refused(Trial(api).upload(repacked("sheet1", lambda xml: xml + filler * 2**20)), 413, words)
+
+
+@pytest.mark.parametrize(
+    ("unit", "file", "counts"),
+    [
+        ("mg", "record_id,dose,patients,dlt\n1,2.5,3,1", [3, 1, 0]),
+        ("mg", "dose,patients,evaluable,dlts\n2.5,4,3,1", [3, 1, 0]),
+        ("mg", "N,subject,dose,DLT evaluable,dlt\n1,a,2.5,Y,N\n2,b,2.5,N,N", [1, 0, 1]),
+        ("IU/kg", "Dose (IU/kg),n,dlts\n2.5,3,1", [3, 1, 0]),
+        ("10^6 cells/kg", "Dose (10^6 cells/kg),n,dlts\n2.5,3,1", [3, 1, 0]),
+    ],
+)
+def test_a_heading_is_read_in_the_light_of_the_others(api, unit, file, counts):
+    trial = Trial(api, doses=DOSES, dose_unit=unit)
+    ok(trial.upload(file))
+    assert [trial.cohorts[0][name] for name in ("patients", "dlts", "not_evaluable")] == counts
+
+
+def test_a_dose_level_that_could_be_a_level_or_an_amount_is_not_guessed(api):
+    trial, file = Trial(api, doses=[0.5, 1, 2]), "Dose level,patients,dlts\n1,3,0"
+    refused(trial.upload(file), 422, "levels or amounts")
+    ok(trial.upload(file, level_column="Dose level"))
+    assert trial.cohorts[0]["dose"] == 0.5

@@ -1,6 +1,7 @@
 import csv
 import hashlib
 import io
+import random
 import re
 
 import pytest
@@ -55,7 +56,7 @@ def test_a_dry_run_shows_what_would_change_and_stores_nothing(api):
         (LATER.replace("a2,A,10,no", "a2,A,10,yes"), "a2 changes from no_dlt to dlt"),
         (FIRST, "a3 changes from no_dlt to pending"),
         (LATER.replace("B,20", "B,40"), "becomes level 3"),
-        (LATER.replace("a3,A,10", "a3,B,20"), "a3 moves"),
+        (LATER.replace("a3,A,10", "a3,B,20"), "a3 is taken out"),
         (LATER + "c1,C,80,no\n", "is a deviation"),
     ],
 )
@@ -123,10 +124,54 @@ def test_counts_that_may_be_another_cohort_are_refused_even_with_a_reason(api):
     refused(trial.upload("dose,patients,dlts\n10,3,1"), 409, "reason")
 
 
-def test_an_id_that_lost_its_zeros_is_not_a_new_subject(api):
+@pytest.mark.parametrize("respelt", ["7", "7.0", "ABC-101-007"])
+def test_a_respelt_id_is_not_a_new_subject(api, respelt):
     trial = Trial(api)
     ok(trial.upload(HEADER + "007,1,10,no"))
-    refused(trial.upload(HEADER + "7,1,10,no"), 422, "looks like subject 007")
+    refused(trial.upload(HEADER + f"{respelt},1,10,no"), 422, "looks like subject 007")
+
+
+def test_new_names_that_overfill_a_cohort_in_place_of_old_ones_need_a_reason(api):
+    trial = Trial(api)
+    ok(trial.upload(FIRST))
+    refused(trial.upload(FIRST.replace("a3", "z9")), 409, "none has a new id")
+
+
+@pytest.mark.parametrize("label", ["1", "Cohort_1", "C-1"])
+def test_a_cohort_that_was_voided_and_posted_again_is_not_counted_twice(api, label):
+    trial = Trial(api, "1NNN")
+    ok(trial.post("/cohorts/1/void", reason="Typo"))
+    ok(trial.cohort(level=1, patients=3, dlts=1), 201)
+    assert tally(trial.upload(f"cohort,dose,patients,dlts\n{label},10,3,1")) == [0, 0, 1]
+
+
+def test_counts_that_match_no_name_but_may_be_a_recorded_cohort_are_refused(api):
+    trial = Trial(api)
+    ok(trial.cohort(id="Sentinel", level=1, patients=3, dlts=1), 201)
+    refused(trial.upload("cohort,dose,patients,dlts\nA,10,3,1", reason="x"), 409, "cohort 1 again")
+
+
+def test_a_file_sent_again_does_not_undo_a_correction(api):
+    trial, counts = Trial(api), Trial(api)
+    ok(trial.upload(FIRST))
+    ok(trial.put(1, level=1, subjects=subjects("a", "NN"), reason="Never dosed"))
+    refused(trial.upload(FIRST), 409, "a3 was voided or taken out")
+    file = "dose,patients,dlts\n10,3,1\n10,3,0"
+    ok(counts.upload(file))
+    ok(counts.put(2, level=1, patients=2, dlts=0, reason="Miscount"))
+    ok(counts.post("/cohorts/2/void", reason="Wrong trial"))
+    refused(counts.upload(file), 409, "was voided")
+
+
+def test_a_subject_missing_from_the_file_keeps_their_dose(api):
+    trial = Trial(api)
+    ok(trial.upload(FIRST))
+    refused(trial.upload(HEADER + "a3,A,20,no", reason="x"), 409, "List them all")
+    ok(trial.upload(HEADER + "a3,B,20,no", reason="Moved"))
+    assert (members(trial), [c["dose"] for c in trial.cohorts]) == (
+        [["a1", "a2"], ["a3"]],
+        [10, 20],
+    )
 
 
 @pytest.mark.parametrize("file", [FIRST, "dose,patients,dlts\n10,3,0"])
@@ -173,3 +218,23 @@ def test_the_json_export_has_the_design_the_data_and_the_whole_trail(api):
     trial = Trial(api, "1NNN 2NNT")
     wanted = trial.get() | {"cohorts": trial.cohorts, "audit": trial.events}
     assert trial.get("/export", format="json") == wanted
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_trials_survive_export_and_import(api, seed):
+    rng, trial, copy = random.Random(seed), Trial(api), Trial(api)
+    ids = rng.sample([None] * 9 + ["1", "2", "C3", "Cohort 1", "#2", "A", "7"], 8)
+    for number, name in enumerate(ids, start=1):
+        counts = {"patients": 3, "dlts": rng.randint(0, 1)}
+        people = {"subjects": subjects(f"{number}-", rng.choices("NNTPX", k=rng.randint(1, 4)))}
+        cohort = {
+            "level": rng.randint(1, 2),
+            "backfill": rng.random() < 0.2,
+            "deviation_reason": "x",
+        }
+        ok(trial.cohort(id=name, **cohort, **rng.choice([counts, people])), 201)
+        if rng.random() < 0.25:
+            ok(trial.post(f"/cohorts/{number}/void", reason="Error"))
+    file = api.get(f"{trial.path}/export").content
+    assert ok(copy.upload(file))["recommendation"] == trial.advice
+    assert tally(trial.upload(file)) == tally(copy.upload(file)) == [0, 0, len(copy.cohorts)]

@@ -32,6 +32,7 @@ def test_a_trial_report_opens_with_the_advice_and_has_the_record(api):
     trial = Trial(api, "1NNN 2NNN", method="pow")
     ok(trial.cohort(level=4, subjects=subjects("a", "TNP"), deviation_reason="PK data"), 201)
     ok(trial.put(1, level=1, patients=4, dlts=0, reason="Missed a patient"))
+    ok(trial.put(3, level=4, subjects=subjects("a", "NTP"), reason="Swapped"))
     ok(trial.amend(doses=[5, 10, 20, 40, 80]))
     page, record = Page(api.get(f"{trial.path}/report")), trial.get()
     parts = [
@@ -43,8 +44,9 @@ def test_a_trial_report_opens_with_the_advice_and_has_the_record(api):
         "escalate: ≥ 1.5",
         "Deviation: PK data Advised: level 4 (40 mg).",
         "was 0 of 3 with a DLT at dose 10; now 0 of 4",
+        "subject a1 changes from dlt to no_dlt",
         "doses from [10, 20, 40, 80] to [5, 10, 20, 40, 80]",
-        f"Trial version 6. Audit hash {record['audit_hash']}",
+        f"Trial version 7. Audit hash {record['audit_hash']}",
     ]
     places = [page.text.index(part) for part in parts]
     assert (places, page.tags.count("svg")) == (sorted(places), 3)

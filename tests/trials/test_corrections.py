@@ -58,7 +58,12 @@ def test_a_late_dlt_replays_everything_and_says_what_changed(api):
 
 def test_a_correction_can_lift_a_stop(api):
     reply = ok(Trial(api, "1TTT").put(1, level=1, patients=3, dlts=0, reason="Columns swapped"))
-    assert codes(reply) == {"elimination_changed", "stop_changed", "next_dose_changed"}
+    assert codes(reply) == {
+        "elimination_changed",
+        "stop_changed",
+        "next_dose_changed",
+        "mtd_changed",
+    }
     assert reply["recommendation"]["next_level"] == 2
 
 
@@ -136,3 +141,23 @@ def test_levels_without_amounts_can_grow_at_the_top_or_be_given_amounts(api):
     refused(trial.amend(doses=[1, 2, 3, 4]), 422, "present 3 levels")
     ok(trial.amend(doses=[1, 2, 4]))
     assert [cohort["dose"] for cohort in trial.cohorts] == [1, 2]
+
+
+def test_nothing_reopens_an_eliminated_level_without_a_reason(api):
+    # At a target of 0.2, P(p > target) is 0.973 for 2 of 3, and 0.942 for 2 of 4.
+    trial = Trial(api, "1NNN", target=0.2)
+    ok(trial.cohort(level=2, subjects=subjects("a", "TTP")), 201)
+    for reply in (
+        trial.post("/cohorts/2/subjects", id="a4", outcome="pending"),
+        trial.put(2, level=2, subjects=subjects("a", "TTNN")),
+        trial.put(2, level=2, subjects=subjects("a", "TTX")),
+        trial.upload("subject,level,dlt\na3,2,not evaluable"),
+    ):
+        refused(reply, 409, "would reopen level 2")
+    late = ok(trial.post("/cohorts/2/subjects", id="a4", outcome="no_dlt", reason="Entered late"))
+    assert late["recommendation"]["eliminated_from_level"] is None
+
+
+def test_a_correction_that_moves_the_final_mtd_says_so(api):
+    trial = Trial(api, "1NNN 2NNN", max_patients=6)
+    assert codes(ok(trial.put(2, level=2, patients=3, dlts=1, reason="Late"))) == {"mtd_changed"}

@@ -16,8 +16,9 @@ COHORT = {"level": 1, "patients": 3, "dlts": 0}
 def test_a_cohort_id_again_is_a_200_with_the_same_content_and_a_409_with_other(api):
     trial = Trial(api)
     first = ok(trial.cohort(id="C1", level=1, subjects=subjects("a", "NNT")), 201)
-    assert ok(trial.cohort(id="C1", dose=10, subjects=subjects("a", "NNT")[::-1])) == first
+    assert ok(trial.cohort(id="c1\u200b", dose=10, subjects=subjects("a", "NNT")[::-1])) == first
     refused(trial.cohort(id="C1", level=1, subjects=subjects("a", "NTN")), 409, "other content")
+    refused(trial.put(1, id="C2", **COHORT, reason="x"), 409, "never changes")
     ok(trial.post("/cohorts/1/void", reason="Error"))
     late = ok(trial.cohort(id="C1", level=1, subjects=subjects("a", "NNT")))
     assert (codes(late), late["version"]) == ({"cohort_voided"}, 3)

@@ -55,18 +55,17 @@ class GlrMethod(Method):
 
     def explain(self, design: Design, finding: Finding) -> str:
         k1, k2 = _thresholds(design)
-        shown = ratio(finding.log_glr, short_of=k1 if finding.log_glr > 0 else k2)
+        shown = ratio(finding.log_glr, threshold=k1 if finding.log_glr > 0 else k2)
         opening = f"The GLR, from {self.source}, is {shown}"
+        side = "at or below" if finding.signal == ESCALATE else "above"
+        favour = "" if shown == "1.00" else f": the data favour a DLT rate {side} the target"
         if finding.signal == ESCALATE:
             return (
-                f"{opening}. That meets the threshold for escalation, {number(k1)} or more: "
-                "the data favour a DLT rate at or below the target."
+                f"{opening}. That meets the threshold for escalation, {number(k1)} or more{favour}."
             )
         if finding.signal == DEESCALATE:
-            return (
-                f"{opening}. That meets the threshold for de-escalation, 1/{number(k2)} or less: "
-                "the data favour a DLT rate above the target."
-            )
+            limit = f"1/{number(k2)} or less"
+            return f"{opening}. That meets the threshold for de-escalation, {limit}{favour}."
         return (
             f"{opening}. That lies between the thresholds for de-escalation, 1/{number(k2)}, "
             f"and escalation, {number(k1)}: the evidence is too weak for a change."
