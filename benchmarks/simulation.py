@@ -68,13 +68,18 @@ def scaling(card: Scorecard) -> None:
 
 def exact_limit(card: Scorecard) -> None:
     with fresh_server() as server:
-        rates = [0.01 * level for level in range(1, 31)]
-        for size in 3, 20:
-            design = DESIGN | {"method": "lgx", "doses": 30, "cohort_size": size}
+        for levels, size in (10, 3), (10, 20), (30, 3):
+            rates = [0.3 * level / levels for level in range(1, levels + 1)]
+            design = DESIGN | {
+                "method": "lgx",
+                "doses": levels,
+                "cohort_size": size,
+                "max_patients": 600,
+            }
             request = {"designs": [design], "scenarios": [FIXED | {"rates": rates}], "exact": True}
             if server.job(server.submit(**request), wait=3600)["status"] != "failed":
                 raise RuntimeError("This job was meant to reach the limit on states.")
-        card.at_most("peak MB, exact, 30 levels, up to its limit", peak_megabytes(server), 1000)
+        card.at_most("peak MB, exact, up to its limit", peak_megabytes(server), 1000)
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 -- PostgreSQL database dump
 --
 
-\restrict hkuDhWNnh9onpIGfkfy1DTmZGDkXnlqac16Ni2kT8iSeBrbueLXpL4fHAAwmH1W
 
 -- Dumped from database version 15.20 (Debian 15.20-0+deb12u1)
 -- Dumped by pg_dump version 15.20 (Debian 15.20-0+deb12u1)
@@ -480,5 +479,4 @@ ALTER TABLE ONLY public.simulations
 -- PostgreSQL database dump complete
 --
 
-\unrestrict hkuDhWNnh9onpIGfkfy1DTmZGDkXnlqac16Ni2kT8iSeBrbueLXpL4fHAAwmH1W
 

@@ -4,6 +4,7 @@ Usage: GLRDOSE_TEST_POSTGRES_URL=... python -m tests.release.keep
 """
 
 import json
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -56,8 +57,10 @@ def main():
             if backend == "sqlite":
                 glrdose(url, "backup", f"{stem}.db")
             else:
-                options = ["--no-owner", "--exclude-schema=dbos", f"--file={stem}.pg.sql"]
-                subprocess.run(["pg_dump", *options, url], check=True)
+                command = ["pg_dump", "--no-owner", "--exclude-schema=dbos", url]
+                dump = subprocess.check_output(command, text=True)
+                # Older clients do not know the \restrict command.
+                Path(f"{stem}.pg.sql").write_text(re.sub(r"\\(un)?restrict .*\n", "", dump))
 
 
 if __name__ == "__main__":
