@@ -20,7 +20,7 @@ from app.platform.database import Database
 from app.platform.errors import UnavailableError
 from app.settings import Settings
 from app.simulations import heartbeat, jobs
-from app.simulations.workflow import ChunkQueue
+from app.simulations.workflow import ChunkQueue, places
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +113,8 @@ class Worker:
         """Take over from silent workers, end jobs that cannot finish, and tidy the queue."""
         entries = self._queue.entries()
         alive = self._beat()
-        self._window = 2 * sum(worker.processes for worker in alive)
+        # One job may fill every worker's places but one, which is left for another job.
+        self._window = sum(places(worker.processes) for worker in alive) - 1
         ids, versions = {w.id for w in alive}, {w.software_version for w in alive}
         self._fail_jobs_of_other_releases(versions)
 

@@ -27,6 +27,11 @@ log = logging.getLogger(__name__)
 QUEUE = "simulation_chunks"
 
 
+def places(processes: int) -> int:
+    """The chunks that a worker holds: two a process, so that none waits for a poll, and a spare."""
+    return 2 * processes + 1
+
+
 class Entry(NamedTuple):
     """A chunk's workflow, as DBOS sees it."""
 
@@ -63,11 +68,9 @@ class ChunkQueue:
         self._workflow = simulate_chunk
         try:
             DBOS.launch()
-            # A job keeps two chunks a process in the queue, so that no child waits for a poll.
-            # The one place more is for another job.
             DBOS.register_queue(
                 QUEUE,
-                worker_concurrency=2 * settings.worker_processes + 1,
+                worker_concurrency=places(settings.worker_processes),
                 polling_interval_sec=0.5,
                 on_conflict="always_update",
             )

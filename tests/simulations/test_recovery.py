@@ -1,11 +1,13 @@
 """Real processes, really killed."""
 
 import json
+import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import psutil
+import psycopg
 import pytest
 import sqlalchemy as sa
 
@@ -96,6 +98,19 @@ def test_workers_share_a_job_and_one_finishes_for_another_that_never_returns(
         until(lambda: "worker started" in first.log and "worker started" in second.log)
         location = api.submit(**REQUEST)
         until(lambda: "chunk done" in first.log and "chunk done" in second.log)
+        first_id = re.search(r'"worker": "(\w+)"', first.log)[1]
+
+        def frozen_amid_a_chunk():
+            first.process.send_signal(signal.SIGSTOP)
+            query = (
+                "SELECT 1 FROM dbos.workflow_status WHERE status = 'PENDING' AND executor_id = %s"
+            )
+            with psycopg.connect(postgres_url) as connection:
+                return len(
+                    connection.execute(query, [first_id]).fetchall()
+                ) > 1 or first.process.send_signal(signal.SIGCONT)
+
+        until(frozen_amid_a_chunk)
         first.stop(signal.SIGKILL)
         assert api.job(location, wait=150)["results"] == undisturbed
         assert "taking over" in second.log

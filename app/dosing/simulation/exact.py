@@ -14,8 +14,6 @@ from app.dosing.simulation.scenarios import true_mtd
 from app.dosing.simulation.walk import walk
 from app.dosing.state import Cohort
 
-DEFAULT_MAX_STATES = 2_000_000
-
 
 class TooManyStatesError(Exception):
     """The sum would take more memory than it is allowed."""
@@ -24,15 +22,15 @@ class TooManyStatesError(Exception):
 class _Distribution:
     """The probability of each state."""
 
-    def __init__(self, rates: Floats, max_states: int) -> None:
+    def __init__(self, rates: Floats, max_states: int | None) -> None:
         self.rates = rates
         # A state's memory grows with its levels.
-        self.max_states = max_states * 10 // max(len(rates), 10)
+        self.max_states = max_states and max(1, max_states * 10 // max(len(rates), 10))
         self.going: Floats = np.ones(1)
         self.stopped: Floats = np.zeros(0)
 
     def treat(self, level: Ints, size: Ints, treated: Ints) -> tuple[Ints, Ints]:
-        if size.sum() + len(size) > self.max_states:
+        if self.max_states and size.sum() + len(size) > self.max_states:
             raise TooManyStatesError(
                 f"The exact sum needs more than {self.max_states:,} trial states at once. "
                 'Use sampling ("exact": false), or fewer levels or patients.'
@@ -55,7 +53,7 @@ def tally_exactly(
     design: Design,
     rates: Sequence[float],
     history: Sequence[Cohort] = (),
-    max_states: int = DEFAULT_MAX_STATES,
+    max_states: int | None = None,
 ) -> Tally:
     """The expected sums of one trial with these true rates."""
     distribution = _Distribution(np.array(rates), max_states)
