@@ -35,9 +35,7 @@ def recommend(design: Design, cohorts: Sequence[Cohort], *, closed: bool = False
     >>> advice.action, advice.next_dose, round(advice.glr, 2)
     ('escalate', 20.0, 2.37)
     """
-    history = [step.start(design)]
-    for cohort in cohorts:
-        history.append(step.replay(design, [cohort], history[-1]))
+    history = step.states(design, cohorts)
     state = history[-1]
     decision = step.decide(design, state)
     following = _halt("stop", "closed") if closed else next_step(design, state, decision)

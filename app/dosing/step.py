@@ -102,6 +102,14 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
     return state
 
 
+def states(design: Design, cohorts: Iterable[Cohort]) -> list[State]:
+    """The state before the first cohort, and after each."""
+    found = [start(design)]
+    for cohort in cohorts:
+        found.append(replay(design, [cohort], found[-1]))
+    return found
+
+
 def decide(design: Design, state: State) -> Decision:
     """The signal, the next cohort and any stop, for each state."""
     decisions = [_decide(design, batch) for batch in state.batches()]

@@ -86,8 +86,8 @@ def _rows(sheet: Any, content: bytes) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size, which would drop rows
     seen = 0
     with _as_refusal():
-        merges, above = _merges(sheet, content), dict[int, Cell]()
-        carried_to: dict[int, int] = {}
+        merges = _merges(sheet, content)
+        carried: dict[int, tuple[Cell, int]] = {}  # by column: a merged cell, and its last row
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             seen += len(cells)
             if seen > 10 * MAX_CELLS:
@@ -97,12 +97,9 @@ def _rows(sheet: Any, content: bytes) -> Iterator[Row]:
             # A dose or cohort that is merged down several rows is stored in the first alone.
             for place, last in merges.get(number, ()):
                 if place in found:
-                    above[place], carried_to[place] = found[place], last
+                    carried[place] = found[place], last
             if found:
-                found |= {
-                    place: above[place] for place, last in carried_to.items() if number <= last
-                }
-            if found:
+                found |= {place: cell for place, (cell, last) in carried.items() if number <= last}
                 yield Row(number, {place: cell for place, cell in found.items() if cell.text})
 
 

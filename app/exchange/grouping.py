@@ -55,6 +55,10 @@ def homes(trial: Trial) -> dict[str, RecordedCohort]:
     return {subject.key: cohort for cohort in trial.counted for subject in cohort.subjects or ()}
 
 
+def subject_keys(cohorts: list[FileCohort]) -> set[str]:
+    return {subject.key for cohort in cohorts for subject in cohort.subjects}
+
+
 def _by_label(records: list[Record], sheet: Sheet, faults: Faults) -> list[FileCohort]:
     cohorts: dict[str, FileCohort] = {}
     for record in records:

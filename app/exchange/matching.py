@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from app.dosing.entries import name_key
-from app.exchange.grouping import FileCohort, homes
+from app.exchange.grouping import FileCohort, homes, subject_keys
 from app.platform.errors import ConflictError
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
@@ -21,7 +21,7 @@ def match(cohorts: list[FileCohort], trial: Trial) -> None:
     """Set `stored`: by id, then by a shared subject, then by number, then by place."""
     counted, known = trial.counted, homes(trial)
     free = {cohort.number: cohort for cohort in counted}
-    in_file = {subject.key for cohort in cohorts for subject in cohort.subjects}
+    in_file = subject_keys(cohorts)
 
     def claim(cohort: FileCohort, candidates: Iterable[RecordedCohort | None]) -> None:
         stored = next((c for c in candidates if c and c.number in free), None)

@@ -8,7 +8,7 @@ from app.dosing import step
 from app.dosing.entries import CohortEntry, check_trial_size, name_key
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
-from app.exchange.grouping import FileCohort, group, homes
+from app.exchange.grouping import FileCohort, group, homes, subject_keys
 from app.exchange.matching import match, mismatch
 from app.exchange.options import ImportOptions
 from app.exchange.records import read_records
@@ -62,7 +62,7 @@ class Reconciliation:
         )
 
     def _updated(self, trial: Trial, listed: list[FileCohort]) -> Iterator[RecordedCohort]:
-        in_file = {subject.key for cohort in listed for subject in cohort.subjects}
+        in_file = subject_keys(listed)
         matched = {cohort.stored.number: cohort for cohort in listed if cohort.stored}
         for old in trial.counted:
             cohort = matched.get(old.number)
@@ -159,20 +159,25 @@ def _comebacks(trial: Trial, listed: list[FileCohort]) -> Iterator[tuple[FileCoh
     gone = {s.key for old in trial.past for s in old.subjects or ()} - homes(trial).keys()
     voided = [old for old in trial.past if trial.cohort(old.number).voided]
     for cohort in listed:
-        first = cohort.first
         for subject in cohort.subjects:
             if subject.key in gone:
                 yield cohort, f"Subject {subject.id} was voided or taken out by a correction."
-        new = _entry(cohort).counts()
-        for old in () if cohort.stored else voided:
-            named = first.cohort and name_key(first.cohort) == name_key(old.id)
-            place = (old.dose or old.level) == (trial.design.dose(first.level) or first.level)
-            alike = place and (old.patients, old.dlts) == (new["patients"], new["dlts"])
-            if not (old.subjects and cohort.subjects) and (
-                named or (alike and not (old.id and first.cohort))
-            ):
-                yield cohort, f"{sentence_case(cohort.name)} was voided, as cohort {old.number}."
-                break
+        if not cohort.stored and (
+            twin := next((o for o in voided if _may_be(trial, cohort, o)), None)
+        ):
+            yield cohort, f"{sentence_case(cohort.name)} was voided, as cohort {twin.number}."
+
+
+def _may_be(trial: Trial, cohort: FileCohort, old: RecordedCohort) -> bool:
+    """Subjects tell two cohorts apart; failing those, names do; failing those, dose and counts."""
+    first = cohort.first
+    if old.subjects and cohort.subjects:
+        return False
+    if old.id and first.cohort:
+        return name_key(old.id) == name_key(first.cohort)
+    new = _entry(cohort).counts()
+    same_dose = (old.dose or old.level) == (trial.design.dose(first.level) or first.level)
+    return same_dose and (old.patients, old.dlts) == (new["patients"], new["dlts"])
 
 
 def _replaces_subjects(trial: Trial, new: RecordedCohort, in_file: set[str]) -> bool:

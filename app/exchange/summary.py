@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.dosing.advice import Notice
-from app.exchange.grouping import FileCohort
+from app.exchange.grouping import FileCohort, subject_keys
 from app.exchange.records import listing
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial, subject_changes
@@ -28,7 +28,7 @@ def differences(trial: Trial, old: RecordedCohort, new: RecordedCohort) -> Itera
 
 
 def absences(trial: Trial, listed: list[FileCohort]) -> Iterator[Notice]:
-    in_file = {subject.key for cohort in listed for subject in cohort.subjects}
+    in_file = subject_keys(listed)
     counted = {cohort.stored.number for cohort in listed if cohort.stored and not cohort.subjects}
     matched = {cohort.stored.number for cohort in listed if cohort.stored}
     subjects = [

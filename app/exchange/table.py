@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from app.dosing.advice import Notice
-from app.platform.errors import InvalidError, TooLargeError
+from app.platform.errors import InvalidError, TooLargeError, pointer
 
 MAX_ROWS = 50_000
 LAST_ROW = 1_048_576  # Excel's: it sometimes saves empty rows all the way down
@@ -49,7 +49,7 @@ class Faults:
         self.found: list[dict[str, Any]] = []
 
     def add(self, row: int, column: str, detail: str) -> None:
-        place = "/rows/{}/{}".format(row, column.replace("~", "~0").replace("/", "~1"))
+        place = pointer(("rows", row, column))
         self.found.append({"pointer": place, "row": row, "column": column, "detail": detail})
         if len(self.found) >= MAX_FAULTS:
             self.refuse_if_any()

@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
-from app.platform.errors import InvalidError, TooLargeError
+from app.platform.errors import InvalidError, TooLargeError, pointer
 
 MEGABYTE = 1024 * 1024
 MAX_JSON_BYTES = MEGABYTE
@@ -49,11 +49,6 @@ def parse_json(body: bytes) -> Any:
     if not isinstance(value, dict):
         raise InvalidError.at("", "The body must be a JSON object.")
     return value
-
-
-def pointer(path: tuple[str | int, ...]) -> str:
-    """An RFC 6901 JSON pointer."""
-    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

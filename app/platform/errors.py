@@ -3,6 +3,11 @@
 from typing import Any
 
 
+def pointer(path: tuple[str | int, ...]) -> str:
+    """An RFC 6901 JSON pointer."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+
+
 class ServiceError(Exception):
     """A refusal. `detail` says what to do, `code` is stable, and `extra` goes into the reply."""
 

@@ -12,7 +12,6 @@ from starlette.exceptions import HTTPException
 
 from app.dosing.fields import DosingError
 from app.platform import errors
-from app.platform.bodies import pointer
 
 MEDIA_TYPE = "application/problem+json"
 MAX_ERRORS = 100
@@ -132,7 +131,7 @@ def _fault(found: Mapping[str, Any], body: Any) -> dict[str, str]:
     inner = found.get("ctx", {}).get("field")
     message = _PLAIN_WORDS.get(found["type"]) or found["msg"].removeprefix("Value error, ")
     return {
-        "pointer": pointer(path) + (f"/{inner}" if inner else ""),
+        "pointer": errors.pointer(path) + (f"/{inner}" if inner else ""),
         "detail": message.rstrip(".") + ".",
     }
 

@@ -103,9 +103,8 @@ def rates_by_dose(axes: Axes, trial: Trial) -> None:
 
 def log_glrs(trial: Trial) -> dict[int, float]:
     """The log GLR at the current level after each cohort, on the data as they now stand."""
-    values, state = {}, step.start(trial.design)
-    for recorded, cohort in zip(trial.counted, history(trial.cohorts), strict=True):
-        state = step.replay(trial.design, [cohort], state)
+    values, afters = {}, step.states(trial.design, history(trial.cohorts))[1:]
+    for recorded, state in zip(trial.counted, afters, strict=True):
         if not math.isnan(value := step.decide(trial.design, state).log_glr[0]):
             values[recorded.number] = float(value)
     return values

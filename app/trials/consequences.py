@@ -93,9 +93,9 @@ def _replayed(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
 def _on_eliminated_doses(trial: Trial) -> set[int]:
     if trial.recommendation.eliminated_from_level is None:
         return set()
-    numbers, state = set(), step.start(trial.design)
-    for recorded, cohort in zip(trial.counted, history(trial.cohorts), strict=True):
-        if cohort.level > state.highest_open[0]:
-            numbers.add(recorded.number)
-        state = step.replay(trial.design, [cohort], state)
-    return numbers
+    befores = step.states(trial.design, history(trial.cohorts))[:-1]
+    return {
+        cohort.number
+        for cohort, before in zip(trial.counted, befores, strict=True)
+        if (cohort.level or 0) > before.highest_open[0]
+    }
