@@ -9,6 +9,7 @@ from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.exchange.records import Record
 from app.exchange.sheet import Sheet
 from app.exchange.table import Faults, quoted
+from app.exchange.values import cohort_key
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 
@@ -65,8 +66,7 @@ def _by_label(records: list[Record], sheet: Sheet, faults: Faults) -> list[FileC
         if not record.cohort:
             faults.add(record.row, sheet.name("cohort"), "Other rows name a cohort; this must too.")
             continue
-        key = re.sub(r"^0*([0-9]+)(\.0+)?$", r"\1", name_key(record.cohort))  # 01 and 1.0 are 1
-        cohort = cohorts.setdefault(key, FileCohort(record))
+        cohort = cohorts.setdefault(cohort_key(record.cohort), FileCohort(record))
         first, label = cohort.first, quoted(record.cohort)
         if first is not record and not (first.subject and record.subject):
             detail = f"Row {first.row} is cohort {label} too. Counts take one row a cohort."
@@ -87,11 +87,11 @@ def _in_order(cohorts: list[FileCohort]) -> list[FileCohort]:
     """Exports are often sorted by subject, so numbered cohorts go by their numbers."""
     if all(cohort.first.order for cohort in cohorts):
         return sorted(cohorts, key=lambda cohort: cohort.first.order or 0)
-    labels = [re.fullmatch(r"(\D*)(\d+)(\D*)", cohort.first.cohort or "") for cohort in cohorts]
+    labels = [re.fullmatch(r"(\D*)(\d+)(\D*)", cohort_key(c.first.cohort)) for c in cohorts]
     numbered = [label for label in labels if label]
-    if len(numbered) < len(labels) or len({label[1].casefold() for label in numbered}) > 1:
+    if len(numbered) < len(labels) or len({label[1] for label in numbered}) > 1:
         return cohorts
-    keys = [(int(label[2]), label[3].casefold()) for label in numbered]
+    keys = [(int(label[2]), label[3]) for label in numbered]
     return [cohorts[place] for place in sorted(range(len(cohorts)), key=keys.__getitem__)]
 
 

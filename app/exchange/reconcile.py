@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.dosing import step
-from app.dosing.entries import CohortEntry, check_trial_size, name_key
+from app.dosing.entries import CohortEntry, check_trial_size
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
 from app.exchange.grouping import FileCohort, group, homes, subject_keys
@@ -15,6 +15,7 @@ from app.exchange.records import read_records
 from app.exchange.sheet import Sheet
 from app.exchange.summary import absences, cohort_text, differences
 from app.exchange.table import Faults, unreadable
+from app.exchange.values import cohort_key
 from app.platform.errors import ConflictError
 from app.trials import cohorts as rules
 from app.trials.deviations import Standing
@@ -174,7 +175,7 @@ def _may_be(trial: Trial, cohort: FileCohort, old: RecordedCohort) -> bool:
     if old.subjects and cohort.subjects:
         return False
     if old.id and first.cohort:
-        return name_key(old.id) == name_key(first.cohort)
+        return cohort_key(old.id) == cohort_key(first.cohort)
     new = _entry(cohort).counts()
     same_dose = (old.dose or old.level) == (trial.design.dose(first.level) or first.level)
     return same_dose and (old.patients, old.dlts) == (new["patients"], new["dlts"])

@@ -62,11 +62,13 @@ def read_records(
             spoiled.add(key)
 
     treated, untreated = [], []
-    levels = {name_key(r.cohort): r.level for r in records.values() if r.cohort and r.level}
+    levels = {
+        values.cohort_key(r.cohort): r.level for r in records.values() if r.cohort and r.level
+    }
     for key, record in records.items():
         if record.subject and not (record.level or record.dlt):
             # Enrolled in a cohort that has been dosed: pending there, so the trial waits.
-            record.level = levels.get(name_key(record.cohort))
+            record.level = levels.get(values.cohort_key(record.cohort))
         if record.subject and not (record.level or record.dlt or record.patients):
             untreated.append(record.subject)
         elif key not in spoiled and _is_complete(record, sheet, faults):

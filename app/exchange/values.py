@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from app.dosing import Design
-from app.dosing.entries import Outcome
+from app.dosing.entries import Outcome, name_key
 from app.dosing.wording import number
 from app.exchange.options import ImportOptions
 from app.exchange.table import Cell, quoted, unreadable
@@ -30,6 +30,11 @@ _LEVEL = re.compile(r"(?:dose ?level|level|dl|l)? ?" + _WHOLE.pattern, re.I)
 def _word(text: str) -> str:
     whole = _WHOLE.fullmatch(text)
     return str(int(whole[1])) if whole else re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", text.casefold())
+
+
+def cohort_key(label: str | None) -> str:
+    """What is compared of a file's cohort label. Spreadsheets respell numbers: 01 and 1.0 are 1."""
+    return re.sub(r"^0*([0-9]+)(\.0+)?$", r"\1", name_key(label))
 
 
 def unit_key(unit: str) -> str:

@@ -238,3 +238,20 @@ def test_random_trials_survive_export_and_import(api, seed):
     file = api.get(f"{trial.path}/export").content
     assert ok(copy.upload(file))["recommendation"] == trial.advice
     assert tally(trial.upload(file)) == tally(copy.upload(file)) == [0, 0, len(copy.cohorts)]
+
+
+@pytest.mark.parametrize("spelling", ["{}", "0{}", "{}.0", "{}.00"])
+def test_a_cohort_number_means_the_same_however_it_is_spelt(api, spelling):
+    one, two = spelling.format(1), spelling.format(2)
+    trial = Trial(api)
+    ok(trial.upload(f"cohort,dose,patients,dlts\n{two},20,3,0\n{one},10,3,0"))
+    assert ([c["dose"] for c in trial.cohorts], trial.advice["next_dose"]) == ([10, 20], 40)
+
+    trial = Trial(api)
+    ok(trial.upload(HEADER + f"a1,1,10,no\na2,1,10,no\na3,{one},,"))
+    assert (members(trial), trial.advice["action"]) == ([["a1", "a2", "a3"]], "wait")
+
+    trial = Trial(api)
+    ok(trial.upload("cohort,dose,patients,dlts\n1,10,3,0"))
+    ok(trial.post("/cohorts/1/void", reason="Training data"))
+    refused(trial.upload(f"cohort,dose,patients,dlts\n{one},10,3,0"), 409, "was voided")
