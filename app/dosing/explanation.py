@@ -84,7 +84,7 @@ def _elimination(design: Design, history: Sequence[State]) -> Iterator[str]:
     rule = design.elimination
     general = design.rules.eliminates(design, patients, dlts)[0]
     if general and rule and rule.k:
-        glr = ratio(float(binomial.log_glr(patients, dlts, design.target)[0]))
+        glr = ratio(float(binomial.log_glr(patients, dlts, design.target)[0]), threshold=rule.k)
         cause += f", a single-dose GLR of {glr} against a limit of 1/{number(rule.k)}"
     elif cutoff := (rule and rule.cutoff) if general else design.stopping.lowest_dose_cutoff:
         chance = float(binomial.prob_above(patients, dlts, design.target)[0])

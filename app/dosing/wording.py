@@ -31,7 +31,7 @@ def sentence_case(text: str) -> str:
 def ratio(log_glr: float, threshold: float | None = None) -> str:
     """A GLR as the paper writes it: 2.37, or 1/3.16 for one below 1.
 
-    Rounding never carries it across `threshold`, which is k1 or k2.
+    Rounding never carries it across `threshold`, such as k1 or k2.
     """
     if abs(log_glr) > math.log(1e6):
         return "above 1,000,000" if log_glr > 0 else "below 1/1,000,000"

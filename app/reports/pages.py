@@ -9,6 +9,7 @@ from app.dosing import Design, tables, wording
 from app.dosing.explanation import step_text
 from app.dosing.fields import DosingError
 from app.dosing.methods.base import IntervalMethod
+from app.dosing.methods.glr import shown_glr
 from app.dosing.pathways import Pathway, pathways
 from app.dosing.simulation.sampling import draw_curves
 from app.dosing.state import Cohort
@@ -34,7 +35,7 @@ _templates.globals |= {"software_version": __version__, "step_text": step_text}
 _templates.filters |= {
     "number": wording.number,
     "percent": wording.percent_beside,
-    "ratio": wording.ratio,
+    "glr": shown_glr,
     "counted": wording.count,
     "setting": setting_text,
     "sentence": wording.sentence_case,

@@ -29,6 +29,8 @@ def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose
         ("1N 2T", {"titration": True}, "filled to 3 patients"),
         ("1NNN", {"max_patients": 3}, "reached its maximum of 3 patients"),
         ("1NNN 2TTT", {"elimination": {"rule": "glr"}}, "1/64.0 against a limit of 1/3.87"),
+        # 2 of 3 is 81/256, or 1/3.16049.
+        ("1NNN 2NTT", {"elimination": {"rule": "glr", "k": 3.1604}}, "1/3.1605 against a limit"),
         ("1NNN 2NNT 2NNN 3NNN", {"method": "iso"}, "the estimated rate here is 11.1%"),
         ("1NNT", {"target": "1/3"}, "(33.3%); the target is 33.3%."),
         ("2NNNT", {"k2": 1}, "1/1 or less. De-escalate"),

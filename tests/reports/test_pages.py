@@ -60,6 +60,18 @@ def test_the_next_cohorts_outcomes_are_those_of_table_1(api):
     )
 
 
+def test_no_table_rounds_a_glr_across_its_threshold(api):
+    # 1 of 3 at a target of 0.25 is 243/256, or 1/1.0535: past 1/1.053, which 1/1.05 is not.
+    trial = Trial(api, "1NNN 2NNT", k2=1.053)
+    design = DESIGN | {"method": "iso", "k2": 1.053}
+    for reply in (
+        api.get(f"{trial.path}/report"),
+        api.get(f"{Trial(api, '1NNN', k2=1.053).path}/report"),
+        api.post("/v1/designs/report", json={"design": design}),
+    ):
+        assert set(re.findall(r"1/1\.05\d*", Page(reply).text)) == {"1/1.053"}
+
+
 def test_markup_stays_text_in_pages_and_charts(server):
     trial = Trial(server.http, title=MARKUP, dose_unit=MARKUP)
     people = [{"id": MARKUP, "outcome": "dlt"}]

@@ -40,6 +40,12 @@ def _signal(design: Design, log_glr: Floats) -> Ints:
     return signal_from(log_glr >= math.log(k1) - TOLERANCE, log_glr <= TOLERANCE - math.log(k2))
 
 
+def shown_glr(log_glr: float, design: Design) -> str:
+    """The GLR in words, on the same side of k1 or k2 as the exact one."""
+    k1, k2 = _thresholds(design)
+    return ratio(log_glr, threshold=k1 if log_glr > 0 else k2)
+
+
 class GlrMethod(Method):
     source: str  # completes "The GLR, from ..., is"
 
@@ -55,7 +61,7 @@ class GlrMethod(Method):
 
     def explain(self, design: Design, finding: Finding) -> str:
         k1, k2 = _thresholds(design)
-        shown = ratio(finding.log_glr, threshold=k1 if finding.log_glr > 0 else k2)
+        shown = shown_glr(finding.log_glr, design)
         opening = f"The GLR, from {self.source}, is {shown}"
         side = "at or below" if finding.signal == ESCALATE else "above"
         favour = "" if shown == "1.00" else f": the data favour a DLT rate {side} the target"
