@@ -30,11 +30,16 @@ from app.dosing.fields import (
 from app.dosing.state import Cohort, Timeline
 
 Outcome = Literal["dlt", "no_dlt", "pending", "not_evaluable"]
+Response = Literal["yes", "no", "pending", "not_evaluable"]
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
 
 
 OptionalReason = Annotated[Reason | None, BeforeValidator(blank_is_none)]
 OptionalDay = Annotated[Day | None, BeforeValidator(blank_is_none)]
+Term = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Grade = Annotated[int, *whole_number(1, 5)]
+DLT_DETAILS = ("dlt_on", "dlt_term", "dlt_grade")
+SUBJECT_DATES = ("dosed_on", "followed_to", "dlt_on")
 
 
 class Subject(Input):
@@ -42,9 +47,32 @@ class Subject(Input):
     outcome: Outcome
     dosed_on: OptionalDay = omitted_if_unset("The date of the first dose.")
     followed_to: OptionalDay = omitted_if_unset("The last date known to be free of DLT.")
+    dlt_on: OptionalDay = omitted_if_unset("The date of the DLT. Its details decide nothing.")
+    dlt_term: Annotated[Term | None, BeforeValidator(blank_is_none)] = omitted_if_unset(
+        "What the DLT was."
+    )
+    dlt_grade: Annotated[Grade | None, BeforeValidator(blank_is_none)] = omitted_if_unset(
+        "The DLT's grade, from 1 to 5."
+    )
+    response: Annotated[Response | None, BeforeValidator(blank_is_none)] = omitted_if_unset(
+        "Whether the disease responded. It plays no part in dose finding."
+    )
 
     @model_validator(mode="after")
-    def _dosed_first(self) -> Self:
+    def _consistent(self) -> Self:
+        for name in DLT_DETAILS:
+            if getattr(self, name) is not None and self.outcome != "dlt":
+                raise invalid(
+                    name,
+                    f"Subject {self.id} has the outcome {self.outcome}, and only a DLT has a "
+                    f"{name}: correct the outcome, or remove {name}.",
+                )
+        if self.dosed_on and self.dlt_on and self.dlt_on < self.dosed_on:
+            raise invalid(
+                "dlt_on",
+                f"Subject {self.id} cannot have had a DLT on {self.dlt_on}, before the first "
+                f"dose on {self.dosed_on}: correct one.",
+            )
         if self.dosed_on and self.followed_to and self.followed_to < self.dosed_on:
             raise invalid(
                 "followed_to",

@@ -3,15 +3,27 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pydantic import Field
+
 from app.dosing import Design, step
 from app.dosing.advice import Notice
 from app.dosing.design import check_fit_for_conduct
+from app.dosing.fields import example
 from app.dosing.recommendation import design_warnings
 from app.dosing.wording import sentence_case
 from app.platform.errors import InvalidError
-from app.trials.schemas import Amendment, RecordedCohort
+from app.trials.schemas import EXAMPLE_DESIGN, Justification, RecordedCohort
 from app.trials.settings import setting_changes
 from app.trials.trial import Change, Trial, history
+
+
+class Amendment(Justification):
+    model_config = example(
+        design=EXAMPLE_DESIGN | {"doses": [10, 20, 30, 40, 80], "max_patients": 30},
+        reason="Protocol version 2 adds 30 mg",
+    )
+
+    design: Design = Field(description="The whole design: what is left out takes its default.")
 
 
 def amend(trial: Trial, amendment: Amendment) -> Change:

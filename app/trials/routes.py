@@ -188,7 +188,7 @@ def get_pathways(
 
 @router.post("/{trial_id}/amendments", response_model=schemas.TrialReply, responses=WRITE)
 def amend_trial(
-    trial_id: TrialId, body: schemas.Amendment, db: Db, write: StatisticianWrite
+    trial_id: TrialId, body: amendments.Amendment, db: Db, write: StatisticianWrite
 ) -> Response:
     """Replace the design and replay the trial.
 

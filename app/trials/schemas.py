@@ -31,15 +31,17 @@ EventType = Literal[
     "cohorts_reordered",
     "follow_up_recorded",
     "file_imported",
+    "layout_saved",
+    "layout_deleted",
     "design_amended",
     "trial_closed",
     "trial_reopened",
 ]
-_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "dose_unit": "mg"}
+EXAMPLE_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "dose_unit": "mg"}
 
 
 class NewTrial(Input):
-    model_config = example(id="ABC-101", title="First-in-human study of ABC", design=_DESIGN)
+    model_config = example(id="ABC-101", title="First-in-human study of ABC", design=EXAMPLE_DESIGN)
 
     id: Annotated[str, StringConstraints(pattern=TRIAL_ID_PATTERN)] | None = Field(
         None, description="The protocol code: letters, digits, '.', '_' and '-'. Made up if absent."
@@ -97,15 +99,6 @@ class Closure(Justification):
     )
     declared_mtd_dose: Amount | None = Field(None, description="The same, by its amount.")
     declared_mtd_label: DoseLabel | None = Field(None, description="The same, by its label.")
-
-
-class Amendment(Justification):
-    model_config = example(
-        design=_DESIGN | {"doses": [10, 20, 30, 40, 80], "max_patients": 30},
-        reason="Protocol version 2 adds 30 mg",
-    )
-
-    design: Design = Field(description="The whole design: what is left out takes its default.")
 
 
 class RecordedCohort(BaseModel):

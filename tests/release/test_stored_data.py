@@ -75,6 +75,7 @@ def test_a_released_database_opens_whole_and_takes_more_data(release, url):
     assert glrdose(url, "audit", "verify").exit_code == 0
 
 
+@pytest.mark.skipif(".dev" in __version__, reason="a release's databases are kept when it is made")
 def test_this_releases_database_is_kept_with_every_kind_of_event():
     replies = json.loads((DATA / f"release-{__version__}.sqlite.json").read_text())["replies"]
     events = [event for reply in replies.values() for event in reply.get("audit", ())]
