@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from types import MappingProxyType
 from typing import NamedTuple
 
 from app.dosing.advice import Notice
@@ -14,6 +15,8 @@ MAX_ROWS = 50_000
 MAX_COLUMNS = 20_000
 MAX_TEXT = 2100  # of a cell: more than any value may have, so the rest need not be looked at
 LAST_ROW = 1_048_576  # Excel's: it sometimes saves empty rows all the way down
+DAY_ZERO = datetime.date(1899, 12, 30)  # from which most workbooks count their dates
+_NONE: Mapping[int, str] = MappingProxyType({})
 _PLAIN: dict[int, str] = {
     **{ord(mark): "" for mark in "\ufeff\u200b\u200e\u200f\u2060"},
     **{ord(space): " " for space in "\xa0\u2009\u202f"},
@@ -28,12 +31,14 @@ class Cell(NamedTuple):
     unit: str | None = None
     is_number: bool = False  # typed as one, so that its point is a decimal point
     is_formula: bool = False
-    date: datetime.date | None = None
+    date: datetime.date | None = None  # of a date cell, and never of text
     struck: bool = False
     hidden: bool = False  # its column is
     merged_from: int | None = None  # the row above that holds the value
     span: int = 1  # how many columns it is merged across
     unreadable: str | None = None  # why it cannot be used, if it is needed
+    percent: str | None = None  # the number that a percentage shows: 32, where the text is 0.32
+    day_zero: datetime.date = DAY_ZERO  # its workbook's, should a bare number stand for a date
 
     @property
     def meaning(self) -> str:
@@ -47,6 +52,9 @@ class Row(NamedTuple):
     width: int = 0  # in delimited text, the number of fields, blank ones too
     hidden: bool = False
     removed: str | None = None  # how the source system marks it as removed
+    # By column, and of blank cells too. A colour is like `fill #D9D9D9` or `font #FF0000`.
+    colours: Mapping[int, str] = _NONE
+    comments: Mapping[int, str] = _NONE
 
 
 @dataclass
