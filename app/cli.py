@@ -63,6 +63,8 @@ def serve(
     no_worker: Annotated[bool, typer.Option("--no-worker", help="Run no simulations.")] = False,
 ) -> None:
     """Migrate, then run the API and a simulation worker."""
+    # Our matrices are small, so more threads would only spin on cores that requests need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loaded modules are never garbage. Sparing them speeds the start and every later sweep.
     gc.disable()
     with running() as (_, settings):

@@ -7,6 +7,7 @@ would take turns from live requests. The lanes belong to the process for the sam
 import asyncio
 import contextvars
 import gc
+import math
 import sys
 import threading
 from collections.abc import Callable, Coroutine
@@ -17,20 +18,27 @@ from typing import Any, ParamSpec, TypeVar
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
-from app.platform.errors import BusyError
+from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
+from app.platform.errors import BusyError, InvalidError
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+
+# For fitting models. More than pathways may take, so that a page can go on without them.
+MODEL_SECONDS = 1.8
 
 # The current request's messages, which tell when its client has gone.
 client: contextvars.ContextVar[Receive] = contextvars.ContextVar("client")
 
 
 class Lane:
-    """One thread, and a line of bounded length. As a decorator, it runs a route's function."""
+    """One thread, and a line of bounded length. As a decorator, it runs a route's function.
 
-    def __init__(self, name: str, places: int) -> None:
-        self.name, self.places = name, places
+    With a `remedy`, work that spends over `MODEL_SECONDS` on fitting models is refused with it.
+    """
+
+    def __init__(self, name: str, places: int, remedy: str | None = None) -> None:
+        self.name, self.places, self.remedy = name, places, remedy
         self.taken = 0
         self._counting = threading.Lock()
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
@@ -68,7 +76,11 @@ class Lane:
     def _do(self, work: Callable[[], Value]) -> Value:
         modules = len(sys.modules)
         try:
-            return work()
+            with allowance(MODEL_SECONDS if self.remedy else math.inf):
+                return work()
+        except OutOfTimeError:
+            detail = f"Fitting the model would take too long, so nothing was done. {self.remedy}"
+            raise InvalidError(detail, code="too-much-work") from None
         finally:
             # Every thread waits while garbage is swept, so spare it a library that was just loaded.
             if len(sys.modules) > modules + 20:
@@ -92,10 +104,14 @@ def favour_live_requests() -> None:
     sys.setswitchinterval(0.0002)  # by default 5 ms
 
 
+_NARROWER = "A narrower prior, or fewer levels, is quicker to fit."
+_IN_PARTS = "Import the earlier cohorts first, and then the whole file."
+
 # Apart, since an imported file brings a dose's advice and must not wait for a pile of reports.
-REPORTS = Lane("reports", places=16)
-TOOLS = Lane("design tools", places=32)
-FILES = Lane("file imports", places=32)
-ADVICE = Lane("stateless advice", places=64)  # only that which is too long for the event loop
+REPORTS = Lane("reports", places=16, remedy=_NARROWER)
+TOOLS = Lane("design tools", places=32, remedy=_NARROWER)
+FILES = Lane("file imports", places=32, remedy=_IN_PARTS)
+# Only that which is too long for the event loop.
+ADVICE = Lane("stateless advice", places=64, remedy=_NARROWER)
 LISTS = Lane("lists", places=256)  # brief, but a crowd of long ones would take every thread
 BODIES = Lane("large JSON bodies", places=32)

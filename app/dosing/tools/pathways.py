@@ -1,7 +1,7 @@
 """Every outcome of the next cohorts, with the advice that each would bring."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,6 +12,7 @@ from app.dosing.advice import NextStep
 from app.dosing.arrays import Ints
 from app.dosing.design import Design
 from app.dosing.fields import DosingError
+from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
 from app.dosing.outcomes import format_outcomes
 from app.dosing.recommendation import glr_fields, next_step
 from app.dosing.rules import mtd
@@ -19,6 +20,7 @@ from app.dosing.state import Cohort, State
 
 MAX_PATHWAYS = 10_000
 MAX_COHORTS_AHEAD = 20
+MAX_MODEL_SECONDS = 1.4
 
 
 class Pathway(NextStep):
@@ -44,13 +46,36 @@ class Pathways(BaseModel):
     root: Pathway
 
 
-def pathways(design: Design, cohorts: Sequence[Cohort], cohorts_ahead: int) -> Pathways:
-    """The tree of outcomes. Pending patients' outcomes come first, in place of a cohort's."""
-    cohorts = [cohort for cohort in cohorts if not cohort.expansion]
+def pathways(
+    design: Design, cohorts: Sequence[Cohort], cohorts_ahead: int, *, or_fewer: bool = False
+) -> Pathways:
+    """The tree of outcomes. Pending patients' outcomes come first, in place of a cohort's.
+
+    With `or_fewer`, a model that is slow to fit gets as many cohorts as there was time for.
+    """
+    growth = _grown(design, [cohort for cohort in cohorts if not cohort.expansion], cohorts_ahead)
+    reached = None
+    try:
+        with allowance(MAX_MODEL_SECONDS):
+            for tree in growth:
+                reached = tree
+    except OutOfTimeError:
+        depth = reached.cohorts_ahead if reached else 0
+        if reached and depth and or_fewer:
+            return reached
+        remedy = f"Look at most {depth} ahead" if depth else "Ask for the advice on one outcome"
+        message = f"Fitting the model to so many outcomes would take too long. {remedy}."
+        raise DosingError("cohorts_ahead", message) from None
+    return tree.model_copy(update={"cohorts_ahead": cohorts_ahead})
+
+
+def _grown(design: Design, cohorts: Sequence[Cohort], cohorts_ahead: int) -> Iterator[Pathways]:
+    """The one tree: first its root alone, and then after each cohort is added."""
     state = step.replay(design, cohorts)
     decision = step.decide(design, state)
     tier = _nodes(design, state, decision, [("", 0, 0)])
     root, leaves = tier[0], 1
+    yield Pathways(cohorts_ahead=0, pathways=leaves, root=root)
     for depth in range(cohorts_ahead):
         going = np.flatnonzero(decision.stop == 0)
         if not going.size:
@@ -71,7 +96,7 @@ def pathways(design: Design, cohorts: Sequence[Cohort], cohorts_ahead: int) -> P
         for parent, child in zip(parents.tolist(), children, strict=True):
             tier[parent].children.append(child)
         tier = children
-    return Pathways(cohorts_ahead=cohorts_ahead, pathways=leaves, root=root)
+        yield Pathways(cohorts_ahead=depth + 1, pathways=leaves, root=root)
 
 
 def every_dlt_count(size: Ints) -> tuple[Ints, Ints]:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import sici
 
 from app.dosing.arrays import Floats, Ints, Numbers
+from app.dosing.likelihoods.allowance import metered
 
 # A float has 53 bits. Log densities are exact down to -2^23, far below any that counts. Densities
 # are at most 1, so the sums of their products with the values are exact up to 2^13.
@@ -71,8 +72,9 @@ class Grid:
         size = max(_LEAST_STATES_AT_ONCE, _CELLS_AT_ONCE // len(self._values))
         for first in range(0, states, size):
             part = slice(first, first + size)
-            density, log_unit[part] = self.density(patients[:, part], dlts[:, part])
-            sums[part] = density @ self._values
+            with metered():
+                density, log_unit[part] = self.density(patients[:, part], dlts[:, part])
+                sums[part] = density @ self._values
         mass = sums[:, -1]
         return sums.T[:-1] / mass, np.log(mass) + log_unit
 
@@ -113,7 +115,11 @@ _lock = threading.Lock()
 def kept(key: Hashable, build: Callable[[], Grid]) -> Grid:
     """A grid, built once. Those unused for longest go when all together pass `CACHE_BYTES`."""
     with _lock:  # also keeps requests from building many large grids at once
-        grid = _kept[key] = _kept.pop(key) if key in _kept else build()
+        if key not in _kept:
+            with metered():
+                _kept[key] = build()
+        _kept.move_to_end(key)
+        grid = _kept[key]
         while sum(other.bytes for other in _kept.values()) > CACHE_BYTES:
             _kept.popitem(last=False)
         return grid

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from app.dosing.arrays import Floats, Numbers
+from app.dosing.likelihoods.allowance import metered
 from app.dosing.likelihoods.posteriors.grid import root
 from app.dosing.likelihoods.posteriors.logistic_model import Model
 
@@ -68,6 +69,7 @@ class _Rows:
         return ends
 
 
+@metered()
 def _span(model: Model, patients: Numbers, dlts: Numbers) -> tuple[float, float, float]:
     """The range of z that holds the posterior, which may have two peaks; and its top height."""
     # No likelihood is above 1, so beyond this the prior alone makes the density negligible.
@@ -112,11 +114,15 @@ def means(model: Model, patients: Numbers, dlts: Numbers) -> Floats:
     low, high, top = _span(model, patients, dlts)
     cuts = logit(model.cuts)[:, None]
 
+    @metered()
+    def parts(z: Floats) -> Floats:
+        cells = _Cells(_Rows(model, patients, dlts, z), top)
+        return np.vstack([cells.rates(), *cells.above(cuts), cells.mass.sum(axis=0)])
+
     def sums(z: Floats) -> Floats:
         total = np.zeros((1 + len(cuts)) * len(patients) + 1)
         for first in range(0, len(z), _ROWS_AT_ONCE):
-            cells = _Cells(_Rows(model, patients, dlts, z[first : first + _ROWS_AT_ONCE]), top)
-            total += np.vstack([cells.rates(), *cells.above(cuts), cells.mass.sum(axis=0)]).sum(1)
+            total += parts(z[first : first + _ROWS_AT_ONCE]).sum(axis=1)
         return total
 
     even = sums(np.linspace(low, high, _ROWS[0], endpoint=False)[::2])
