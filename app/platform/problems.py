@@ -12,9 +12,9 @@ from starlette.exceptions import HTTPException
 
 from app.dosing.fields import DosingError
 from app.platform import errors
+from app.platform.faults import refusal
 
 MEDIA_TYPE = "application/problem+json"
-MAX_ERRORS = 100
 STATUSES: dict[type[errors.ServiceError], int] = {
     errors.UnauthenticatedError: 401,
     errors.ForbiddenError: 403,
@@ -37,15 +37,6 @@ _MEANINGS = {
     422: "The input is invalid; `errors` says where. Nothing was written.",
     429: "The key has too many unfinished simulations. See Retry-After.",
     503: "The database is down, locked or full, or too much slow work is waiting. See Retry-After.",
-}
-_PLAIN_WORDS = {
-    "missing": "This field is required.",
-    "extra_forbidden": "This field is unknown: remove it or correct its name.",
-    "int_type": "Give a whole number, without quotes.",
-    "float_type": "Give a number, without quotes.",
-    "string_type": "Give text, in quotes.",
-    "model_attributes_type": "Give a JSON object.",
-    "model_type": "Give a JSON object.",
 }
 
 
@@ -104,11 +95,7 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
-        faults = [_fault(found, error.body) for found in error.errors()[:MAX_ERRORS]]
-        detail = " ".join(
-            f"{fault['pointer'] or 'Body'}: {fault['detail']}" for fault in faults[:3]
-        )
-        return problem(422, errors.InvalidError.code, detail, errors=faults)
+        return problem_for(refusal(error.errors(), error.body))
 
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> JSONResponse:
@@ -119,31 +106,3 @@ def handle_errors(app: FastAPI) -> None:
         methods = app.openapi()["paths"].get(getattr(request.scope.get("route"), "path", None))
         headers = {"Allow": ", ".join(methods).upper()} if methods else error.headers
         return problem(error.status_code, code, detail, headers)
-
-
-def _fault(found: Mapping[str, Any], body: Any) -> dict[str, str]:
-    path = found["loc"]
-    if path[0] == "body":
-        path = (
-            _within(body, path[1:-1]) + path[-1:]
-            if found["type"] == "missing"
-            else _within(body, path[1:])
-        )
-    inner = found.get("ctx", {}).get("field")
-    message = _PLAIN_WORDS.get(found["type"]) or found["msg"].removeprefix("Value error, ")
-    return {
-        "pointer": errors.pointer(path) + (f"/{inner}" if inner else ""),
-        "detail": message.rstrip(".") + ".",
-    }
-
-
-def _within(node: Any, location: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A location without the names of union branches, which pydantic adds and the body lacks."""
-    path = []
-    for part in location:
-        if isinstance(node, dict | list) and part in (
-            node if isinstance(node, dict) else range(len(node))
-        ):
-            path.append(part)
-            node = node[part]
-    return tuple(path)

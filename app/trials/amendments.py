@@ -1,34 +1,74 @@
-"""Replacing a trial's design. Every cohort keeps the dose that it was given."""
+"""Amending a trial's design. Every cohort keeps the dose that it was given."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from app.dosing import Design, step
 from app.dosing.advice import Notice
 from app.dosing.design import check_fit_for_conduct
-from app.dosing.fields import example
+from app.dosing.fields import DosingError, example, invalid
 from app.dosing.recommendation import design_warnings
 from app.dosing.wording import sentence_case
 from app.platform.errors import InvalidError
-from app.trials.schemas import EXAMPLE_DESIGN, Justification, RecordedCohort
-from app.trials.settings import setting_changes
+from app.trials.patches import patched
+from app.trials.schemas import Justification, RecordedCohort
+from app.trials.settings import Settings, defaults_kept, removed, setting_changes
 from app.trials.trial import Change, Trial, history
 
 
 class Amendment(Justification):
+    """Give `set`, or else `design`."""
+
     model_config = example(
-        design=EXAMPLE_DESIGN | {"doses": [10, 20, 30, 40, 80], "max_patients": 30},
+        set={"doses": [10, 20, 30, 40, 80], "max_patients": 30},
         reason="Protocol version 2 adds 30 mg",
     )
 
-    design: Design = Field(description="The whole design: what is left out takes its default.")
+    set: Settings | None = Field(
+        None,
+        description="The settings to change, as a JSON merge patch. The others are kept, a list is "
+        "replaced whole, and null removes a setting, so that it takes its default.",
+    )
+    design: Design | None = Field(
+        None, description="The whole design: what is left out takes its default."
+    )
+    # `design` as it was sent, before its defaults were filled in.
+    _sent: Settings = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _one_way(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        amendment = validate(given)
+        if (amendment.set is None) == (amendment.design is None):
+            message = "Give either `set`, with the settings to change, or the whole `design`."
+            raise invalid("design" if amendment.set is None else "set", message)
+        if isinstance(given, dict) and isinstance(given.get("design"), dict):
+            amendment._sent = given["design"]
+        return amendment
 
 
 def amend(trial: Trial, amendment: Amendment) -> Change:
     trial.check_open()
-    old, new = trial.design, amendment.design
+    old, patch = trial.design.model_dump(mode="json"), amendment.set or {}
+    if new := amendment.design:
+        notices = removed(old, new.model_dump(mode="json"), amendment._sent)
+        return _replaced(trial, new, amendment.reason, notices)
+    new = patched(trial.design, patch)
+    notices = defaults_kept(old, new.model_dump(mode="json"), patch)
+    # The checks of a design point into `design`, which this body does not have.
+    try:
+        return _replaced(trial, new, amendment.reason, notices)
+    except DosingError as error:
+        place, detail = f"/{error.field}", str(error)
+    except InvalidError as error:
+        place, detail = error.extra["errors"][0]["pointer"], error.detail
+    raise InvalidError.at(place.replace("/design", "/set", 1), detail)
+
+
+def _replaced(trial: Trial, new: Design, reason: str, notices: Iterable[Notice]) -> Change:
+    old = trial.design
     check_fit_for_conduct(new)
     settings = setting_changes(old.model_dump(mode="json"), new.model_dump(mode="json"))
     # With outdated advice, the same design again asks for this release's.
@@ -37,14 +77,15 @@ def amend(trial: Trial, amendment: Amendment) -> Change:
     if trial.counted:
         _check_doses_comparable(old, new)
     cohorts = [_carried(old, new, cohort) for cohort in trial.cohorts]
-    warnings = [*design_warnings(new), *_renamed(trial, new, cohorts), *_shifted(old, new)]
+    warnings = [*notices, *design_warnings(new)]
+    warnings += [*_renamed(trial, new, cohorts), *_shifted(old, new)]
     if ending := _end_of_titration(trial, new, cohorts):
         cohorts[ending - 1].ends_titration = True
         message = f"Titration stays ended: cohort {ending} is now marked ends_titration."
         warnings.append(Notice(code="titration_stays_ended", message=message))
     return Change(
         "design_amended",
-        amendment.reason,
+        reason,
         [cohort for cohort in cohorts if cohort != trial.stored(cohort)],
         {"design": new},
         warnings=warnings,
