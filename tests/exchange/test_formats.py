@@ -242,7 +242,7 @@ REFUSALS = {
     "a subject with counts": ("subject,dose,patients,dlt\n1,2.5,3,1", 422, "not both"),
     "counts with some pending": ("dose,patients,dlts,pending\n2.5,3,0,2", 422, "pending subject"),
     "a DLT that is not evaluable": ("subject,dose,evaluable,dlt\n1,5,N,Y", 422, "cannot be left"),
-    "too many styles": (repacked("styles", lambda xml: xml + b"<xf/>" * 200_000), 413, "styles"),
+    "too many styles": (repacked("styles", lambda xml: xml + b"<xf/>" * 1_000_000), 413, "styles"),
     "open quote": (swapped("008", '"008'), 422, "quotation mark"),
     "two outcome columns": (swapped("cohort", "DLTYN"), 422, "dlt_column"),
     "unit in the heading": (swapped("dose", "Dose (µg)"), 422, 'in "mg"'),
@@ -266,7 +266,7 @@ REFUSALS = {
     "entities in a workbook": (
         repacked("sheet1", lambda xml: ENTITIES.encode() + xml),
         422,
-        "not a sound",
+        "entities",
     ),
     "too much XML": ("<ODM>" + "<a/>" * 700_000, 413, "too many"),
     "too many rows": (CLEAN + "\n" * 2_000_000, 413, "rows"),

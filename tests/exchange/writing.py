@@ -11,7 +11,15 @@ from xml.sax.saxutils import escape, quoteattr
 import openpyxl
 import xlwt
 
+from app.exchange.formats import read_file
+from app.exchange.options import ImportOptions
 from tests.support import Trial
+
+
+def grids(content):
+    """A file's sheets, before any meaning is given to them."""
+    content = content.encode() if isinstance(content, str) else content
+    return read_file(content, ImportOptions.model_validate({}), lambda row: 0).grids
 
 
 def counts(advice):

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from app.exchange.faults import quoted, unreadable
 from app.exchange.formats import foreign, ods, xlsx
 from app.exchange.formats.delimited import read_delimited
-from app.exchange.formats.grid import Document, Row
-from app.exchange.formats.markup import local, parse_xml
+from app.exchange.formats.grid import Budget, Document, Row
+from app.exchange.formats.markup import local, parse_part, parse_xml
 from app.exchange.formats.odm import read_odm
 from app.exchange.formats.spreadsheetml import read_spreadsheetml
 from app.exchange.formats.text import decode
@@ -53,7 +53,8 @@ def read_file(
 
 
 def _read_archive(content: bytes) -> Document:
-    with as_refusal("workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with as_refusal("workbook"):
+        archive = zipfile.ZipFile(io.BytesIO(content))  # left open: sheets are read on demand
         # Refuse a bomb before it is opened. zipfile never unpacks more than an entry declares.
         entries, names = archive.infolist(), archive.namelist()
         if sum(entry.file_size for entry in entries) > MAX_UNPACKED_BYTES:
@@ -61,12 +62,12 @@ def _read_archive(content: bytes) -> Document:
         if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
             raise zipfile.BadZipFile
         if any(name.endswith("workbook.xml") or "/worksheets/sheet1.xml" in name for name in names):
-            return Document("xlsx", xlsx.read_xlsx(content, archive))
+            return Document("xlsx", xlsx.read_xlsx(archive))
         if "content.xml" not in names:
             raise unreadable(foreign.describe_archive(names))
         with as_refusal(ods.KIND):
             parts = [name for name in ("content.xml", "styles.xml") if name in names]
-            grids = ods.read_ods(*(parse_xml(archive.read(name).decode()) for name in parts))
+            grids = ods.read_ods(*(parse_part(archive.open(name), Budget()) for name in parts))
     if not grids:
         raise unreadable("The file is an OpenDocument file, but no spreadsheet. Send .ods or CSV.")
     return Document("ods", grids)

@@ -14,6 +14,7 @@ from app.platform.errors import TooLargeError
 MAX_ROWS = 50_000
 MAX_COLUMNS = 20_000
 MAX_TEXT = 2100  # of a cell: more than any value may have, so the rest need not be looked at
+KEPT_BLANKS = 20  # of a run of blank cells, those whose colour is noted
 LAST_ROW = 1_048_576  # Excel's: it sometimes saves empty rows all the way down
 DAY_ZERO = datetime.date(1899, 12, 30)  # from which most workbooks count their dates
 _NONE: Mapping[int, str] = MappingProxyType({})
@@ -75,6 +76,19 @@ class Document:
     format: str
     grids: list[Grid]
     warnings: list[Notice] = field(default_factory=list)
+
+
+@dataclass
+class Budget:
+    """Packing, repeats and merges can make a great many cells or tags out of a few bytes."""
+
+    left: int = 1_000_000
+    refusal: str = "The workbook has too many cells or styles. Export only the data."
+
+    def spend(self, amount: int) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise TooLargeError(self.refusal)
 
 
 def top_rows(rows: Iterable[Row]) -> Iterator[Row]:

@@ -1,26 +1,99 @@
-"""XML, parsed within limits."""
+"""XML, parsed within limits, and without the empty rows and cells that only hold formatting."""
 
+import io
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import DefusedXMLParser
 
 from app.exchange.faults import unreadable
-from app.platform.errors import TooLargeError
+from app.exchange.formats.grid import KEPT_BLANKS, Budget
 
 MAX_TAGS = 600_000
+_OPENS = rb"<(?:\w++:)?+(?:%s)(?=[\s/>])[^<>]*+>"
+_EMPTY = rb"%s(?:(?<=/>)|(?<!/>)\s*+%s</[^<>]*+>)\s*+"
+_ROW = _OPENS % b"row|Row|table-row"
+_EMPTY_CELL = _EMPTY % (_OPENS % b"c|Cell|table-cell|covered-table-cell", b"")
+_EMPTY_ROW = _EMPTY % (_ROW, b"(?:%s)*" % _EMPTY_CELL)
+# Each begins with a plain `<`, for which the search is far quicker than for a group.
+_EMPTY_ROWS = re.compile(b"%s(?:%s)*" % (_EMPTY_ROW, _EMPTY_ROW))
+_EMPTY_CELLS = re.compile(
+    rb"(%s(?:%s){%d})(?:%s)*(</)?" % (_EMPTY_CELL, _EMPTY_CELL, KEPT_BLANKS - 1, _EMPTY_CELL)
+)
 
 
 def parse_xml(text: str) -> Element:
-    if text.count("<") > MAX_TAGS:
-        raise TooLargeError("The XML has too many elements. Export only the DLT data.")
+    tags = Budget(MAX_TAGS, "The XML has too many elements. Export only the DLT data.")
     try:
-        root: Element = fromstring(text.lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise unreadable("The XML has a DOCTYPE or entities, which data never need.") from None
+        return parse_part(io.BytesIO(text.lstrip().encode()), tags, "utf-8")
     except ParseError as error:
         raise unreadable(f"The XML is not well formed: {error}.") from None
-    return root
+
+
+def parse_part(source: IO[bytes], tags: Budget, encoding: str | None = None) -> Element:
+    pieces = []
+    for piece in _whole_rows(source):
+        pieces.append(_EMPTY_CELLS.sub(_first_cells, _EMPTY_ROWS.sub(_one_row, piece)))
+        tags.spend(pieces[-1].count(b"<"))
+    xml = b"".join(pieces)
+    try:
+        # The guarded parser is several times slower, and needed only where there may be a DOCTYPE.
+        if b"<!DOCTYPE" in xml or b"\0" in xml[:4]:
+            return ElementTree.XML(xml, DefusedXMLParser(encoding=encoding, forbid_dtd=True))
+        return ElementTree.XML(xml, ElementTree.XMLParser(encoding=encoding))
+    except DefusedXmlException:
+        raise unreadable("The XML has a DOCTYPE or entities, which data never need.") from None
+
+
+def _whole_rows(source: IO[bytes]) -> Iterator[bytes]:
+    rest = b""
+    while piece := rest + source.read(1 << 20):
+        cut = piece.rfind(b"ow>") + 3 if b"ow>" in piece else len(piece)
+        yield piece[:cut]
+        rest = piece[cut:]
+
+
+def _holds_values(xml: bytes) -> bool:
+    """OpenDocument and Excel 2003 XML can say in attributes alone what a cell holds."""
+    return b"value" in xml or b"ormula" in xml
+
+
+def _first_cells(run: re.Match[bytes]) -> bytes:
+    return run[1] + run[2] if run[2] and not _holds_values(run[0]) else run[0]
+
+
+def _one_row(run: re.Match[bytes]) -> bytes:
+    """A row that stands for a run of empty ones, so that those below keep their numbers."""
+    if _holds_values(xml := run[0]):
+        return xml
+    last = re.match(rb"""(?s).*(<(?:\w++:)?+[rR]ow)\b[^<>]*[\s:](?:r|Index)=["'](\d+)""", xml)
+    xml = xml[last.start(1) :] if last else xml
+    count = len(re.findall(_ROW, xml)) + sum(map(int, re.findall(rb"Span=.(\d+)", xml)))
+    count += sum(int(n) - 1 for n in re.findall(rb"rows-repeated=.([1-9]\d*)", xml))
+    return b'<row r="%s" Span="%d"/>' % (last[2] if last else b"", count - 1)
+
+
+def numbered(
+    elements: Iterable[Element], first: int
+) -> Iterator[tuple[range, dict[str, str], Element]]:
+    """Rows, columns or cells with the places that each fills, in any workbook's dialect."""
+    place = first
+    for element in elements:
+        found = attributes(element)
+        if given := found.get("r") or found.get("Index"):
+            place = int(float(given)) - 1 + first
+        repeats = found.get("number-rows-repeated") or found.get("number-columns-repeated")
+        count = max(1, int(repeats or 1) + int(found.get("Span") or found.get("MergeAcross") or 0))
+        yield range(place, place + count), found, element
+        place += count
+
+
+def children(parent: Element, *names: str) -> Iterator[Element]:
+    return (child for child in parent if local(child.tag) in names)
 
 
 def local(name: str) -> str:

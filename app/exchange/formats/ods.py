@@ -1,35 +1,47 @@
 """OpenDocument spreadsheets, packed (.ods) or flat (.fods)."""
 
 import datetime
-from functools import partial
+from collections.abc import Iterator
+from functools import cache, partial
 from xml.etree.ElementTree import Element
 
-from app.exchange.formats.grid import MAX_COLUMNS, Cell, Grid, check_row_number
-from app.exchange.formats.markup import attributes, local
+from app.exchange.formats.grid import DAY_ZERO, KEPT_BLANKS, MAX_COLUMNS, Grid, check_row_number
+from app.exchange.formats.markup import attributes, children, local, numbered
 from app.exchange.formats.worksheet import (
-    NEVER_CALCULATED,
-    Budget,
+    Formula,
+    Style,
+    Value,
+    Workbook,
     Worksheet,
-    sheet_grid,
-    typed_cell,
+    as_refusal,
+    colour,
 )
 
 KIND = "OpenDocument spreadsheet (.ods)"
-_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+_TYPES = {  # what each is read as, and from which attribute
+    **dict.fromkeys(("float", "percentage", "currency"), ("number", "value")),
+    "date": ("date", "date-value"),
+    "time": ("date", "time-value"),
+    "boolean": ("boolean", "boolean-value"),
+}
 
 
 class _Styles:
+    """Only the document's own: a chart in it has others of the same names."""
+
     def __init__(self, roots: list[Element]) -> None:
         self.styles: dict[str, dict[str, str]] = {}
-        self.formats: dict[str, str] = {}
-        for root in roots:
-            for style in root.iterfind(".//{*}style"):
-                found = attributes(style)
+        self.formats: dict[str | None, Element] = {}
+        for style in (style for root in roots for style in root.iterfind("*/*")):
+            found = attributes(style)
+            if local(style.tag).endswith("-style"):
+                self.formats[found.get("name", "")] = style
+            elif local(style.tag) == "style" and found.get("family") != "graphic":
                 for properties in style:
                     found |= attributes(properties)
                 self.styles[found.get("name", "")] = found
-            for style in root.iterfind(".//{*}number-style"):
-                self.formats[attributes(style).get("name", "")] = "".join(map(_format_part, style))
+        self.style, self.code = cache(self._style), cache(self._code)
 
     def get(self, name: str | None, setting: str) -> str | None:
         for _ in range(10):  # styles inherit, and a damaged file's may do so in a ring
@@ -38,84 +50,105 @@ class _Styles:
                 return style.get(setting)
         return None
 
-    def is_struck(self, name: str | None) -> bool:
-        return self.get(name, "text-line-through-style") not in (None, "none")
+    def _style(self, name: str | None) -> Style:
+        shades = (self.get(name, setting) or "" for setting in ("background-color", "color"))
+        return Style(
+            self.code(self.get(name, "data-style-name")),
+            self.get(name, "text-line-through-style") not in (None, "none"),
+            colour(*(shade.upper()[:7] if shade.startswith("#") else "" for shade in shades)),
+        )
+
+    def _code(self, name: str | None) -> str:
+        """A number style as Excel would write it. It maps each condition to another style."""
+        if (style := self.formats.get(name)) is None:
+            return ""
+        sections = []
+        for case in map(attributes, list(children(style, "map"))[:10]):
+            condition = case.get("condition", "").replace("value()", "").replace("!=", "<>")
+            if (other := self.formats.get(case.get("apply-style-name"))) is not None:
+                sections.append(f"[{condition.strip()}]{_section(other)}")
+        return ";".join([*sections, _section(style)])
 
 
-def _format_part(part: Element) -> str:
-    """A part of a number style, as Excel would write it."""
-    if local(part.tag) == "number":
-        digits = attributes(part).get("min-integer-digits", "")
-        return "0" * max(1, int(digits) if len(digits) == 1 and digits.isdecimal() else 1)
-    return f'"{part.text}"' if local(part.tag) == "text" and part.text else ""
+def _section(style: Element) -> str:
+    kind, code = local(style.tag), ""
+    if kind in ("date-style", "time-style"):
+        return "[h]" if attributes(style).get("truncate-on-overflow") == "false" else "d"
+    for part in style[:20]:
+        name, found = local(part.tag), attributes(part)
+        if name in ("number", "scientific-number", "fraction"):
+            code += "0" * max(1, int(found.get("min-integer-digits", "1")[:2]))
+            if kind == "percentage-style":
+                code += "." + "0" * int(found.get("decimal-places", "0")[:2]) + "%"
+        elif name == "text" and part.text:
+            code += '"{}"'.format(part.text.replace('"', ""))
+    return code + "@" * (kind == "text-style")
 
 
 def read_ods(content: Element, *other_parts: Element) -> list[Grid]:
-    styles = _Styles([*other_parts, content])
-    read = partial(_read_sheet, styles, Budget())
-    grids = []
-    for table in content.iterfind(".//{*}spreadsheet/{*}table"):
+    styles, day_zero = _Styles([*other_parts, content]), DAY_ZERO
+    for null_date in content.iterfind("{*}body/{*}spreadsheet/*/{*}null-date"):
+        with as_refusal(KIND):
+            given = attributes(null_date).get("date-value", str(DAY_ZERO))
+            day_zero = datetime.date.fromisoformat(given[:10])
+    book, grids = Workbook(KIND, day_zero, may_be_converted=True), []
+    for table in content.iterfind("{*}body/{*}spreadsheet/{*}table"):
         found = attributes(table)
         hidden = styles.get(found.get("style-name"), "display") == "false"
-        grids.append(sheet_grid(KIND, found.get("name", ""), hidden, partial(read, table)))
+        grids.append(book.grid(found.get("name", ""), hidden, partial(_fill, styles, table)))
     return grids
 
 
-def _read_sheet(styles: _Styles, budget: Budget, table: Element) -> Worksheet:
-    sheet = Worksheet(budget)
-    column_styles: list[str | None] = []
-    for column in map(attributes, table.iterfind(".//{*}table-column")):
-        count = min(_repeats(column, "columns"), MAX_COLUMNS - len(column_styles))
-        if column.get("visibility", "visible") != "visible":
-            sheet.hide_columns(len(column_styles), count)
-        column_styles += [column.get("default-cell-style-name")] * count
-    inherited = dict(enumerate(column_styles))
+def _own(table: Element, *names: str) -> Iterator[Element]:
+    """Its rows or columns, grouped or not, but not those of a chart's table."""
+    for child in table:
+        if local(child.tag) in names:
+            yield child
+        elif local(child.tag).endswith(("-rows", "-columns", "-group")):
+            yield from _own(child, *names)
 
-    first = 1
-    for row in table.iterfind(".//{*}table-row"):
-        of_row, place = attributes(row), 0
-        numbers = range(first, first + _repeats(of_row, "rows"))
-        for element in row:
-            found = attributes(element)
-            places = range(place, place + _repeats(found, "columns"))
-            style = found.get("style-name") or of_row.get("default-cell-style-name")
-            cell = _cell(element, styles, style or inherited.get(place))
-            if cell.text and local(element.tag) == "table-cell":  # and not one that a merge covers
+
+def _fill(styles: _Styles, table: Element, sheet: Worksheet) -> None:
+    inherited: dict[int, str | None] = {}
+    for places, found, _ in numbered(_own(table, "table-column"), 0):
+        if found.get("visibility", "visible") != "visible":
+            sheet.hide_columns(places)
+        places = places[: MAX_COLUMNS - len(inherited)]
+        inherited |= dict.fromkeys(places, found.get("default-cell-style-name"))
+
+    for numbers, of_row, row in numbered(_own(table, "table-row", "row"), 1):
+        for places, found, cell in numbered(row, 0):
+            if local(cell.tag) != "table-cell":  # a merge covers it
+                continue
+            value, formula = _value(sheet.book, cell), found.get("formula")
+            is_blank = value is None and not formula
+            name = found.get("style-name") or of_row.get("default-cell-style-name")
+            spans = (attributes(s).get("style-name") for s in cell.iterfind("{*}p//{*}span"))
+            is_struck = any(styles.style(span).struck for span in spans)
+            if not is_blank:
                 check_row_number(numbers[-1])
-                for number in numbers:
-                    for at in places:
-                        sheet.put(number, at, cell)
                 if of_row.get("visibility", "visible") != "visible":
                     sheet.hidden_rows.update(numbers)
-                spans = [int(found.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns")]
-                if spans != [1, 1]:
-                    sheet.merges[first].append((place, spans[0], spans[1]))
-            place = places.stop
-        first = numbers.stop
-    return sheet
+            for column in places[:KEPT_BLANKS] if is_blank else places:
+                style = styles.style(name or inherited.get(column))
+                style = style._replace(struck=True) if is_struck else style
+                for number in numbers[:1] if is_blank else numbers:
+                    sheet.put((number, column), value, style, Formula(formula) if formula else None)
+            for note in children(cell, "annotation"):
+                sheet.comment((numbers[0], places[0]), "\n".join(map(_text, children(note, "p"))))
+            height, width = (int(found.get(f"number-{n}-spanned", 1)) for n in ("rows", "columns"))
+            if (height, width) != (1, 1):
+                sheet.merges[numbers[0]].append((places[0], height, width))
 
 
-def _repeats(found: dict[str, str], way: str) -> int:
-    return max(1, int(found.get(f"number-{way}-repeated", 1)))
-
-
-def _cell(element: Element, styles: _Styles, style: str | None) -> Cell:
-    found, kind = attributes(element), element.get(_VALUE_TYPE)
-    paragraphs = element.findall("{*}p")
-    if "formula" in found and not kind and not paragraphs:
-        return NEVER_CALCULATED
-    if kind in ("float", "percentage", "currency"):
-        shown = styles.formats.get(styles.get(style, "data-style-name") or "", "")
-        cell = typed_cell(float(found["value"]), shown)
-    elif kind == "date":
-        cell = typed_cell(datetime.date.fromisoformat(found["date-value"][:10]))
-    elif kind == "boolean":
-        cell = typed_cell(found["boolean-value"])
-    else:
-        cell = typed_cell("\n".join(map(_text, paragraphs)))
-    spans = (attributes(span).get("style-name") for span in element.iterfind("{*}p//{*}span"))
-    struck = any(map(styles.is_struck, (style, *spans)))
-    return cell._replace(struck=struck, is_formula="formula" in found)
+def _value(book: Workbook, cell: Element) -> Value:
+    kind = cell.get(f"{_OFFICE}value-type")
+    if kind in _TYPES:
+        return book.typed(_TYPES[kind][0], cell.get(_OFFICE + _TYPES[kind][1], ""))
+    paragraphs = list(map(_text, children(cell, "p")))
+    text = "\n".join(paragraphs) or cell.get(f"{_OFFICE}string-value", "")
+    has_result = (kind or paragraphs) and "formula" in attributes(cell)
+    return text if text.strip() or has_result else None
 
 
 def _text(element: Element) -> str:

@@ -1,128 +1,180 @@
-"""Excel workbooks (.xlsx)."""
+"""Excel workbooks (.xlsx), transitional or strict."""
 
-import io
+import posixpath
 import re
-import warnings
 import zipfile
-from collections import Counter, defaultdict
 from functools import partial
-from typing import Any
 from xml.etree.ElementTree import Element
 
-from app.exchange.formats.grid import MAX_COLUMNS, Cell, Grid
+from app.exchange.formats.formulas import Place, place_of
+from app.exchange.formats.grid import DAY_ZERO, Budget, Cell, Grid
+from app.exchange.formats.markup import attributes, children, local, numbered, parse_part
+from app.exchange.formats.number_formats import BUILT_IN
 from app.exchange.formats.worksheet import (
-    MAX_CELLS,
-    NEVER_CALCULATED,
-    TOO_MANY_CELLS,
-    Budget,
+    DAY_ZERO_1904,
+    Formula,
+    Style,
+    Value,
+    Workbook,
     Worksheet,
     as_refusal,
-    sheet_grid,
-    typed_cell,
+    colour,
 )
-from app.platform.errors import TooLargeError
 
 KIND = "Excel workbook"
-MAX_OTHER_TAGS = 100_000  # styles and the like, which are far slower to load than cells
 _ON = ("1", "true")
+_TYPES = {"n": "number", "b": "boolean", "d": "date"}
+_BLACK_AND_WHITE = {
+    **dict.fromkeys(("theme 0", "indexed 1", "indexed 9", "indexed 65"), "#FFFFFF"),
+    **dict.fromkeys(("theme 1", "indexed 0", "indexed 8"), "#000000"),
+    **dict.fromkeys(("", "indexed 64", "indexed 32767"), ""),  # automatic
+}
+Runs = list[tuple[str, bool | None]]  # a text's parts, and whether each is struck, if it says
 
-# openpyxl remarks on styles and extensions, which do not bear on values.
-warnings.filterwarnings("ignore", module="openpyxl")
 
-
-def read_xlsx(content: bytes, archive: zipfile.ZipFile) -> list[Grid]:
-    import openpyxl  # slow to load, and most processes never need it
-
+def read_xlsx(archive: zipfile.ZipFile) -> list[Grid]:
     with as_refusal(KIND):
-        _check_tags(archive)
-        book = openpyxl.load_workbook(
-            io.BytesIO(content), read_only=True, data_only=True, keep_links=False, rich_text=True
+        return _Package(archive).grids()
+
+
+class _Package:
+    """Namespaces are passed over, since they are all that a strict workbook changes."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive, self.tags = archive, Budget()
+        self.names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+        self.styles: dict[str, Style] = {}
+        self.strings: dict[str, Runs] = {}
+
+    def part(self, path: str) -> Element:
+        if path.lower() not in self.names:
+            return Element("absent")
+        with self.archive.open(self.names[path.lower()]) as source:
+            return parse_part(source, self.tags)
+
+    def links(self, path: str) -> dict[str, str]:
+        """The parts to which one refers, by id and by kind. A chart's sheet is left out."""
+        folder, name = posixpath.split(path)
+        links = {}
+        for link in self.part(posixpath.join(folder, "_rels", f"{name}.rels")):
+            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))[1:]
+            if (kind := posixpath.basename(link.get("Type", ""))) != "chartsheet":
+                links[link.get("Id", "")] = links[kind] = target
+        return links
+
+    def grids(self) -> list[Grid]:
+        path = self.links("").get("officeDocument", "xl/workbook.xml")
+        root, links = self.part(path), self.links(path)
+        settings = {name: value for part in root for name, value in part.items()}
+        book = Workbook(
+            KIND,
+            DAY_ZERO_1904 if settings.get("date1904") in _ON else DAY_ZERO,
+            recalculates=settings.get("fullCalcOnLoad") in _ON,
+            may_be_converted=settings.get("appName") == "Calc",
         )
-        # openpyxl fills in a default for this flag, so it is read from the file itself.
-        parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-        recalculates = any(
-            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(part)) for part in parts
-        )
-    read = partial(_read_sheet, book, Budget(), recalculates)
-    return [
-        sheet_grid(KIND, sheet.title, sheet.sheet_state != "visible", partial(read, sheet))
-        for sheet in book.worksheets
-    ]
+        self.styles = _styles(self.part(links.get("styles", "xl/styles.xml")))
+        strings = self.part(links.get("sharedStrings", "xl/sharedStrings.xml"))
+        self.strings = {str(n): _runs(item) for n, item in enumerate(children(strings, "si"))}
+        return [
+            book.grid(s["name"], s.get("state", "visible") != "visible", partial(self.fill, part))
+            for s in map(attributes, next(children(root, "sheets")))
+            if (part := links.get(s.get("id", "")))
+        ]
+
+    def fill(self, path: str, sheet: Worksheet) -> None:
+        root, shared = self.part(path), dict[str | None, Formula]()
+        for numbers, of_row, row in numbered(root.iterfind("{*}sheetData/{*}row"), 1):
+            if of_row.get("hidden") in _ON or of_row.get("ht") == "0":
+                sheet.hidden_rows.add(numbers[0])
+            column = -1
+            for cell in children(row, "c"):
+                column = place_of(name.upper())[1] if (name := cell.get("r")) else column + 1
+                self.put(sheet, (numbers[0], column), cell, shared)
+            row.clear()
+        for columns in root.iterfind("{*}cols/{*}col"):
+            if columns.get("hidden") in _ON:
+                sheet.hide_columns(
+                    range(int(columns.attrib["min"]) - 1, int(columns.attrib["max"]))
+                )
+        for merge in root.iterfind("{*}mergeCells/{*}mergeCell"):
+            corners = merge.attrib["ref"].split(":")
+            (top, left), (bottom, right) = place_of(corners[0]), place_of(corners[-1])
+            sheet.merges[top].append((left, bottom - top + 1, right - left + 1))
+        for note in self.part(self.links(path).get("comments", "")).iterfind("*/{*}comment"):
+            text = "".join(text for part in note for text, _ in _runs(part))
+            text = re.sub(r"(?s)^\[Threaded comment\].*?Comment:", "", text)
+            sheet.comment(place_of(note.attrib["ref"].partition(":")[0]), text)
+
+    def put(
+        self, sheet: Worksheet, place: Place, cell: Element, shared: dict[str | None, Formula]
+    ) -> None:
+        kind, style = cell.get("t", "n"), self.styles.get(cell.get("s", "0"), Style())
+        parts = {local(part.tag): part for part in cell}
+        text = (parts["v"].text or "") if "v" in parts else ""
+        value: Value = _unescaped(text) if text or kind != "n" else None
+        if runs := _runs(parts["is"]) if "is" in parts else kind == "s" and self.strings.get(text):
+            kept = "".join(run for run, own in runs if not (style.struck if own is None else own))
+            value = kept if kept.strip() else "".join(run for run, _ in runs)
+            if style.struck == bool(kept.strip()):
+                style = style._replace(struck=not style.struck)
+        elif text and kind == "s":
+            value = Cell("?", unreadable="The workbook has lost this cell's text.")
+        elif text and kind in _TYPES:
+            value = sheet.book.typed(_TYPES[kind], text)
+        formula = None
+        if (source := parts.get("f")) is not None:
+            formula = Formula(source.text or "", place)
+            if source.get("t") == "shared":
+                formula = shared.setdefault(source.get("si"), formula)
+        sheet.put(place, value, style, formula)
 
 
-def _check_tags(archive: zipfile.ZipFile) -> None:
-    """Within the limit on size there is room for millions of elements, each slow to parse."""
-    tags: Counter[bool] = Counter()
-    for entry in archive.infolist():
-        if entry.filename.endswith((".xml", ".rels")):
-            is_data = bool(re.search(r"worksheets/[^/]*$|sharedStrings|calcChain", entry.filename))
-            with archive.open(entry) as part:
-                tags[is_data] += sum(p.count(b"<") for p in iter(lambda: part.read(1 << 20), b""))
-    if tags[True] > 2 * MAX_CELLS or tags[False] > MAX_OTHER_TAGS:
-        raise TooLargeError(TOO_MANY_CELLS)
+def _unescaped(text: str) -> str:
+    """Excel writes a carriage return as `_x000D_`."""
+    return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16) or 32), text)
 
 
-def _read_sheet(book: Any, budget: Budget, recalculates: bool, source: Any) -> Worksheet:
-    sheet = Worksheet(budget)
-    formulas: dict[int, list[int]] = defaultdict(list)  # by column, their rows
-    with source._get_source() as xml:
-        parser = _parser(book, source, xml)
-        for number, cells in parser.parse():
-            for found in cells:
-                if cell := _cell(book, found):
-                    sheet.put(number, found["column"] - 1, cell)
-                    if cell.is_formula:
-                        formulas[found["column"] - 1].append(number)
-    # A program that cannot calculate stores 0 for every formula, and leaves the work to Excel.
-    for place, rows in formulas.items() if recalculates else ():
-        if all(sheet.cells[row][place].text.strip("0") == "" for row in rows):
-            for row in rows:
-                sheet.put(row, place, NEVER_CALCULATED)
+def _runs(item: Element) -> Runs:
+    runs: Runs = [(_unescaped(text.text or ""), None) for text in children(item, "t")]
+    for run in children(item, "r"):
+        font = run.find("{*}rPr")
+        runs.append((_runs(run)[0][0], None if font is None else _is_struck(font)))
+    return runs or [("", None)]
 
-    sheet.hidden_rows = {
-        int(number)
-        for number, row in parser.row_dimensions.items()
-        if row.get("hidden") in _ON or row.get("ht") == "0"
+
+def _is_struck(font: Element) -> bool:
+    return any(mark.get("val", "1") in _ON for mark in children(font, "strike"))
+
+
+def _colour(element: Element | None) -> str:
+    found = {} if element is None else element.attrib
+    if "rgb" in found:
+        return "#" + found["rgb"][-6:].upper()
+    name = " ".join(
+        f"{way} {found[way][:5]}" for way in ("theme", "indexed", "tint") if way in found
+    )
+    return _BLACK_AND_WHITE.get(name := re.sub(r" tint 0(\.0)?$", "", name), name)
+
+
+def _fill(fill: Element) -> str:
+    if (pattern := fill.find("{*}patternFill")) is None:
+        return _colour(fill.find("*/{*}stop/{*}color"))
+    kind = pattern.get("patternType", "none")
+    return {"none": "", "solid": _colour(pattern.find("{*}fgColor"))}.get(kind, kind[:20])
+
+
+def _styles(root: Element) -> dict[str, Style]:
+    formats = {str(number): code for number, code in BUILT_IN.items()}
+    for own in root.iterfind("{*}numFmts/*"):
+        formats[own.get("numFmtId", "")] = own.get("formatCode", "")
+    fills = {str(n): _fill(fill) for n, fill in enumerate(root.iterfind("{*}fills/*"))}
+    fonts = {
+        str(n): (_is_struck(font), _colour(font.find("{*}color")))
+        for n, font in enumerate(root.iterfind("{*}fonts/*"))
     }
-    for columns in parser.column_dimensions.values():
-        if columns.get("hidden") in _ON:
-            first = int(columns["min"])
-            sheet.hide_columns(first - 1, min(int(columns["max"]) - first + 1, MAX_COLUMNS))
-    for merge in parser.merged_cells.mergeCell if parser.merged_cells else ():
-        size = merge.size
-        sheet.merges[merge.min_row].append((merge.min_col - 1, size["rows"], size["columns"]))
-    return sheet
-
-
-def _parser(book: Any, source: Any, xml: Any) -> Any:
-    """openpyxl's own, since its streaming interface drops formulas, merges and hidden rows."""
-    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
-
-    class Parser(WorkSheetParser):
-        def parse_cell(self, element: Element) -> Any:
-            formula = element.find(FORMULA_TAG) is not None
-            return {**super().parse_cell(element), "formula": formula}
-
-    formats = book._date_formats, book._timedelta_formats
-    return Parser(xml, source._shared_strings, True, book.epoch, *formats, rich_text=True)
-
-
-def _cell(book: Any, found: dict[str, Any]) -> Cell | None:
-    from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
-
-    value = found["value"]
-    if value is None:
-        # A formula that gave "" is marked as text.
-        return NEVER_CALCULATED if found["formula"] and found["data_type"] == "n" else None
-    style = book._cell_styles[found["style_id"] or 0]
-    struck = bool(book._fonts[style.fontId].strike)
-    if isinstance(value, list):  # runs of text, each of which may have a font of its own
-        kept = [run for run in value if not (struck if isinstance(run, str) else run.font.strike)]
-        struck = not "".join(map(str, kept)).strip()
-        value = "".join(map(str, value if struck else kept))
-    custom = style.numFmtId - BUILTIN_FORMATS_MAX_SIZE
-    shown = book._number_formats[custom] if custom >= 0 else BUILTIN_FORMATS.get(style.numFmtId, "")
-    cell = typed_cell(value, shown)
-    if struck or found["formula"]:
-        cell = cell._replace(struck=struck, is_formula=found["formula"])
-    return cell if cell.text else None
+    styles = {}
+    for number, style in enumerate(root.iterfind("{*}cellXfs/*")):
+        struck, ink = fonts.get(style.get("fontId", "0"), (False, ""))
+        shade = colour(fills.get(style.get("fillId", "0")), ink)
+        styles[str(number)] = Style(formats.get(style.get("numFmtId", ""), ""), struck, shade)
+    return styles
