@@ -5,9 +5,10 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Literal
+from functools import cache
+from typing import Any, Literal
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, TypeAdapter, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.platform import urls
@@ -15,7 +16,7 @@ from app.platform import urls
 PREFIX = "GLRDOSE_"
 # What Kubernetes and Docker's links add for a service named glrdose or glrdose-anything.
 _INJECTED = re.compile(r"(.*_)?(SERVICE_HOST|SERVICE_PORT.*|PORT_\d+_(TCP|UDP|SCTP).*)|TEST_.*")
-_URL_PART = re.compile(r"(DATABASE|DB|POSTGRES|PG)_?(USER|USERNAME|PASSWORD|HOST|PORT|NAME)")
+_DATABASE_URL = re.compile(r"""[\s"']*(jdbc:)?(sqlite3?|postgres(ql)?)(\+\w+)?:/""", re.IGNORECASE)
 
 
 class Settings(BaseSettings):
@@ -71,39 +72,40 @@ def load_settings() -> Settings:
 
 
 def near_misses(environment: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Each variable that was probably meant as a setting, and that setting."""
-    has_url = any(v for name, v in environment.items() if name.upper() == f"{PREFIX}DATABASE_URL")
-    for name, value in _strangers(environment).items():
-        rest = _after_prefix(name) or ""
-        if has_url and _URL_PART.fullmatch(rest):  # the URL was probably put together from it
-            continue
-        rest = re.sub(r"(?<![A-Z])DB(?![A-Z])", "DATABASE", rest)
-        words = set(rest.split("_"))
-        names_database = value.startswith(("sqlite:", "postgres")) or _URL_PART.fullmatch(rest)
-        if meant := [
-            *get_close_matches(rest, _NAMES, 1, 0.8),
-            *(["DATABASE_URL"] if not has_url and (names_database or "DATABASE" in words) else []),
-            # Words left out or in another order. A client may keep our address in GLRDOSE_URL.
-            *(known for known in _NAMES if words <= set(known.split("_")) and rest != "URL"),
-        ]:
-            yield name, PREFIX + meant[0]
+    """Each variable that would lose a setting if it were ignored, and that setting.
+
+    An operator's own variables share our prefix, so a mere likeness of names is not enough.
+    """
+    given = {name.upper() for name, value in environment.items() if value}
+    unset = [setting for setting in _NAMES if PREFIX + setting not in given]
+    for name, rest, value in _strangers(environment):
+        for setting in unset:
+            if (setting == "DATABASE_URL" and _DATABASE_URL.match(value)) or (
+                _misspells(rest, setting) and _could_take(setting, value)
+            ):
+                yield name, PREFIX + setting
+                break
 
 
-def ignored_variables() -> list[str]:
-    """Those that begin like a setting and are none."""
-    return [name for name in _strangers(os.environ) if name.upper().startswith(PREFIX)]
+def ignored_variables() -> Iterator[tuple[str, str | None]]:
+    """Those that begin like a setting and are none, each with any setting that it is like."""
+    for name, rest, _ in _strangers(os.environ):
+        alike = get_close_matches(re.sub(r"(?<![A-Z])DB(?![A-Z])", "DATABASE", rest), _NAMES, 1)
+        if alike or name.upper().startswith(PREFIX):
+            yield name, PREFIX + alike[0] if alike else None
 
 
-def _strangers(environment: Mapping[str, str]) -> dict[str, str]:
-    return {
-        name: value
-        for name, value in environment.items()
-        if (rest := _after_prefix(name))
-        and name.upper() not in (PREFIX + known for known in _NAMES)
-        and value
-        and not value.startswith(("tcp://", "udp://", "sctp://"))
-        and not _INJECTED.fullmatch(rest)
-    }
+def _strangers(environment: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
+    """Each one's name, the rest of that after the prefix, and its value."""
+    for name, value in environment.items():
+        if (
+            (rest := _after_prefix(name))
+            and name.upper() not in (PREFIX + known for known in _NAMES)
+            and value
+            and not value.startswith(("tcp://", "udp://", "sctp://"))
+            and not _INJECTED.fullmatch(rest)
+        ):
+            yield name, rest, value
 
 
 def _after_prefix(name: str) -> str | None:
@@ -112,4 +114,38 @@ def _after_prefix(name: str) -> str | None:
     if exact := re.fullmatch("GLR_?DOSE(?:S_)?_?(.+)", name):
         return exact[1]
     first, _, rest = name.partition("_")
-    return rest if first == "GLR" or get_close_matches(first, ["GLRDOSE"], 1, 0.8) else None
+    return rest if first == "GLR" or _slips(first, "GLRDOSE") <= 1 else None
+
+
+def _misspells(name: str, setting: str) -> bool:
+    """One slip of the keys in all, or one in each word, and two in a long one."""
+    typed, words = name.split("_"), setting.split("_")
+    return _slips("".join(typed), "".join(words)) <= 1 or (
+        len(typed) == len(words)
+        and all(_slips(a, b) <= 1 + (len(b) >= 8) for a, b in zip(typed, words, strict=True))
+    )
+
+
+@cache
+def _slips(typed: str, meant: str) -> int:
+    """The fewest letters to add, drop, change or swap with a neighbour; 3 stands for any more."""
+    if abs(len(typed) - len(meant)) > 2:
+        return 3
+    if not typed or not meant:
+        return len(typed + meant)
+    if typed[0] == meant[0]:
+        return _slips(typed[1:], meant[1:])
+    mended = [(typed[1:], meant), (typed, meant[1:]), (typed[1:], meant[1:])]
+    if typed[:2] == meant[1::-1]:
+        mended.append((typed[2:], meant[2:]))
+    return min(3, 1 + min(_slips(*pair) for pair in mended))
+
+
+def _could_take(setting: str, value: str) -> bool:
+    """GLRDOSE_WORKERS=4 is some script's count, and cannot have been meant as GLRDOSE_WORKER."""
+    kind: Any = Settings.model_fields[setting.lower()].annotation
+    try:
+        TypeAdapter(kind).validate_python(value.lower())
+    except ValidationError:
+        return False
+    return True

@@ -18,12 +18,33 @@ from tests.support import DATA, DESIGN, Trial, glrdose, ok
 
 READING = [("keys", "list"), ("audit", "verify"), ("audit", "keys")]
 SIMULATION = {"designs": [DESIGN], "scenarios": [{"kind": "uniform"}], "trials": 10}
-SLIPS = """
-    GLRDOSE_DATABSE_URL GLRDOSE_DATABASE_URI GLRDOSE_DB_URL GLRDOSE_DATABASE GLRDOSE_DB
-    GLRDOSE_DATABASEURL GLRDOSE__DATABASE_URL GLRDOSEDATABASE_URL GLRDOES_DATABASE_URL
-    GLR_DOSE_DATABASE_URL GLRDOSE-DATABASE-URL glrdose_databse_url GLR_DATABASE_URL
-    GLRDOSE_DATABASE_URL_FILE GLRDOSE_DB_HOST GLRDOSE_DB_PATH GLRDOSE_URL_DATABASE
+MISSPELT = """
+    GLRDOSE_DATABSE_URL GLRDOSE_DATABASE_URI GLRDOSE_DATABASEURL GLRDOSE__DATABASE_URL
+    GLRDOSEDATABASE_URL GLRDOES_DATABASE_URL GLR_DOSE_DATABASE_URL GLRDOSE-DATABASE-URL
+    glrdose_databse_url GLR_DATABASE_URL GLRDOSE_DATBSE_ULR
 """
+OTHER_NAMES = "GLRDOSE_DB_URL GLRDOSE_DATABASE GLRDOSE_DB GLRDOSE_DSN GLRDOSE_URL_DATABASE"
+# An operator's own, which release 1.0.0 ignored.
+OWN = {
+    "path": "/opt/glrdose",
+    "log": "/var/log/glrdose.log",
+    "timeout": "30",
+    "base_url": "https://dose.example.org",
+    "database_dir": "/var/lib/glrdose",
+    "database": "trials",
+    "database_ssl": "true",
+    "db_user": "postgres",
+    "db_host": "postgres:5432",
+    "db_path": "sqlite/trials.db",
+    "root": "/srv",
+    "level": "debug",
+    "log_file": "service.log",
+    "workdir": "/srv",
+    "workers": "4",
+    "worker_id": "1",
+    "budget": "10",
+    "max_seconds": "60",
+}
 
 
 def mode(file):
@@ -31,19 +52,34 @@ def mode(file):
 
 
 @pytest.mark.parametrize(
-    ("name", "meant"),
+    ("name", "value", "meant"),
     [
-        *((name, "DATABASE_URL") for name in SLIPS.split()),
-        ("GLRDOSE_WORKERS", "WORKER"),
-        ("GLRDOSE_WORKER_PROCS", "WORKER_PROCESSES"),
-        ("GLRDOSE_LOGLEVEL", "LOG_LEVEL"),
-        ("GLRDOSE_DB_TIMEOUT", "DATABASE_TIMEOUT"),
-        ("GLRDOSE_MAX_STATES", "EXACT_MAX_STATES"),
-        ("GLRDOSE_SIMULATION_BUDGET_HOURS", "SIMULATION_BUDGET"),
+        *((name, "trials.db", "DATABASE_URL") for name in MISSPELT.split()),
+        *((name, "postgresql://me@db/trials", "DATABASE_URL") for name in OTHER_NAMES.split()),
+        ("GLRDOSE_STORE", " 'sqlite:///trials.db'", "DATABASE_URL"),
+        ("GLRDOSE_WORKERS", "false", "WORKER"),
+        ("GLRDOSE_WORKER_PROCESS", "2", "WORKER_PROCESSES"),
+        ("GLRDOSE_LOGLEVEL", "DEBUG", "LOG_LEVEL"),
+        ("GLRDOSE_LOG_LEVLE", "debug", "LOG_LEVEL"),
+        ("GLRDOSE_DATABASE_TIMOUT", "9", "DATABASE_TIMEOUT"),
+        ("GLRDOSE_ROOTPATH", "/dose", "ROOT_PATH"),
     ],
 )
-def test_a_near_miss_of_a_setting_is_found(name, meant):
-    assert list(near_misses({name: "1"})) == [(name, f"GLRDOSE_{meant}")]
+def test_a_variable_that_would_lose_a_setting_is_found_unless_that_is_set(name, value, meant):
+    assert list(near_misses({name: value})) == [(name, f"GLRDOSE_{meant}")]
+    assert list(near_misses({name: value, f"GLRDOSE_{meant}": ""})), "empty is unset"
+    assert not list(near_misses({name: value, f"glrdose_{meant}": value}))
+
+
+def test_an_operators_own_variables_are_logged_and_the_service_starts(sqlite_url, tmp_path):
+    assert not list(near_misses({f"GLRDOSE_{name.upper()}": v for name, v in OWN.items()}))
+    spare = {"replica_url": "postgresql://me:hunter2@replica/trials", "databse_url": "old"}
+    with Server(sqlite_url, tmp_path, worker=False, **OWN, **spare) as server:
+        ok(server.http.get("/readyz"))
+    for name in OWN | spare:
+        assert f"GLRDOSE_{name.upper()} is not a setting, and is ignored." in server.log
+    assert "DATABSE_URL is not a setting, and is ignored. The nearest one is" in server.log
+    assert "hunter2" not in server.log
 
 
 def test_what_kubernetes_and_clients_add_is_no_near_miss():
@@ -56,7 +92,6 @@ def test_what_kubernetes_and_clients_add_is_no_near_miss():
     assert not list(near_misses(added))
     assert not list(near_misses({"GLRDOSE_PORT": "8000", "GLRDOSE_HOST": "localhost"}))
     assert not list(near_misses({"GLRDOSE_DATABASE_URL": "x", "GLRDOSE_DATABASE_USER": "me"}))
-    assert list(near_misses({"GLRDOSE_DSN": "postgresql:///trials"}))
 
 
 @pytest.mark.parametrize("command", [("worker",), ("keys", "create", "a", "--role", "viewer")])
