@@ -20,6 +20,7 @@ from app.platform.migrate import migrate
 from app.platform.observe import Observe
 from app.platform.problems import Problem, handle_errors
 from app.platform.proxies import BehindProxy
+from app.platform.uploads import Uploads
 from app.reports import routes as reports
 from app.settings import Settings, load_settings
 from app.simulations import routes as simulations
@@ -77,6 +78,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(feature.router)
     handle_errors(app)
     app.add_middleware(Gate, db=db)
+    app.add_middleware(Uploads)
     app.add_middleware(Observe, registry=app.state.metrics)
     app.add_middleware(BehindProxy, root_path=settings.root_path)
     _document_problems(app)

@@ -257,6 +257,26 @@ def costly_requests(card: Scorecard) -> None:
             card.at_most(f"{name}: MB added", peak_megabytes(server) - before, 50)
 
 
+def crowd_of_uploads(card: Scorecard) -> None:
+    header, row = b"subject,level,dlt,visit,note\n", b"101-001,1,no,Day 8," + b"x" * 200 + b"\n"
+    file = header + row * ((10 * 2**20 - len(header)) // len(row))
+
+    def upload(server: Server, trial: str, form: str) -> int:
+        pieces = (file[at : at + 2**16] for at in range(0, len(file), 2**16))
+        bodies: dict[str, Any] = {"whole": file, "chunked": pieces}
+        body = {"content": bodies[form]} if form in bodies else {"files": {"file": file}}
+        with httpx.Client(base_url=server.url, timeout=300, verify=False) as http:
+            return http.post(f"/v1/trials/{trial}/import", **body).status_code
+
+    for form in "whole", "chunked", "multipart":
+        with fresh_server() as server, ThreadPoolExecutor(100) as senders:
+            trial = Client(server).new_trial()
+            statuses = Counter(senders.map(partial(upload, server, trial), [form] * 100))
+            name, note = f"100 uploads of 10 MB, {form}", f"statuses {dict(statuses)}"
+            card.at_most(f"{name}: peak MB", peak_megabytes(server), 600, note)
+            card.at_most(f"{name}: neither 200 nor 503", 100 - statuses[200] - statuses[503], 0)
+
+
 def seconds(request: Callable[[], object]) -> float:
     began = perf_counter()
     request()
@@ -278,6 +298,7 @@ def main() -> None:
             load(card, server, db)
         stored_trials(card, backend)
     costly_requests(card)
+    crowd_of_uploads(card)
     card.exit()
 
 

@@ -52,6 +52,10 @@ class TooLargeError(ServiceError):
     code = "too-large"
 
 
+class TooSlowError(ServiceError):
+    code = "too-slow"
+
+
 class TooManyError(ServiceError):
     code = "too-many-simulations"
 

@@ -19,6 +19,7 @@ STATUSES: dict[type[errors.ServiceError], int] = {
     errors.UnauthenticatedError: 401,
     errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
+    errors.TooSlowError: 408,
     errors.ConflictError: 409,
     errors.StaleError: 412,
     errors.TooLargeError: 413,

@@ -67,6 +67,7 @@ class Lane:
             either: list[asyncio.Future[Any]] = [done, gone]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if task.cancel():  # only work that has not begun can be
+                gone.result()  # raises, if it was the rest of the body that was refused
                 raise ClientDisconnect
             return await done
         finally:
