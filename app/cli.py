@@ -154,23 +154,67 @@ def revoke_key(
 
 
 @audit.command("verify")
-def verify() -> None:
+def verify(
+    checkpoint: Annotated[
+        list[Path] | None,
+        typer.Option(help="Files from `audit checkpoint`, or - for standard input."),
+    ] = None,
+    # So that a pattern, which the shell spreads into many words, can follow --checkpoint.
+    more: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="More checkpoints.")
+    ] = None,
+) -> None:
     """Check every trail against itself and the stored data. Exits 1, and says where, on a fault.
 
-    It also notes each trial for which this release would now give other advice.
+    With checkpoints, it also names each trail that has since been rewritten, cut short or removed.
+
+    It notes each trial for which this release would now give other advice.
     """
-    from app.access.keys import key_faults
-    from app.trials.verify import stale_advice, trial_faults, trial_ids
+    from app.trials import checkpoints
+    from app.trials.verify import all_faults, stale_advice, trial_ids
 
     with reading() as db:
+        files = dict.fromkeys([*(checkpoint or ()), *(more or ())])
+        kept = dict(checkpoints.read(file) for file in files)
         ids = trial_ids(db)
-        faults = [*key_faults(db), *(fault for id_ in ids for fault in trial_faults(db, id_))]
+        faults = [*all_faults(db, ids), *checkpoints.checkpoint_faults(db, kept)]
         notes = [f"Note: {text}" for id_ in ids if (text := stale_advice(db, id_))]
     for line in *notes, *faults:
         typer.echo(line)
     if faults:
         fail("the audit failed.")
     typer.echo(f"The audit trails of {len(ids)} trial(s) and of the keys are intact.")
+    if kept:
+        covered = {head.id for each in kept.values() for head in each.trials}
+        typer.echo(
+            f"Nothing in {len(kept)} checkpoint(s) has changed. They cover {len(covered)} of the "
+            f"{len(ids)} trial(s), up to {max(each.made_at for each in kept.values()):%F %R %Z}."
+        )
+
+
+@audit.command("checkpoint")
+def write_checkpoint(
+    file: Annotated[Path, typer.Argument(help="A new file, or - for standard output.")],
+) -> None:
+    """Write the latest version and hash of every trail, to keep away from the database.
+
+    It is written even if a trail has a fault, so that the others are covered, but then exits 1.
+    """
+    from app.platform.migrate import readable
+    from app.trials import checkpoints
+    from app.trials.verify import all_faults, trial_ids
+
+    with existing() as stored, readable(stored) as db:
+        taken = checkpoints.take(db, stored.place)
+        name = checkpoints.write(taken, file)
+        faults = list(all_faults(db, trial_ids(db)))
+    # Standard output may be the checkpoint itself.
+    say = note if file == checkpoints.STANDARD_STREAM else typer.echo
+    say(f"Wrote {name}, with {len(taken.trials)} trial(s) of {stored.place}. Keep it elsewhere.")
+    for line in faults:
+        say(line)
+    if faults:
+        fail("the checkpoint is of a record that fails its audit.")
 
 
 @audit.command("keys")

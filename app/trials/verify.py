@@ -1,9 +1,10 @@
 """Check each audit trail against itself, and the stored data against the trail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sa
 
+from app.access.keys import key_faults
 from app.platform.chain import chain_faults
 from app.platform.database import Database
 from app.platform.errors import NotFoundError
@@ -19,6 +20,12 @@ def trial_ids(db: Database) -> list[str]:
     columns = trials.c.id, audit_events.c.trial_id, cohorts.c.trial_id
     with db.connect() as connection:
         return sorted(connection.scalars(sa.union(*map(sa.select, columns))))
+
+
+def all_faults(db: Database, ids: Iterable[str]) -> Iterator[str]:
+    yield from key_faults(db)
+    for trial_id in ids:
+        yield from trial_faults(db, trial_id)
 
 
 def trial_faults(db: Database, trial_id: str) -> list[str]:
