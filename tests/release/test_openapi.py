@@ -7,18 +7,24 @@ import pytest
 
 from app.main import app
 from tests.harness import ROOT, Server, thorough
+from tests.release.replies import Change, operations, surprises
 from tests.support import DATA, Trial, make_key
 
 DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
-
-
-def operations(document):
-    return {
-        (method, path): operation
-        for path, methods in document["paths"].items()
-        for method, operation in methods.items()
+RELEASED = sorted(DATA.glob("release-*.openapi.json"))
+# What 1.1.0 added to the enumerations of 1.0.0. It broke clients, and this list must never grow.
+BROKEN = {
+    "1.0.0": {
+        Change(f"{schema}.{field}", "value", value)
+        for schemas, field, values in [
+            (("Design", "NamedDesign"), "method", ("crm", "blrm")),
+            (("NextStep", "Pathway", "Recommendation"), "stop_reason", ("no_safe_dose",)),
+        ]
+        for schema in schemas
+        for value in values
     }
+}
 
 
 def enum_values(schema, place=()):
@@ -35,7 +41,7 @@ def test_the_committed_document_is_current():
     assert json.loads(DOCUMENT.read_text()) == app.openapi(), "run `make openapi`"
 
 
-@pytest.mark.parametrize("file", sorted(DATA.glob("release-*.openapi.json")), ids=lambda f: f.name)
+@pytest.mark.parametrize("file", RELEASED, ids=lambda f: f.name)
 def test_every_released_operation_and_field_is_still_there(file):
     released, current = json.loads(file.read_text()), app.openapi()
     for place, old in operations(released).items():
@@ -49,6 +55,31 @@ def test_every_released_operation_and_field_is_still_there(file):
         assert enum_values(old) <= enum_values(new), name
         if old.get("additionalProperties") is False:  # an input, so nothing new may be required
             assert set(new.get("required", ())) <= set(old.get("required", ())), name
+
+
+@pytest.mark.parametrize("file", RELEASED, ids=lambda f: f.name)
+def test_no_reply_holds_a_value_or_lacks_a_field_that_a_release_ruled_out(file):
+    released = json.loads(file.read_text())
+    found = surprises(released, app.openapi())
+    new_events = {change for change in found if change[:2] == ("AuditEvent.type", "value")}
+    assert found - new_events == BROKEN.get(released["info"]["version"], set())
+
+
+def test_such_a_change_would_be_noticed():
+    released, changed = (json.loads(RELEASED[0].read_text()) for _ in range(2))
+    schemas = changed["components"]["schemas"]
+    schemas["Recommendation"]["properties"]["stop_reason"]["anyOf"][0]["enum"].append("futile")
+    del schemas["TrialSummary"]["properties"]["status"]["enum"]
+    schemas["Subject"]["properties"]["outcome"]["enum"].append("lost")
+    schemas["Notice"]["properties"]["code"] = {"anyOf": [{"type": "string"}, {"type": "null"}]}
+    schemas["Mtd"]["required"].remove("final")
+    assert surprises(released, changed) == {
+        Change("Recommendation.stop_reason", "value", "futile"),
+        Change("TrialSummary.status", "value", "any"),
+        Change("Subject.outcome", "value", "lost"),
+        Change("Notice.code", "type", "null"),
+        Change("Mtd.final", "absent"),
+    }
 
 
 def test_every_operation_is_described_and_its_example_runs(sqlite_url, tmp_path):
