@@ -90,11 +90,11 @@ def xlsx(*sheets, change=None):
 
 def xls(rows, styles=None, change=None):
     book = xlwt.Workbook()
-    sheet = book.add_sheet("S1")
+    sheet, shown_as = book.add_sheet("S1"), cache(lambda code: xlwt.easyxf(num_format_str=code))
     for number, row in enumerate(rows):
         for place, value in enumerate(row):
             shown = "DD-MMM-YY" if isinstance(value, datetime.date) else "General"
-            style = (styles or {}).get(number) or xlwt.easyxf(num_format_str=shown)
+            style = (styles or {}).get(number) or shown_as(shown)
             if value is not None:
                 sheet.write(number, place, value, style)
     if change:

@@ -4,12 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from app.exchange.faults import unreadable
 from app.exchange.formats.grid import (
     MAX_COLUMNS,
+    MAX_ROWS,
     MAX_TEXT,
     Cell,
     Grid,
@@ -23,6 +24,7 @@ from app.platform.spreadsheet import unguarded
 
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 WHOLE_HEADER = 100  # the score of a row that names all that an import needs
+_MOST_FIELDS_KEPT = 1_000_000  # a file with more is parsed each time, to save memory
 csv.field_size_limit(10 * 1024 * 1024)
 
 
@@ -40,12 +42,17 @@ def read_delimited(text: str, header_score: Callable[[Row], int]) -> Grid:
             pass  # if this is the delimiter all the same, reading its rows will say so
         return score, width
 
-    delimiter = max((mark for mark in ",;\t|" if mark in text), key=merit, default=",")
-    return Grid(partial(_rows, text, delimiter), uses_semicolons=delimiter == ";")
+    marks = [mark for mark in ",;\t|" if mark in text] or [","]
+    delimiter = max(marks, key=merit) if len(marks) > 1 else marks[0]
+    rows = partial(_rows, text, delimiter)
+    is_kept = text.count(delimiter) <= _MOST_FIELDS_KEPT
+    return Grid(cache(lambda: list(rows())) if is_kept else rows, uses_semicolons=delimiter == ";")
 
 
 class _Fields(Mapping[int, Cell]):
     """A row's cells, each made when it is asked for. Most of a wide file's never are."""
+
+    __slots__ = ("fields",)
 
     def __init__(self, fields: list[str]) -> None:
         self.fields = fields
@@ -70,13 +77,16 @@ class _Fields(Mapping[int, Cell]):
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     if '" ' in text:  # spaces after a closing quote are often typed, and the reader refuses them
         text = re.sub(rf'"(?<=[^"]") ++(?={re.escape(delimiter)}|\r|\n|$)', '"', text)
-    lines = io.StringIO(text, newline="")
+    lines = io.TextIOWrapper(
+        io.BytesIO(text.encode()), "utf-8", newline=""
+    )  # lighter than StringIO
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     sound = 0
     try:
         for number, fields in enumerate(reader, start=1):
             blank = not any(fields)
-            check_row_number(number, blank=blank)
+            if number > MAX_ROWS:
+                check_row_number(number, blank=blank)
             if len(fields) > MAX_COLUMNS:
                 raise unreadable(f"Row {number} has over {MAX_COLUMNS:,} columns.")
             # A lone quotation mark, such as a ditto, swallows all up to the next one.
@@ -85,7 +95,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             ):
                 raise csv.Error
             sound = number
-            if not blank and any(map(tidy, filter(None, fields))):
+            if not blank and (fields[0][:1].isalnum() or any(map(tidy, filter(None, fields)))):
                 yield Row(number, _Fields(fields), fields, len(fields))
     except csv.Error:
         raise unreadable(f"Row {sound + 1} has a quotation mark that is not closed.") from None

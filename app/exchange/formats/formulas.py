@@ -13,6 +13,7 @@ COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq, "<>": operator.ne, "<": operator.lt,
     "<=": operator.le, ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
+_LONGEST = 2000  # formula, in characters, and range, in cells
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _BY_PRECEDENCE = (tuple(COMPARISONS), ("&",), ("+", "-"), ("*", "/"))
 _TOKEN = re.compile(r"""(?:"[^"]*")+|(?:'[^']*'|\[(?:[^][]|\[[^]]*])*]|[\w.$!:#])+|<>|[<>]=|\S""")
@@ -37,7 +38,8 @@ def place_of(name: str, here: Place = (1, 0), origin: Place | None = None) -> Pl
 
 def result(formula: str, here: Place, origin: Place, value_at: Callable[[Place], Any]) -> Any:
     """Its text may be Excel's, in either style of reference, or OpenDocument's."""
-    tokens = ["", *reversed(_TOKEN.findall(re.sub(r"^(\w+:)?=", "", formula[:2000])))]
+    text = re.sub(r"^(\w+:)?=", "", formula) if len(formula) <= _LONGEST else ""
+    tokens = ["", *reversed(_TOKEN.findall(text))]
 
     def expression(level: int = 0) -> Any:
         if level == len(_BY_PRECEDENCE):
@@ -50,7 +52,7 @@ def result(formula: str, here: Place, origin: Place, value_at: Callable[[Place],
     def term(token: str) -> Any:
         if token == "-":
             return _tried(_operate, "-", 0.0, term(tokens.pop()))
-        if token.startswith('"'):
+        if token.startswith('"') and len(token) > 1:
             return token[1:-1].replace('""', '"')
         if token != "(" and tokens[-1] != "(":
             return _tried(atom, token)
@@ -66,7 +68,7 @@ def result(formula: str, here: Place, origin: Place, value_at: Callable[[Place],
         names = re.sub(r"[][.]", "", token) if token.startswith("[.") else token
         corners = [place_of(name, here, origin) for name in names.split(":")]
         rows, columns = (range(min(ends), max(ends) + 1) for ends in zip(*corners, strict=True))
-        if len(rows) * len(columns) > 2000:
+        if len(rows) * len(columns) > _LONGEST:
             return UNKNOWN
         return [value_at((row, column)) for row in rows for column in columns]
 

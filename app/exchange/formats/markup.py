@@ -4,8 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from typing import IO
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import XML, Element, ParseError, XMLParser
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
@@ -16,11 +15,11 @@ from app.exchange.formats.grid import KEPT_BLANKS, Budget
 MAX_TAGS = 600_000
 _OPENS = rb"<(?:\w++:)?+(?:%s)(?=[\s/>])[^<>]*+>"
 _EMPTY = rb"%s(?:(?<=/>)|(?<!/>)\s*+%s</[^<>]*+>)\s*+"
-_ROW = _OPENS % b"row|Row|table-row"
 _EMPTY_CELL = _EMPTY % (_OPENS % b"c|Cell|table-cell|covered-table-cell", b"")
-_EMPTY_ROW = _EMPTY % (_ROW, b"(?:%s)*" % _EMPTY_CELL)
-# Each begins with a plain `<`, for which the search is far quicker than for a group.
-_EMPTY_ROWS = re.compile(b"%s(?:%s)*" % (_EMPTY_ROW, _EMPTY_ROW))
+_EMPTY_ROW = _EMPTY % (_OPENS % b"row|Row|table-row", b"(?:%s)*" % _EMPTY_CELL)
+# The first of a run is spelt out, since a search for a plain `<` is quick. So is a repeat of it.
+_EMPTY_ROWS = re.compile(rb"(%s)(?:\1|%s)*" % (_EMPTY_ROW, _EMPTY_ROW))
+_LAST_NUMBERED = re.compile(rb"""(?s).*(<(?:\w++:)?+[rR]ow)\b[^<>]*[\s:](?:r|Index)=["'](\d+)""")
 _EMPTY_CELLS = re.compile(
     rb"(%s(?:%s){%d})(?:%s)*(</)?" % (_EMPTY_CELL, _EMPTY_CELL, KEPT_BLANKS - 1, _EMPTY_CELL)
 )
@@ -41,10 +40,10 @@ def parse_part(source: IO[bytes], tags: Budget, encoding: str | None = None) -> 
         tags.spend(pieces[-1].count(b"<"))
     xml = b"".join(pieces)
     try:
-        # The guarded parser is several times slower, and needed only where there may be a DOCTYPE.
+        # The guarded parser is far slower, and is needed only where there may be a DOCTYPE.
         if b"<!DOCTYPE" in xml or b"\0" in xml[:4]:
-            return ElementTree.XML(xml, DefusedXMLParser(encoding=encoding, forbid_dtd=True))
-        return ElementTree.XML(xml, ElementTree.XMLParser(encoding=encoding))
+            return XML(xml, DefusedXMLParser(encoding=encoding, forbid_dtd=True))
+        return XML(xml, XMLParser(encoding=encoding))
     except DefusedXmlException:
         raise unreadable("The XML has a DOCTYPE or entities, which data never need.") from None
 
@@ -70,10 +69,11 @@ def _one_row(run: re.Match[bytes]) -> bytes:
     """A row that stands for a run of empty ones, so that those below keep their numbers."""
     if _holds_values(xml := run[0]):
         return xml
-    last = re.match(rb"""(?s).*(<(?:\w++:)?+[rR]ow)\b[^<>]*[\s:](?:r|Index)=["'](\d+)""", xml)
+    opening = re.split(rb"[\s/>]", xml, maxsplit=1)[0]
+    last = _LAST_NUMBERED.match(xml) if b"r=" in xml or b"Index=" in xml else None
     xml = xml[last.start(1) :] if last else xml
-    count = len(re.findall(_ROW, xml)) + sum(map(int, re.findall(rb"Span=.(\d+)", xml)))
-    count += sum(int(n) - 1 for n in re.findall(rb"rows-repeated=.([1-9]\d*)", xml))
+    count = xml.count(opening) + sum(map(int, re.findall(rb"Span=.(\d{1,9})", xml)))
+    count += sum(int(n) - 1 for n in re.findall(rb"rows-repeated=.([1-9]\d{0,8})", xml))
     return b'<row r="%s" Span="%d"/>' % (last[2] if last else b"", count - 1)
 
 

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from functools import cache, partial
 from xml.etree.ElementTree import Element
 
-from app.exchange.formats.grid import DAY_ZERO, KEPT_BLANKS, MAX_COLUMNS, Grid, check_row_number
+from app.exchange.formats.grid import (
+    DAY_ZERO,
+    KEPT_BLANKS,
+    MAX_COLUMNS,
+    Budget,
+    Grid,
+    check_row_number,
+)
 from app.exchange.formats.markup import attributes, children, local, numbered
 from app.exchange.formats.worksheet import (
     Formula,
@@ -90,7 +97,7 @@ def read_ods(content: Element, *other_parts: Element) -> list[Grid]:
     for null_date in content.iterfind("{*}body/{*}spreadsheet/*/{*}null-date"):
         with as_refusal(KIND):
             given = attributes(null_date).get("date-value", str(DAY_ZERO))
-            day_zero = datetime.date.fromisoformat(given[:10])
+            day_zero = datetime.date(*map(int, given[:10].split("-")))  # Gnumeric writes 1904-1-1
     book, grids = Workbook(KIND, day_zero, may_be_converted=True), []
     for table in content.iterfind("{*}body/{*}spreadsheet/{*}table"):
         found = attributes(table)
@@ -123,19 +130,25 @@ def _fill(styles: _Styles, table: Element, sheet: Worksheet) -> None:
             value, formula = _value(sheet.book, cell), found.get("formula")
             is_blank = value is None and not formula
             name = found.get("style-name") or of_row.get("default-cell-style-name")
-            spans = (attributes(s).get("style-name") for s in cell.iterfind("{*}p//{*}span"))
-            is_struck = any(styles.style(span).struck for span in spans)
+            spans = cell.iterfind("{*}p//{*}span") if any(map(len, cell)) else ()
+            is_struck = any(styles.style(attributes(s).get("style-name")).struck for s in spans)
             if not is_blank:
                 check_row_number(numbers[-1])
+                Budget(sheet.book.cells.left).spend(len(numbers) * len(places))  # before the work
                 if of_row.get("visibility", "visible") != "visible":
                     sheet.hidden_rows.update(numbers)
+            shown = _shown(cell).replace('"', "") if type(value) is float else ""
+            is_label = any(map(str.isalpha, shown)) and not any(map(str.isdigit, shown))
             for column in places[:KEPT_BLANKS] if is_blank else places:
                 style = styles.style(name or inherited.get(column))
-                style = style._replace(struck=True) if is_struck else style
+                if is_struck:
+                    style = style._replace(struck=True)
+                if is_label:  # the file says what it shows, however its writer spells formats
+                    style = style._replace(number_format=f'"{shown}"')
                 for number in numbers[:1] if is_blank else numbers:
                     sheet.put((number, column), value, style, Formula(formula) if formula else None)
             for note in children(cell, "annotation"):
-                sheet.comment((numbers[0], places[0]), "\n".join(map(_text, children(note, "p"))))
+                sheet.comment((numbers[0], places[0]), _shown(note))
             height, width = (int(found.get(f"number-{n}-spanned", 1)) for n in ("rows", "columns"))
             if (height, width) != (1, 1):
                 sheet.merges[numbers[0]].append((places[0], height, width))
@@ -145,10 +158,13 @@ def _value(book: Workbook, cell: Element) -> Value:
     kind = cell.get(f"{_OFFICE}value-type")
     if kind in _TYPES:
         return book.typed(_TYPES[kind][0], cell.get(_OFFICE + _TYPES[kind][1], ""))
-    paragraphs = list(map(_text, children(cell, "p")))
-    text = "\n".join(paragraphs) or cell.get(f"{_OFFICE}string-value", "")
-    has_result = (kind or paragraphs) and "formula" in attributes(cell)
+    text = _shown(cell) or cell.get(f"{_OFFICE}string-value", "")
+    has_result = (kind or any(True for _ in children(cell, "p"))) and "formula" in attributes(cell)
     return text if text.strip() or has_result else None
+
+
+def _shown(element: Element) -> str:
+    return "\n".join(map(_text, children(element, "p")))
 
 
 def _text(element: Element) -> str:

@@ -47,7 +47,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
 
 
 def _checked(text: str) -> str:
-    if re.search("[\0\ud800-\udfff]", text):
+    if "\0" in text or (not text.isascii() and re.search("[\ud800-\udfff]", text)):
         raise unreadable(
             "The file is not CSV, TSV, Excel (.xlsx) or ODM XML: it holds binary data."
         )
