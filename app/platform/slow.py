@@ -10,8 +10,9 @@ import gc
 import math
 import sys
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -77,7 +78,7 @@ class Lane:
     def _do(self, work: Callable[[], Value]) -> Value:
         modules = len(sys.modules)
         try:
-            with allowance(MODEL_SECONDS if self.remedy else math.inf):
+            with _turns.shortened(), allowance(MODEL_SECONDS if self.remedy else math.inf):
                 return work()
         except OutOfTimeError:
             detail = f"Fitting the model would take too long, so nothing was done. {self.remedy}"
@@ -100,9 +101,37 @@ async def _disconnection() -> None:
         pass
 
 
+class _Turns:
+    """Short turns between threads, but only while slow work runs.
+
+    A request gives up Python's lock at each database call, and may wait a whole turn to regain
+    it. With nothing slow to wait for, the extra switches would only cost throughput.
+    """
+
+    SHORT, USUAL = 0.0002, 0.001  # seconds; Python's own are 0.005
+
+    def __init__(self) -> None:
+        self._running, self._counting = 0, threading.Lock()
+
+    @contextmanager
+    def shortened(self) -> Iterator[None]:
+        self._count(1)
+        try:
+            yield
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        with self._counting:
+            self._running += change
+            sys.setswitchinterval(self.SHORT if self._running else self.USUAL)
+
+
+_turns = _Turns()
+
+
 def favour_live_requests() -> None:
-    """A request gives up Python's lock at each database call, and waits this long to regain it."""
-    sys.setswitchinterval(0.0002)  # by default 5 ms
+    sys.setswitchinterval(_Turns.USUAL)
 
 
 _NARROWER = "A narrower prior, or fewer levels, is quicker to fit."
