@@ -93,7 +93,7 @@ def formula(rng, row, depth=3):
         f"IF({test},1)", f"{rng.choice(['AND', 'OR'])}({test},{part()})", f"NOT({test})",
         f"{rng.choice(['SUM', 'MAX'])}({cells})", f"COUNTIF({cells},{wanted})", f"-{cell}",
         f"{part()}{rng.choice('+-*/')}{part()}", f"({cell}&{cell})", f"IFERROR({part()},0)",
-        f"LEN({cell})", cell,
+        f"LEN({cell})", f"ISBLANK({cell})", cell,
     ])  # fmt: skip
 
 

@@ -3,7 +3,6 @@
 import datetime
 import io
 import random
-import re
 import zipfile
 
 import pytest
@@ -159,6 +158,13 @@ FORMULAS = {
         in_ods(ods_cell("float", 3) + ods_cell("float", 0, 'table:formula="of:=SUM([.A1:.A2])"')),
         "3 !",
     ),
+    "ods, a right 0 that waits for a date": (
+        in_ods(
+            ods_cell("date", "2025-03-01T18:00:00")
+            + ods_cell("float", 0, """table:formula='of:=IF([.A1]="";"";[.A1]-45717.75)'""")
+        ),
+        "2025-03-01 0",
+    ),
     "ods, with no result": (in_ods('<table:table-cell table:formula="of:=[.B1]"/>'), "!"),
     "xml, a right 0 and a wrong one": (
         in_xml(
@@ -258,7 +264,7 @@ def test_cells_keep_their_places_among_empty_rows_and_cells(kind):
 
 
 def test_empty_formatting_does_not_count_against_the_limits():
-    below = '<row s="1"><c s="1"/></row>' * 400_000
+    below = f'<row s="1"{" " * 250}><c s="1"/></row>' * 400_000  # 1,200,000 tags, and 110 MB
     assert texts(package(f"<row>{GRADE(1)}</row>{below}")) == "1"
 
     def add_blanks(sheet):
@@ -272,7 +278,7 @@ def test_empty_formatting_does_not_count_against_the_limits():
 def test_a_doctype_in_a_part_is_refused_in_any_encoding(encoding):
     source = zipfile.ZipFile(io.BytesIO(in_xlsx(GRADE("&a;"))))
     parts = {name: source.read(name) for name in source.namelist()}
-    [name] = filter(re.compile("/sheet1").search, parts)
+    name = "xl/worksheets/sheet1.xml"
     parts[name] = ('<!DOCTYPE a [<!ENTITY a "1">]>' + parts[name].decode()).encode(encoding)
     with pytest.raises(InvalidError, match="DOCTYPE"):
         rows(zipped(parts))

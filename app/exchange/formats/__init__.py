@@ -8,14 +8,13 @@ from app.exchange.faults import quoted, unreadable
 from app.exchange.formats import foreign, ods, xlsx
 from app.exchange.formats.delimited import read_delimited
 from app.exchange.formats.grid import Budget, Document, Row
-from app.exchange.formats.markup import local, parse_part, parse_xml
+from app.exchange.formats.markup import local, parse_part, parse_xml, without_empties
 from app.exchange.formats.odm import read_odm
 from app.exchange.formats.spreadsheetml import read_spreadsheetml
 from app.exchange.formats.text import decode
 from app.exchange.formats.worksheet import as_refusal
 from app.exchange.formats.xls import read_xls
 from app.exchange.options import ImportOptions
-from app.platform.errors import TooLargeError
 
 MAX_UNPACKED_BYTES = 100 * 1024 * 1024
 
@@ -55,12 +54,8 @@ def read_file(
 def _read_archive(content: bytes) -> Document:
     with as_refusal("workbook"):
         archive = zipfile.ZipFile(io.BytesIO(content))  # left open: sheets are read on demand
-        # Refuse a bomb before it is opened. zipfile never unpacks more than an entry declares.
-        entries, names = archive.infolist(), archive.namelist()
-        if sum(entry.file_size for entry in entries) > MAX_UNPACKED_BYTES:
-            raise TooLargeError("Unpacked, the file is over the limit of 100 MB.")
-        if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
-            raise zipfile.BadZipFile
+        names = archive.namelist()
+        _check_size(archive)
         if any(name.endswith("workbook.xml") or "/worksheets/sheet1.xml" in name for name in names):
             return Document("xlsx", xlsx.read_xlsx(archive))
         if "content.xml" not in names:
@@ -71,3 +66,17 @@ def _read_archive(content: bytes) -> Document:
     if not grids:
         raise unreadable("The file is an OpenDocument file, but no spreadsheet. Send .ods or CSV.")
     return Document("ods", grids)
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Refuse a bomb before it is parsed. zipfile never unpacks more than an entry declares."""
+    entries = archive.infolist()
+    room = Budget(MAX_UNPACKED_BYTES, "Unpacked, the file is over the limit of 100 MB.")
+    if (size := sum(entry.file_size for entry in entries)) > 2 * room.left:
+        room.spend(size)
+    if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
+        raise zipfile.BadZipFile
+    # LibreOffice takes 130 MB for a sheet of empty formatted rows, so those do not count.
+    for entry in entries if size > room.left else ():
+        for piece in without_empties(archive.open(entry)):
+            room.spend(len(piece))

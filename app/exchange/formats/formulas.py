@@ -123,6 +123,8 @@ def _call(name: str, arguments: list[Any]) -> Any:
             return value if value is not SOME_TEXT or isinstance(other, str) else UNKNOWN
         case (("TRUE" | "FALSE"), []):
             return name == "TRUE"
+        case "ISBLANK", [[value]] if value is not UNKNOWN:
+            return value is None
         case "NOT", [value]:
             return not _number(value)
         case (("AND" | "OR"), _) if filled:

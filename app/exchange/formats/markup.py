@@ -35,9 +35,9 @@ def parse_xml(text: str) -> Element:
 
 def parse_part(source: IO[bytes], tags: Budget, encoding: str | None = None) -> Element:
     pieces = []
-    for piece in _whole_rows(source):
-        pieces.append(_EMPTY_CELLS.sub(_first_cells, _EMPTY_ROWS.sub(_one_row, piece)))
-        tags.spend(pieces[-1].count(b"<"))
+    for piece in without_empties(source):
+        tags.spend(piece.count(b"<"))
+        pieces.append(piece)
     xml = b"".join(pieces)
     try:
         # The guarded parser is far slower, and is needed only where there may be a DOCTYPE.
@@ -48,11 +48,12 @@ def parse_part(source: IO[bytes], tags: Budget, encoding: str | None = None) -> 
         raise unreadable("The XML has a DOCTYPE or entities, which data never need.") from None
 
 
-def _whole_rows(source: IO[bytes]) -> Iterator[bytes]:
+def without_empties(source: IO[bytes]) -> Iterator[bytes]:
+    """A megabyte at a time, each cut at the end of a row."""
     rest = b""
     while piece := rest + source.read(1 << 20):
         cut = piece.rfind(b"ow>") + 3 if b"ow>" in piece else len(piece)
-        yield piece[:cut]
+        yield _EMPTY_CELLS.sub(_first_cells, _EMPTY_ROWS.sub(_one_row, piece[:cut]))
         rest = piece[cut:]
 
 

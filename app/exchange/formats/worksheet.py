@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from app.exchange.faults import quoted, unreadable
 from app.exchange.formats.formulas import SOME_TEXT, UNKNOWN, Place, result
-from app.exchange.formats.grid import DAY_ZERO, MAX_COLUMNS, MAX_TEXT, Budget, Cell, Grid, Row, tidy
+from app.exchange.formats.grid import DAY_ZERO, MAX_COLUMNS, Budget, Cell, Grid, Row, tidy
 from app.exchange.formats.number_formats import Moment, number_cell
 from app.platform.errors import ServiceError
 
@@ -90,7 +90,9 @@ class Workbook:
         if time := re.fullmatch(r"(-?)(?:PT|1899-12-3.T|T)?(\d+)[H:](\d+)[M:]([\d.]+)[SZ]?", text):
             days = (float(time[2]) + float(time[3]) / 60 + float(time[4]) / 3600) / 24
             return -days if time[1] else days
-        return (datetime.date.fromisoformat(text[:10]) - self.day_zero).days
+        clock = re.match(r"T\d\d:\d\d:\d\d", text[10:])
+        days = (datetime.date.fromisoformat(text[:10]) - self.day_zero).days
+        return days + (self._days(clock[0]) if clock else 0)
 
 
 class Worksheet:
@@ -116,7 +118,7 @@ class Worksheet:
             value = NEVER_CALCULATED if value is None else value
         if value is not None:
             # One long string can stand in every cell.
-            self.book.cells.spend(1 + len(value[:MAX_TEXT]) // 100 if type(value) is str else 1)
+            self.book.cells.spend(1 + len(value) // 100 if type(value) is str else 1)
             self.values[row][column] = value, style
 
     def comment(self, place: Place, text: str) -> None:
@@ -175,7 +177,7 @@ class Worksheet:
                 raise LookupError
             if value or place not in stored:
                 is_error = isinstance(value, Cell) or str(value)[:1] == "#"
-                return UNKNOWN if is_error or isinstance(value, Moment) else value
+                return UNKNOWN if is_error else float(value) if type(value) is Moment else value
             if place not in results:
                 results[place] = UNKNOWN  # should it refer to itself
                 text, origin = self.formulas[place]

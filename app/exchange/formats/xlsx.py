@@ -7,7 +7,7 @@ from functools import partial
 from xml.etree.ElementTree import Element
 
 from app.exchange.formats.formulas import Place, place_of
-from app.exchange.formats.grid import DAY_ZERO, Budget, Cell, Grid
+from app.exchange.formats.grid import DAY_ZERO, MAX_TEXT, Budget, Cell, Grid
 from app.exchange.formats.markup import attributes, children, local, numbered, parse_part
 from app.exchange.formats.number_formats import BUILT_IN
 from app.exchange.formats.worksheet import (
@@ -113,6 +113,7 @@ class _Package:
         text = (parts["v"].text or "") if "v" in parts else ""
         value: Value = _unescaped(text) if text or kind != "n" else None
         if runs := _runs(parts["is"]) if "is" in parts else kind == "s" and self.strings.get(text):
+            sheet.book.cells.spend(len(runs) // 10)
             kept = "".join(run for run, own in runs if not (style.struck if own is None else own))
             value = kept if kept.strip() else "".join(run for run, _ in runs)
             if style.struck == bool(kept.strip()):
@@ -135,7 +136,7 @@ def _unescaped(text: str) -> str:
 
 
 def _runs(item: Element) -> Runs:
-    runs: Runs = [(_unescaped(text.text or ""), None) for text in children(item, "t")]
+    runs: Runs = [(_unescaped((t.text or "")[:MAX_TEXT]), None) for t in children(item, "t")]
     for run in children(item, "r"):
         font = run.find("{*}rPr")
         runs.append((_runs(run)[0][0], None if font is None else _is_struck(font)))
