@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import secrets
 from pathlib import Path
 
@@ -101,6 +102,9 @@ class Trial:
     def put(self, number, headers=None, **body):
         return self.http.put(f"{self.path}/cohorts/{number}", json=body, headers=headers)
 
+    def patch(self, subject, **body):
+        return self.http.patch(f"{self.path}/subjects/{subject}", json=body)
+
     def amend(self, **design):
         return self.post("/amendments", design=self.design | design, reason="Protocol version 2")
 
@@ -122,3 +126,20 @@ class Trial:
     @property
     def version(self):
         return self.get()["version"]
+
+
+def cohorts_of(outcomes):
+    """`1NNN b1PX e2T`: cohorts of subjects, with b for backfill and e for expansion."""
+    found = []
+    for number, cohort in enumerate(outcomes.split(), start=1):
+        mark, level, letters = re.fullmatch(r"([be]?)(\d+)([NTPX]+)", cohort).groups()
+        marks = {"b": {"backfill": True}, "e": {"expansion": True}}.get(mark, {})
+        found.append({"level": int(level), "subjects": subjects(f"c{number}-", letters)} | marks)
+    return found
+
+
+def address(path, operation, **given):
+    """An operation's path, with each parameter as given or else as its example."""
+    in_path = [p for p in operation.get("parameters", ()) if p["in"] == "path"]
+    examples = {p["name"]: p["schema"].get("examples", [None])[0] for p in in_path}
+    return path.format(**examples | given)

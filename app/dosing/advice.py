@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from app.dosing.fields import omitted_if_unset
+from app.dosing.fields import omitted_if_false, omitted_if_unset
 
 Action = Literal["start", "escalate", "stay", "deescalate", "wait", "stop"]
 Signal = Literal["escalate", "stay", "deescalate"]
@@ -17,6 +17,9 @@ StopReason = Literal[
     "no_safe_dose",
     "closed",
 ]
+PlaceKind = Literal["cohort", "open_place", "backfill", "expansion"]
+# Releases before 1.2.0 issued no ceiling. Null has a meaning, so it cannot stand for that.
+_NOT_ISSUED = -1
 
 
 class Notice(BaseModel):
@@ -33,6 +36,17 @@ class NextStep(BaseModel):
     next_label: str | None = omitted_if_unset("The next level's dose label.")
     next_cohort_size: int | None
     stop_reason: StopReason | None
+
+
+class Place(BaseModel):
+    """One way in which a patient may be dosed now."""
+
+    kind: PlaceKind = Field(description="open_place: add the patient to the last cohort.")
+    level: int
+    dose: float | None
+    label: str | None
+    patients: int | None = Field(description="How many it may take. Null: no limit.")
+    not_before: date | None = Field(description="The first date for its next patient.")
 
 
 class IfPending(BaseModel):
@@ -94,17 +108,30 @@ class ExpansionLevel(BaseModel):
     dlts: int
     pending: int
     action: Literal["continue", "complete", "halt"]
+    on_hold: bool = omitted_if_false("It has no place for now, but has not proved too toxic.")
+
+    @property
+    def is_toxic(self) -> bool:
+        return self.action == "halt" and not self.on_hold
 
 
 class Recommendation(NextStep):
-    """What to do next, and why."""
+    """What to do next, and why. Advice from before release 1.2.0 has no headline or places."""
 
+    headline: str | None = omitted_if_unset("The instruction, in one sentence.")
+    places: list[Place] | None = omitted_if_unset("Every way in which a patient may be dosed now.")
+    highest_allowed_level: int | None = Field(
+        default_factory=lambda: _NOT_ISSUED,
+        description="Nobody may be newly dosed above it. Null: nobody may be at all.",
+        exclude_if=lambda level: level == _NOT_ISSUED,
+    )
+    highest_allowed_reason: str | None = omitted_if_unset("Why it is below the highest level.")
     current_level: int | None
     signal: Signal | None = Field(description="What the evidence said, before limits and stops.")
     glr: float | None = Field(description="Null for comparators, and with no data at the level.")
     log_glr: float | None
     eliminated_from_level: int | None = Field(description="This level and all above are closed.")
-    explanation: str
+    explanation: str = Field(description="The headline, the reason that decided, and the counts.")
     warnings: list[Notice]
     if_pending: IfPending | None
     levels: list[LevelSummary]
@@ -112,15 +139,15 @@ class Recommendation(NextStep):
     backfill_levels: list[int] | None = omitted_if_unset("The levels that may take backfill.")
     expansion: list[ExpansionLevel] | None = omitted_if_unset("Levels with expansion patients.")
     open_places: int | None = omitted_if_unset(
-        "With follow_up: how many more patients the last cohort may take while one is pending."
+        "How many more patients the last cohort may take while one is pending."
     )
     not_before: date | None = omitted_if_unset(
-        "With sentinel_days: the first date for the second patient at the current level."
+        "With sentinel_days: the first date for the next cohort, or for the open place."
     )
     could_end_on: date | None = omitted_if_unset(
         "The first date on which more follow-up alone could end the wait."
     )
     stopped_by: StopReason | None = omitted_if_unset("Once closed: why the rules had stopped it.")
     outdated: Notice | None = omitted_if_unset(
-        "Only on stored advice: this release would advise another dose, stop or MTD."
+        "Only on stored advice: this release would advise another dose, place, stop or MTD."
     )

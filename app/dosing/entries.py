@@ -42,9 +42,14 @@ DLT_DETAILS = ("dlt_on", "dlt_term", "dlt_grade")
 SUBJECT_DATES = ("dosed_on", "followed_to", "dlt_on")
 
 
-class Subject(Input):
+class _Named(Input):
     id: Name = Field(description="Unique in the trial, in any letter case.")
     outcome: Outcome
+
+
+class SubjectFacts(Input):
+    """What may be known of a subject besides the outcome."""
+
     dosed_on: OptionalDay = omitted_if_unset("The date of the first dose.")
     followed_to: OptionalDay = omitted_if_unset("The last date known to be free of DLT.")
     dlt_on: OptionalDay = omitted_if_unset("The date of the DLT. Its details decide nothing.")
@@ -58,6 +63,8 @@ class Subject(Input):
         "Whether the disease responded. It plays no part in dose finding."
     )
 
+
+class Subject(SubjectFacts, _Named):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in DLT_DETAILS:
@@ -156,13 +163,15 @@ class Reported(Protocol):
 
 def as_cohort(level: int, cohort: Reported, patients: int, dlts: int, pending: int) -> Cohort:
     """The cohort as the mathematics takes it."""
+    subjects = cohort.subjects or ()
     timelines = tuple(
-        Timeline(subject.id, subject.outcome == "pending", subject.dosed_on, subject.followed_to)
-        for subject in cohort.subjects or ()
-        if subject.dosed_on or subject.outcome == "pending"
+        Timeline(s.id, s.outcome == "pending", s.dosed_on, s.followed_to, s.dlt_on)
+        for s in subjects
+        if s.dosed_on or s.outcome == "pending"
     )
     marks = cohort.backfill, cohort.expansion, cohort.ends_titration
-    return Cohort(level, patients, dlts, pending, *marks, timelines)
+    not_evaluable = sum(subject.outcome == "not_evaluable" for subject in subjects)
+    return Cohort(level, patients, dlts, pending, *marks, timelines, not_evaluable)
 
 
 def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:

@@ -1,10 +1,12 @@
 """What a method and a rule have in common: each is one part of a design, in one module."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from app.dosing.advice import Notice
-from app.dosing.arrays import Ints
+from app.dosing.arrays import Bools, Ints, Numbers, tabulated
 from app.dosing.outline import Outline
 from app.dosing.state import State
 
@@ -24,6 +26,21 @@ class Added(NamedTuple):
     # The totals at its level, with pending patients among those treated.
     treated_here: Ints
     dlts_here: Ints
+    not_evaluable_here: Ints | int = 0
+
+    def closes(self, rule: Callable[[Numbers, Numbers], Bools]) -> Bools:
+        """Where a rule for elimination holds on the totals at its level.
+
+        It is also tried with any number of the unevaluable patients as free of DLT. Each may have
+        been pending, and so have helped to close the level, which must then stay closed.
+        """
+        if not np.count_nonzero(self.not_evaluable_here):
+            return tabulated(rule, self.treated_here, self.dlts_here)
+        more = np.arange(np.max(self.not_evaluable_here) + 1)[:, None]
+        treated = self.treated_here + np.minimum(more, self.not_evaluable_here)
+        dlts = np.broadcast_to(self.dlts_here, treated.shape)
+        holds = tabulated(rule, treated.ravel(), dlts.ravel()).reshape(treated.shape)
+        return np.asarray(holds.any(axis=0))
 
 
 class Part(Generic[Seen]):

@@ -17,6 +17,7 @@ class Timeline(NamedTuple):
     pending: bool
     dosed_on: date | None
     followed_to: date | None
+    dlt_on: date | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Cohort:
     ends_titration: bool = False
     # Of the patients who are pending or have a date. The others need none.
     timelines: tuple[Timeline, ...] = ()
+    not_evaluable: int = 0
+
+    @property
+    def leads(self) -> bool:
+        """Whether it sets the current level, as backfill and expansion do not."""
+        return not (self.backfill or self.expansion)
 
 
 class Followed(NamedTuple):
@@ -39,6 +46,15 @@ class Followed(NamedTuple):
 
     shares: Floats  # their sum
     least_share: Floats  # 1 where nobody is pending
+
+
+class Expanded(NamedTuple):
+    """The expansion's own counts, each (levels, 1 or states)."""
+
+    patients: Ints
+    dlts: Ints
+    pending: Ints
+    not_evaluable: Ints
 
 
 @dataclass(slots=True)
@@ -57,6 +73,8 @@ class State:
     # These come from real data only, so they hold for every column.
     backfilled: Ints  # (levels, 1), evaluable or pending
     open_places: int = 0  # in the last cohort, while it has a patient pending
+    not_evaluable: Ints | None = None  # (levels, 1); None until there is one
+    expanded: Expanded | None = None  # None until there is an expansion cohort
     # The design's fitted curve, kept once it is known: the GLR, the MTD and the advice all use it.
     fits: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -77,6 +95,16 @@ class State:
         """The same states with other numbers of patients, which need not be whole."""
         return replace(self, patients=patients)
 
+    def all_free(self) -> Self:
+        """The same states if every pending patient turned out free of DLT."""
+        return replace(
+            self,
+            patients=self.patients + self.pending,
+            pending=self.pending * 0,
+            awaited=self.awaited * 0,
+            followed=None,
+        )
+
     def take(self, columns: Ints | slice) -> Self:
         def part(values: Numbers) -> Numbers:
             if isinstance(columns, slice):
@@ -96,6 +124,7 @@ class State:
             pending=unless_shared(self.pending),
             awaited=unless_shared(self.awaited),
             followed=self.followed and Followed(*map(unless_shared, self.followed)),
+            expanded=self.expanded and Expanded(*map(unless_shared, self.expanded)),
         )
 
     def batches(self) -> Iterator[Self]:

@@ -1,10 +1,12 @@
 """The one transition behind conduct, tables, pathways, sampling and exact characteristics.
 
 `record` adds a cohort to each state, and `decide` says what each should do next. Both go through
-the design's rules in the order of `rules.RULES`.
+the design's rules in the order of `rules.RULES`. The rules that forbid set the ceiling first.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,20 @@ import numpy as np
 from app.dosing.arrays import Floats, Ints, Numbers, at_level, cells_at
 from app.dosing.design import Design
 from app.dosing.part import Added
-from app.dosing.rules import RULES, Rule, follow_up, titration
+from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
+from app.dosing.rules.backfill import room
 from app.dosing.rules.base import STOP_REASONS, Decision
-from app.dosing.rules.max_patients import room
-from app.dosing.state import Cohort, Followed, State, no_data
+from app.dosing.state import Cohort, Expanded, Followed, State, no_data
 
 __all__ = [
     "STOP_REASONS",
     "Decision",
     "decide",
+    "in_dose_finding",
+    "named_mtd",
     "planned_size",
     "record",
+    "record_expansion",
     "replay",
     "resolve",
     "start",
@@ -53,6 +58,7 @@ def record(
     least_share: Floats | float = 0.0,
     backfill: bool = False,
     ends_titration: bool = False,
+    not_evaluable: int = 0,
 ) -> State:
     """Add a cohort to each state. Each count is one number, or one for each state.
 
@@ -70,6 +76,8 @@ def record(
         followed=state.followed,
         backfilled=state.backfilled,
         open_places=state.open_places if backfill else 0,
+        not_evaluable=state.not_evaluable,
+        expanded=state.expanded,
     )
     treated, dlts_here = _add(after.patients, cells, patients), _add(after.dlts, cells, dlts)
     if backfill:
@@ -81,12 +89,38 @@ def record(
         after.awaited = state.awaited + (0 if backfill else pending)
     if after.followed:
         treated = treated + at_level(after.pending, level)
-    cohort = Added(level, patients, dlts, pending, backfill, ends_titration, treated, dlts_here)
+    if not_evaluable:
+        before = 0 if state.not_evaluable is None else state.not_evaluable
+        after.not_evaluable = before + _at(design, int(np.max(level)), not_evaluable)
+    totals = treated, dlts_here, _not_evaluable_at(after, level)
+    cohort = Added(level, patients, dlts, pending, backfill, ends_titration, *totals)
     design.rules.record(design, state, after, cohort)
     for rule in _RECORDING:
         if rule.applies(design):
             rule.record(design, state, after, cohort)
     return after
+
+
+def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | int) -> State:
+    """Add an expansion cohort, with so many DLTs in each state. Its counts are kept apart."""
+    level = cohort.level
+    more: list[Ints | int] = [cohort.patients, dlts, cohort.pending, cohort.not_evaluable]
+    before = state.expanded or Expanded(*[_at(design, level, 0)] * 4)
+    counts = (old + _at(design, level, new) for old, new in zip(before, more, strict=True))
+    after = replace(state, memory=dict(state.memory), expanded=Expanded(*counts))
+    treated = state.patients[level - 1] + state.pending[level - 1]
+    totals = treated, state.dlts[level - 1], _not_evaluable_at(state, level)
+    expansion.check(design, after, Added(level, 0, 0, 0, False, False, *totals))
+    return after
+
+
+def _at(design: Design, level: int, count: Ints | int) -> Ints:
+    """Counts that are 0 at every other level."""
+    return np.where(np.arange(1, design.levels + 1)[:, None] == level, count, 0)
+
+
+def _not_evaluable_at(state: State, level: Ints | int) -> Ints | int:
+    return 0 if state.not_evaluable is None else at_level(state.not_evaluable, level)
 
 
 def _add(counts: Numbers, cells: Ints, more: Numbers | float) -> Numbers:
@@ -112,10 +146,11 @@ def _add_pending(
 
 
 def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None) -> State:
-    """The state that these cohorts lead to, in this order. Expansion cohorts change nothing."""
+    """The state that these cohorts lead to, in this order."""
     state = state or start(design)
     for cohort in cohorts:
         if cohort.expansion:
+            state = record_expansion(design, state, cohort, cohort.dlts)
             continue
         before, shares = state, follow_up.shares(design, cohort) if cohort.pending else []
         state = record(
@@ -129,26 +164,28 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
             least_share=min(shares, default=1),
             backfill=cohort.backfill,
             ends_titration=cohort.ends_titration,
+            not_evaluable=cohort.not_evaluable,
         )
         treated = cohort.patients + cohort.pending
-        may_grow = cohort.pending and not cohort.backfill and treated < design.cohort_size
-        if design.follow_up and may_grow:
+        if cohort.pending and not cohort.backfill and treated < design.cohort_size:
             state.open_places = max(planned_size(design, before, cohort.level) - treated, 0)
     return state
 
 
 def resolve(design: Design, state: State, cohort: Cohort, late_dlts: Ints | int) -> State:
     """Add a cohort as it will be once its pending patients have had so many DLTs."""
+    treated, dlts = cohort.patients + cohort.pending, cohort.dlts + late_dlts
     if cohort.expansion:
-        return state
+        return record_expansion(design, state, replace(cohort, patients=treated, pending=0), dlts)
     return record(
         design,
         state,
         cohort.level,
-        cohort.patients + cohort.pending,
-        cohort.dlts + late_dlts,
+        treated,
+        dlts,
         backfill=cohort.backfill,
         ends_titration=cohort.ends_titration,
+        not_evaluable=cohort.not_evaluable,
     )
 
 
@@ -160,10 +197,28 @@ def states(design: Design, cohorts: Iterable[Cohort]) -> list[State]:
     return found
 
 
+def in_dose_finding(design: Design, state: State) -> State:
+    """The states without their expansions. If dose finding goes on, a halted level is closed.
+
+    A halt never moves a stop or an MTD that dose finding had reached without it.
+    """
+    if state.expanded is None:
+        return state
+    alone, below = replace(state, expanded=None), expansion.below_halt(state)
+    if (below >= state.highest_open).all():
+        return alone
+    goes_on = expansion.resumed(state) | (decide(design, alone).stop == 0)
+    closed = np.minimum(state.highest_open, below)
+    return replace(alone, highest_open=np.where(goes_on, closed, state.highest_open))
+
+
 def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, Decision]]:
     """Each rule in force, with the decision before its turn and after it."""
+    state, rules = in_dose_finding(design, state), design.rules_in_force
+    ceilings = (rule.ceiling(design, state) for rule in rules)
     zeros = np.zeros(len(state), dtype=np.int16)
     decision = Decision(
+        ceiling=reduce(np.minimum, (level for level in ceilings if level is not None)),
         signal=zeros,
         log_glr=np.full(len(state), np.nan),
         level=state.current,
@@ -172,7 +227,7 @@ def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, D
         wait=zeros > 0,
         needs_outcome=zeros > 0,
     )
-    for rule in design.rules_in_force:
+    for rule in rules:
         before, decision = decision, rule.decide(design, state, decision)
         yield rule, before, decision
 
@@ -183,6 +238,11 @@ def decide(design: Design, state: State) -> Decision:
     if len(decisions) == 1:
         return decisions[0]
     return Decision(*map(np.concatenate, zip(*decisions, strict=True)))
+
+
+def named_mtd(design: Design, state: State) -> Ints:
+    """Each state's MTD, or 0."""
+    return mtd.select(design, in_dose_finding(design, state))
 
 
 def planned_size(design: Design, state: State, level: int) -> int:

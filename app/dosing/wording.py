@@ -63,8 +63,27 @@ def outcomes_pending(amount: int, who: str = "patient") -> str:
     return f"the {noun} of {count(amount, who)} {verb} still pending"
 
 
-def had_dlts(dlts: int, patients: int) -> str:
-    return f"{dlts} of {count(patients, 'patient')} had a DLT"
+def had_dlts(dlts: int, patients: int, pending: int = 0, not_evaluable: int = 0) -> str:
+    """Counts that never pass for those of everybody treated, unless they are.
+
+    >>> had_dlts(1, 3), had_dlts(0, 0, 1)
+    ('1 of 3 patients had a DLT', '1 patient is pending')
+    >>> had_dlts(1, 1, 2)
+    'of 3 treated, 1 had a DLT and 2 are pending'
+    """
+    if patients and not pending and not not_evaluable:
+        return f"{dlts} of {count(patients, 'patient')} had a DLT"
+    groups = {
+        "had a DLT": dlts,
+        "had none" if dlts else "had no DLT": patients - dlts,
+        f"{'is' if pending == 1 else 'are'} pending": pending,
+        f"{'is' if not_evaluable == 1 else 'are'} not evaluable": not_evaluable,
+    }
+    found = [(amount, words) for words, amount in groups.items() if amount]
+    if len(found) > 1:
+        parts = listed([f"{amount} {words}" for amount, words in found])
+        return f"of {patients + pending + not_evaluable} treated, {parts}"
+    return f"{count(found[0][0], 'patient')} {found[0][1]}" if found else "nobody is evaluable"
 
 
 def count(amount: int, noun: str) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from markupsafe import Markup
 
+from app.dosing import Design
 from app.dosing.advice import StopReason
 from app.dosing.outline import Outline
 from app.dosing.simulation.sampling import draw_curves
@@ -73,6 +74,13 @@ def true_mtd_text(job: Simulation) -> str:
         f"{percent_beside(target)}. A level above the target counts as too toxic, however close "
         "it is. There is none if every level is above it."
     )
+
+
+def own_definition(job: Simulation, design: Design) -> TrueMtd | None:
+    """The true MTD that a design's own rule aims for, if the job scores it by the other."""
+    by_model = design.rules.has_posterior and design.mtd_rule != "isotonic"
+    own: TrueMtd = "closest" if by_model or design.mtd_rule == "boin" else "highest_tolerable"
+    return None if own == job.request.mtd_definition else own
 
 
 def shared_doses(job: Simulation) -> Outline:

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from app.dosing import Cohort, Design, Recommendation, step
-from app.dosing.advice import Notice
+from app.dosing.advice import Notice, PlaceKind
 from app.dosing.rules import mtd
 from app.dosing.rules.mtd_warnings import MTD_CODES
 from app.dosing.state import State
+from app.dosing.wording import count
 from app.reports.model_charts import Model, model_of
 from app.reports.outlook import Outlook, outlook
 
@@ -70,14 +71,30 @@ class Findings:
         return model and model._replace(levels=issued)
 
     @property
-    def backfill_levels(self) -> list[int] | None:
-        """None where backfill is neither planned nor practised, and would only distract."""
-        relevant = self.design.backfill or any(cohort.backfill for cohort in self.cohorts)
-        return self.advice.backfill_levels if relevant and self.advice.action != "stop" else None
+    def places(self) -> dict[str, list[str]]:
+        """Where a patient may be dosed, under a heading for each kind of place."""
+        found: dict[str, list[str]] = {}
+        for place in self.advice.places or ():
+            text = self.design.label(place.level)
+            if place.patients:
+                most = "" if place.kind == "cohort" else "up to "
+                text += f", {most}{count(place.patients, 'patient')}"
+            if place.not_before:
+                text += f", not before {place.not_before}"
+            found.setdefault(self._heading(place.kind), []).append(text)
+        return found
+
+    def _heading(self, kind: PlaceKind) -> str:
+        if kind != "backfill":
+            return {"cohort": "Next cohort", "open_place": "Last cohort", "expansion": "Expansion"}[
+                kind
+            ]
+        practised = self.design.backfill or any(cohort.backfill for cohort in self.cohorts)
+        return "Backfill" if practised else "Backfill, if allowed"
 
     @cached_property
     def outlook(self) -> Outlook | None:
         # Pathways are today's, so they would not go on from advice that is outdated.
         if self.advice.action == "stop" or self.advice.outdated:
             return None
-        return outlook(self.design, self.cohorts)
+        return outlook(self.design, self.cohorts, self.advice.action == "wait")

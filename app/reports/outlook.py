@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.dosing import Cohort, Design, parse_outcomes, step
+from app.dosing import Cohort, Design, parse_outcomes
 from app.dosing.fields import DosingError
 from app.dosing.recommendation import step_text
-from app.dosing.tools.pathways import Pathway, is_awaited, pathways
+from app.dosing.tools.pathways import Pathway, pathways
 from app.dosing.wording import sentence_case
 
 MOST_ROWS = 27
@@ -25,12 +25,12 @@ class Outlook(NamedTuple):
     summarised: bool = False  # a row for each piece of advice, in place of one for each way
 
 
-def outlook(design: Design, cohorts: Sequence[Cohort]) -> Outlook:
+def outlook(design: Design, cohorts: Sequence[Cohort], is_waiting: bool) -> Outlook:
+    of_pending = is_waiting or any(cohort.pending and cohort.leads for cohort in cohorts)
     try:
         root = pathways(design, cohorts, 1).root
     except DosingError:
-        return Outlook(True, [], [])
-    of_pending = root.action == "wait" or bool(step.replay(design, cohorts).awaited[0])
+        return Outlook(of_pending, [], [])
     if len(root.children) > MOST_ROWS and " " in root.children[0].outcomes:
         return Outlook(of_pending, ["DLTs in all"], _by_advice(design, root), summarised=True)
     rows, groups = [], list[Cohort]()
@@ -40,7 +40,7 @@ def outlook(design: Design, cohorts: Sequence[Cohort]) -> Outlook:
         rows.append(Row(dlts, way.log_glr, consequence(design, way, root)))
     columns = [f"DLTs at {design.label(group.level)}" for group in groups]
     if len(set(columns)) < len(columns):
-        awaited = [cohort for cohort in cohorts if is_awaited(design, cohort)]
+        awaited = [cohort for cohort in cohorts if cohort.pending]
         columns = [
             f"{column}, among {', '.join(t.subject for t in cohort.timelines if t.pending)}"
             for column, cohort in zip(columns, awaited, strict=True)

@@ -13,7 +13,7 @@ from app.reports.rendering import render as render
 from app.reports.rule_tables import Rules
 from app.simulations.schemas import Simulation
 from app.trials.closure import closing_warnings
-from app.trials.deviations import expansions_on_hold
+from app.trials.outdated import advice_today
 from app.trials.schemas import AuditEvent
 from app.trials.trial import Trial, history
 
@@ -25,7 +25,7 @@ def trial_page(trial: Trial, events: list[AuditEvent], latest: int | None = None
     findings = Findings(design, history(trial.cohorts), advice)
     superseded_by = latest if latest and latest > trial.version else None
     if not superseded_by and events[-1].software_version != __version__:
-        findings = _with_later_warnings(findings)
+        findings = _brought_up_to_date(trial, findings)
     log_glrs, patients = trial_charts.log_glrs(trial), swimmer.patients(trial)
     dated = [patient for patient in patients if patient.subject.dosed_on]
     return render(
@@ -37,7 +37,7 @@ def trial_page(trial: Trial, events: list[AuditEvent], latest: int | None = None
         rules=Rules(design),
         superseded_by=superseded_by,
         closing_warnings=closing_warnings(trial, trial.declared_mtd_level) if closed else [],
-        on_hold=expansions_on_hold(trial),
+        dlts=[patient for patient in patients if patient.subject.outcome == "dlt"],
         patients_chart=trial_charts.patients_by_dose(trial) if trial.counted else None,
         swimmer_plot=swimmer.swimmer_plot(trial, dated) if dated else None,
         undated=sum(len(trial_charts.outcomes(cohort)) for cohort in trial.counted) - len(dated),
@@ -49,20 +49,20 @@ def trial_page(trial: Trial, events: list[AuditEvent], latest: int | None = None
     )
 
 
-def _with_later_warnings(findings: Findings) -> Findings:
-    """An earlier release's advice that is still in force gets the warnings that it would today."""
+def _brought_up_to_date(trial: Trial, findings: Findings) -> Findings:
+    """An earlier release's advice that is still in force gets today's places and warnings."""
     issued = findings.issued
     if issued.outdated:
         return findings
-    today = recommend(findings.design, findings.cohorts, closed=issued.stop_reason == "closed")
+    today = advice_today(trial)
     known = {notice.code for notice in issued.warnings}
     later = [
         Notice(code=notice.code, message=f"{notice.message} (Added by glrdose {__version__}.)")
         for notice in today.warnings
         if notice.code not in known
     ]
-    warnings = later + issued.warnings
-    return replace(findings, issued=issued.model_copy(update={"warnings": warnings}))
+    added = {"warnings": later + issued.warnings, "places": today.places}
+    return replace(findings, issued=issued.model_copy(update=added))
 
 
 def design_page(design: Design) -> str:
@@ -106,6 +106,7 @@ def protocol_page(job: Simulation, name: str | None) -> str:
         job=job,
         design=design,
         rules=Rules(design),
+        own_definition=comparison.own_definition(job, design),
         is_chosen=comparison.is_chosen(job, design.name),
         true_mtd_text=comparison.true_mtd_text(job),
         sections=list(zip(comparison.scenarios(job), results, strict=True)),

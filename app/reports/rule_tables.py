@@ -79,15 +79,22 @@ class Rules:
         design = self.design
         if not isinstance(design.rules, IntervalMethod):
             return None
-        # Only backfill takes a level of 3+3 past six.
-        within_six = design.elimination is None and not design.backfill
-        return tables.full_table(design, 6 if within_six else design.most_patients)
+        most = _usual_most(design)
+        table = tables.full_table(design, most)
+        if design.elimination and most < design.most_patients:
+            note = (
+                f"A level can have more than {most} patients only after backfill, or if the trial "
+                "leaves it and comes back. The rule for dose transitions then applies as written."
+            )
+            table.notes = [*(table.notes or ()), note]
+        return table
 
     def pathways(self, most: int) -> tuple[int, Pathway]:
         """As many of the first cohorts as have about `most` outcomes together, and their tree."""
         outcomes = self.design.cohort_size + 1
         ahead = max((depth for depth in range(1, 5) if outcomes**depth <= most), default=1)
-        return ahead, pathways(self.design, [], ahead).root
+        tree = pathways(self.design, [], ahead, or_fewer=True)
+        return tree.cohorts_ahead, tree.root
 
     @cached_property
     def effective_counts(self) -> list[EffectiveCounts]:
@@ -96,6 +103,18 @@ class Rules:
         if self.table:
             return [EffectiveCounts([], tables.effective_count_table(self.design))]
         return _on_first_visits(self.design)
+
+
+def _usual_most(design: Design) -> int:
+    """The most patients at one level that a printed table needs a column for."""
+    if design.elimination is None and not design.backfill:
+        return 6  # only backfill takes a level of 3+3 past six
+    if not (settled := design.stopping.patients_at_dose):
+        return design.most_patients
+    # A level that is left at the limit may get one more cohort before the trial stops there.
+    backfilled = (design.backfill and design.backfill.max_at_level) or 0
+    own_rows = [row.patients for row in design.decision_table or ()]
+    return min(max(settled + design.cohort_size, backfilled, *own_rows), design.most_patients)
 
 
 def _on_first_visits(design: Design) -> list[EffectiveCounts]:

@@ -11,7 +11,7 @@ import numpy as np
 from app.dosing.entries import Subject
 from app.dosing.state import Timeline
 from app.reports.dose_axes import tick_names
-from app.reports.svg import BLUE, GREY, INK, chart, plain
+from app.reports.svg import BLUE, GREY, INK, RED, chart, plain
 from app.reports.trial_charts import PATIENTS
 from app.reports.words import dose_heading
 from app.trials.trial import Trial
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MOST_NAMED = 60
 _ROW_INCHES = 0.16
 
+_UNDATED_DLT: dict[str, Any] = {"label": "DLT, date unknown", "marker": "$?$", "color": RED}
+
 
 class Patient(NamedTuple):
     subject: Subject
@@ -30,9 +32,16 @@ class Patient(NamedTuple):
     window_ends: date | None
 
     @property
+    def mark(self) -> str:
+        subject = self.subject
+        return "undated" if subject.outcome == "dlt" and not subject.dlt_on else subject.outcome
+
+    @property
     def observed_to(self) -> date | None:
         """An outcome of no DLT vouches for the whole window."""
         subject = self.subject
+        if subject.dlt_on:
+            return subject.dlt_on
         if subject.outcome == "no_dlt" and self.window_ends:
             return self.window_ends
         known = subject.followed_to or subject.dosed_on
@@ -64,10 +73,10 @@ def swimmer_plot(axes: Axes, trial: Trial, dated: list[Patient]) -> None:
         ends, label = firsts + rule.window_days, f"{rule.window_days}-day window"
         axes.hlines(rows, firsts, ends, color="#cfd6dd", linewidth=8 * scale, label=label)
     axes.hlines(rows, firsts, lasts, color=BLUE, linewidth=3 * scale, label="free of DLT")
-    for outcome, style in PATIENTS.items():
-        if (theirs := np.array([patient.subject.outcome == outcome for patient in dated])).any():
-            size = 8 if outcome in ("dlt", "not_evaluable") else 6.5
-            size *= max(scale, 0.25 if outcome == "no_dlt" else 0.6)
+    for mark, style in (PATIENTS | {"undated": _UNDATED_DLT}).items():
+        if (theirs := np.array([patient.mark == mark for patient in dated])).any():
+            size = 6.5 if mark in ("no_dlt", "pending") else 8
+            size *= max(scale, 0.25 if mark == "no_dlt" else 0.6)
             axes.plot(lasts[theirs], rows[theirs], linestyle="", markersize=size, **style)
     if day := trial.recommendation.could_end_on:
         end = dates.date2num(day)

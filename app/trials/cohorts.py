@@ -1,20 +1,31 @@
 """The rules for recording, correcting and voiding a cohort. Each returns a Change."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from app.dosing import Design
 from app.dosing.advice import Notice
-from app.dosing.entries import CohortEntry, Subject, check_trial_size
+from app.dosing.entries import SUBJECT_DATES, CohortEntry, Subject, check_trial_size
 from app.dosing.fields import MAX_COHORT_PATIENTS, name_key
 from app.dosing.wording import count
 from app.platform.database import now
-from app.platform.errors import ConflictError, InvalidError
-from app.trials.content import content_of, losses, only_fills_in, says_nothing_new, tells_no_more
+from app.platform.errors import ConflictError, InvalidError, NotFoundError
+from app.trials.content import (
+    alterations,
+    content_of,
+    losses,
+    only_responses_differ,
+    says_nothing_new,
+    tells_no_more,
+    updated,
+)
 from app.trials.dates import check_dates, check_not_future
 from app.trials.deviations import Standing, objection_to_growth, standings
-from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort
+from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort, SubjectChange
 from app.trials.trial import Change, Trial, with_cohorts
+
+_MOST_NAMED = 10
 
 
 def record(trial: Trial, entry: CohortEntry) -> Change:
@@ -37,23 +48,25 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
 
 
 def correct(trial: Trial, number: int, entry: CohortCorrection) -> Change:
-    old = trial.changeable(number)
+    old = trial.cohort(number)
+    if old.voided:
+        trial.changeable(number)
     if old.id and entry.id and name_key(old.id) != name_key(entry.id):
         # A late retry under the old id would be taken for a new cohort.
         detail = f"Cohort {number} is {old.id}, and an id never changes. Check the number."
         raise ConflictError(detail, code="cohort-id-taken")
     new = revised(trial, old, entry, entry.reason)
+    if not only_responses_differ(old, new):
+        trial.check_open([new])
     if new == old:
         return Change(cohorts=[old])
-    trial.check_open([new])
     check_together(with_cohorts(trial.cohorts, [new]))
-    if only_fills_in(old, new):
+    if not (altered := list(islice(alterations(old, new), _MOST_NAMED))):
         return Change("cohort_updated", entry.reason, [new])
     if not entry.reason:
         raise InvalidError.at(
             "/reason",
-            "This alters what was recorded, so give a reason. Only resolving a pending outcome, "
-            "adding a subject or a date, and moving followed_to forward need none.",
+            f"This alters what was recorded, so give a reason. It changes {'; '.join(altered)}.",
         )
     return Change("cohort_corrected", entry.reason, [new], warnings=losses(old, new))
 
@@ -69,19 +82,37 @@ def add_subject(trial: Trial, number: int, subject: NewSubject) -> Change:
         return Change(cohorts=[old], is_retry=True)
     if known and known.outcome != subject.outcome:
         raise ConflictError(
-            f"Subject {known.id} is recorded as {known.outcome}. PUT the cohort to change that.",
+            f"Subject {known.id} is recorded as {known.outcome}. PATCH the subject to change that.",
             code="subject-exists",
         )
     if not known and len(old.subjects) == MAX_COHORT_PATIENTS:
         raise InvalidError.at("", f"A cohort may have {MAX_COHORT_PATIENTS} patients at most.")
-    for name in "dosed_on", "followed_to":
-        check_not_future(getattr(subject, name), f"/{name}", f"The {name} of subject {subject.id}")
     given = {name: getattr(subject, name) for name in subject.model_fields_set - {"reason"}}
-    subjects = {other.key: other for other in old.subjects}
-    subjects[subject.key] = Subject(**given | {"id": (known or subject).id})
+    changed = updated(known, given | {"id": (known or subject).id}, "")
+    return _with_subject(trial, old, changed, subject.reason)
+
+
+def change_subject(trial: Trial, name: str, change: SubjectChange) -> Change:
+    for cohort in trial.counted:
+        for known in cohort.subjects or ():
+            if known.key == name_key(name.strip()):
+                given = {
+                    field: getattr(change, field) for field in change.model_fields_set - {"reason"}
+                }
+                return _with_subject(trial, cohort, updated(known, given, ""), change.reason)
+    raise NotFoundError(f"Trial {trial.id} has no subject {name}.")
+
+
+def _with_subject(
+    trial: Trial, old: RecordedCohort, subject: Subject, reason: str | None
+) -> Change:
+    """The cohort's PUT, with this subject in place of their namesake or else added."""
+    for name in SUBJECT_DATES:
+        check_not_future(getattr(subject, name), f"/{name}", f"The {name} of subject {subject.id}")
+    subjects = {other.key: other for other in (*(old.subjects or ()), subject)}
     entry: dict[str, Any] = {"level": old.level, "label": old.label, "backfill": old.backfill}
-    entry |= {"subjects": list(subjects.values()), "reason": subject.reason}
-    return correct(trial, number, CohortCorrection.model_validate(entry))
+    entry |= {"subjects": list(subjects.values()), "reason": reason}
+    return correct(trial, old.number, CohortCorrection.model_validate(entry))
 
 
 def void(trial: Trial, number: int, reason: str) -> Change:

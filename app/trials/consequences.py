@@ -8,7 +8,7 @@ from app.dosing.recommendation import step_text
 from app.platform.errors import ConflictError
 from app.trials.amendments import same_dose
 from app.trials.dates import date_warnings
-from app.trials.deviations import expansions_on_hold, objection_to_growth
+from app.trials.deviations import objection_to_growth
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Change, Trial, history
 
@@ -50,7 +50,7 @@ def check_nothing_reopens(before: Trial, after: Trial, change: Change) -> None:
 
 def _halted_from(trial: Trial) -> int | None:
     rows = trial.recommendation.expansion or ()
-    return min((row.level for row in rows if row.action == "halt"), default=None)
+    return min((row.level for row in rows if row.is_toxic), default=None)
 
 
 def _enrolment(before: Trial, after: Trial, change: Change) -> Iterator[tuple[str, str]]:
@@ -105,15 +105,19 @@ def _overfilled(before: Trial, after: Trial, change: Change) -> Iterator[tuple[s
 
 
 def _put_on_hold(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
-    held = expansions_on_hold(before)
     going = {
         same_dose(before.design, after.design, row.level)
         for row in before.recommendation.expansion or ()
-        if row.level not in held
+        if row.action == "continue"
     }
-    for level, notice in expansions_on_hold(after).items():
-        if level in going:
-            yield notice.code, notice.message
+    advice = after.recommendation
+    cause = (
+        advice.highest_allowed_reason if advice.action == "stop" else "Dose finding has resumed."
+    )
+    for row in advice.expansion or ():
+        if row.on_hold and row.level in going:
+            message = f"The expansion at {after.design.label(row.level)} is on hold."
+            yield "expansion_on_hold", f"{message} {cause or ''}".rstrip()
 
 
 def _treated_before(before: Trial, cohort: RecordedCohort) -> int:

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from app.dosing.advice import Notice
-from app.dosing.rules.dates import sentinel_warning
+from app.dosing.entries import SUBJECT_DATES
+from app.dosing.rules.dates import late_dlt_warnings
+from app.dosing.rules.sentinel import sentinel_warning
 from app.platform.database import now
 from app.platform.errors import InvalidError
 from app.trials.schemas import RecordedCohort
@@ -26,7 +28,7 @@ def check_not_future(day: date | None, pointer: str, what: str) -> None:
 def check_dates(cohorts: Sequence[RecordedCohort]) -> None:
     for cohort in cohorts:
         for index, subject in enumerate(cohort.subjects or ()):
-            for name in "dosed_on", "followed_to":
+            for name in SUBJECT_DATES:
                 what = f"The {name} of subject {subject.id}"
                 check_not_future(getattr(subject, name), f"/subjects/{index}/{name}", what)
 
@@ -37,8 +39,10 @@ def date_warnings(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
         known = dict(_out_of_order(before))
         new = [message for pair, message in found.items() if pair not in known]
         yield from (("dates_out_of_order", message) for message in new[:MOST_WARNINGS])
-    earlier = _too_soon(before)
-    yield from ((found.code, found.message) for found in _too_soon(after) if found not in earlier)
+    earlier = _against_the_design(before)
+    yield from (
+        (found.code, found.message) for found in _against_the_design(after) if found not in earlier
+    )
 
 
 def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
@@ -71,9 +75,10 @@ def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
             last_day, last_subject, last_number = *doses[-1], cohort.number
 
 
-def _too_soon(trial: Trial) -> list[Notice]:
+def _against_the_design(trial: Trial) -> list[Notice]:
     if trial.design.follow_up is None:
         return []
     cohorts = history(trial.cohorts)
     levels = sorted({cohort.level for cohort in cohorts})
-    return [found for level in levels if (found := sentinel_warning(trial.design, cohorts, level))]
+    too_soon = (sentinel_warning(trial.design, cohorts, level) for level in levels)
+    return [*filter(None, too_soon), *late_dlt_warnings(trial.design, cohorts)]

@@ -1,15 +1,13 @@
-"""Whether a cohort goes against the advice. The service advises, and people decide."""
+"""Whether a write has a place in the advice. The service advises, and people decide."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Self
 
-from app.dosing import Cohort, Design, step
-from app.dosing.advice import NextStep, Notice
-from app.dosing.recommendation import next_step, step_text
-from app.dosing.rules import mtd
-from app.dosing.rules.backfill import open_levels
-from app.dosing.rules.expansion import expansion_levels
+from app.dosing import Design, step
+from app.dosing.advice import NextStep, Place, PlaceKind
+from app.dosing.recommendation import Answer, step_text
 from app.dosing.state import State
 from app.dosing.wording import count
 from app.trials.schemas import RecordedCohort
@@ -18,43 +16,42 @@ from app.trials.trial import Trial, history, in_order
 
 @dataclass(frozen=True)
 class Standing:
-    """As much of the advice as a new cohort is judged by."""
+    """The advice that a cohort is judged by."""
 
     advice: NextStep
-    current_level: int
-    highest_open: int
-    patients: list[int]
-    mtd_level: int | None
-    backfill_levels: list[int] | None  # None in advice that release 1.0.0 issued
-    expansion: Mapping[int, str]  # the action, by level
+    # Most writes take a place that was issued, and need no replay. Older releases issued none.
+    issued: Sequence[Place]
+    work_out: Callable[[], Answer]
 
     @classmethod
     def of(cls, trial: Trial) -> Self:
         """The advice in force."""
-        advice = trial.recommendation
-        return cls(
-            trial.next_step,
-            advice.current_level or 0,
-            sum(not level.eliminated for level in advice.levels),
-            [level.patients for level in advice.levels],
-            trial.declared_mtd_level or advice.mtd.level,
-            advice.backfill_levels,
-            {level.level: level.action for level in advice.expansion or ()},
-        )
+
+        def work_out() -> Answer:
+            states = step.states(trial.design, history(trial.cohorts))
+            return Answer(trial.design, states, trial.status == "closed", trial.declared_mtd_level)
+
+        return cls(trial.next_step, trial.recommendation.places or (), work_out)
 
     @classmethod
-    def at(cls, design: Design, state: State, expansion: Sequence[Cohort] = ()) -> Self:
+    def at(
+        cls, design: Design, state: State, *, closed: bool = False, mtd: int | None = None
+    ) -> Self:
         """What the advice would have been, at a point where none was issued."""
-        advice = next_step(design, state, step.decide(design, state))
-        return cls(
-            advice,
-            int(state.current[0]),
-            int(state.highest_open[0]),
-            state.patients[:, 0].tolist(),
-            (int(mtd.select(design, state)[0]) or None) if advice.action == "stop" else None,
-            open_levels(design, state),
-            {row.level: row.action for row in expansion_levels(design, state, expansion)},
-        )
+        answer = Answer(design, [state], closed, mtd)
+        return cls(answer.following, (), lambda: answer)
+
+    @cached_property
+    def answer(self) -> Answer:
+        return self.work_out()
+
+    @property
+    def current_level(self) -> int:
+        return int(self.answer.state.current[0])
+
+    @property
+    def highest_open(self) -> int:
+        return int(self.answer.state.highest_open[0])
 
     def verdict(self, design: Design, cohort: RecordedCohort) -> dict[str, Any]:
         """The fields that record how a cohort stands to this advice."""
@@ -75,108 +72,69 @@ class Standing:
     def objection(
         self, design: Design, level: int, backfill: bool, expansion: bool = False
     ) -> str | None:
-        """Why a cohort at this level is a deviation, if it is one."""
-        advice = f"The advice is to {step_text(design, self.advice)}"
-        if level > self.highest_open:
-            return f"{advice}, and {design.label(level)} is eliminated."
-        if expansion and self.advice.action != "stop":
-            return f"{advice}, and expansion begins once the trial has stopped with an MTD."
-        if expansion:
-            return self._objection_to_expansion(design, level)
-        if self.advice.action == "stop":
-            return f"{advice}."
-        if backfill:
-            objection = self._objection_to_backfill(design, level)
-            return objection and f"{advice}, and {objection}."
-        if self.advice.action == "wait":
-            return f"{advice}."
-        if level != self.advice.next_level:
-            return f"{advice}, but this cohort is at {design.label(level)}."
-        return None
-
-    def _objection_to_backfill(self, design: Design, level: int) -> str | None:
-        if level in (self.backfill_levels or ()):
+        """Why a new cohort at this level is a deviation, if it is one."""
+        kind: PlaceKind = "expansion" if expansion else "backfill" if backfill else "cohort"
+        if any((place.kind, place.level) == (kind, level) for place in self.issued):
             return None
-        if level >= self.current_level or not self.patients[level - 1]:
-            return "backfill belongs at a tried level below the current one"
-        if self.backfill_levels is None:
+        cause = self.answer.refusal(kind, level)
+        # Where an older release's advice is outdated, a cohort must suit both it and today's.
+        if cause is None and (kind != "cohort" or level == self.advice.next_level):
             return None
-        others = ", ".join(map(design.label, self.backfill_levels)) or "none"
-        return f"{design.label(level)} is closed to backfill (open to it: {others})"
-
-    def _objection_to_expansion(self, design: Design, level: int) -> str | None:
-        if self.mtd_level is None:
-            return "The trial has stopped with no MTD, so no level is open to expansion."
-        if level > self.mtd_level:
-            highest = design.label(self.mtd_level)
-            return f"This expansion is at {design.label(level)}, above the MTD, {highest}."
-        if not self.patients[level - 1]:
-            return f"Expansion belongs at a tried level, and {design.label(level)} is not one."
-        for lower in range(1, level + 1):
-            if self.expansion.get(lower) == "halt":
-                return f"Expansion has halted for toxicity at {design.label(lower)} and above."
-        if self.expansion.get(level) == "complete":
-            return f"The expansion at {design.label(level)} is complete."
-        return None
+        if expansion and self.advice.action == "stop":
+            return cause
+        elsewhere = kind == "cohort" and self.advice.next_level not in (None, level)
+        but = f", but this cohort is at {design.label(level)}" if elsewhere else ""
+        return f"The advice is to {step_text(design, self.advice)}{but}. {cause or ''}".rstrip()
 
 
 def objection_to_growth(trial: Trial, old: RecordedCohort, new: RecordedCohort) -> str | None:
-    """Why patients added to a cohort are a deviation, where the design limits its places."""
-    design, added = trial.design, new.treated - old.treated
-    if added <= 0 or (new.level, new.backfill, new.expansion) != (
-        old.level,
-        old.backfill,
-        old.expansion,
-    ):
+    """Why patients added to a cohort are a deviation, if they are."""
+    design, level, gained = trial.design, old.level or 0, new.treated - old.treated
+    if (new.level, new.backfill, new.expansion) != (old.level, old.backfill, old.expansion):
         return None
-    if old.expansion or (old.backfill and design.backfill):
-        return Standing.of(trial).objection_to(design, new)
-    if old.backfill or trial.recommendation.open_places is None:
+    # A pending patient is being dosed now. An outcome that is entered late was no decision, and
+    # is judged only where the design limits the patients of this kind of cohort.
+    dosed_now = _gained_a_pending_patient(old, new)
+    is_limited = old.expansion or (design.backfill if old.backfill else design.follow_up)
+    if not dosed_now and not (is_limited and gained > 0):
         return None
-    # Outcomes that are entered late were no decision. A pending patient is being dosed now.
-    advice = trial.next_step
-    is_left = advice.action == "stop" or (advice.next_level or design.levels) < (old.level or 0)
-    if is_left and new.pending > old.pending:
-        return f"The advice was to {step_text(design, advice)}."
-    # With nobody pending there are no open places to speak of, and a cohort may still be filled.
-    places = max(design.cohort_size - old.treated, 0)
-    if old.pending and old.number == trial.leading[-1].number:
-        places = trial.recommendation.open_places
-    if added <= places:
+    standing = Standing.of(trial)
+    answer, advice = standing.answer, f"The advice was to {step_text(design, standing.advice)}."
+    if dosed_now and level > answer.ceiling.level:
+        return answer.ceiling.reason
+    if not old.leads:  # one who replaces an unevaluable patient takes no new place
+        return standing.objection_to(design, new) if gained > 0 else None
+    places = {place.kind: place.patients or 0 for place in answer.places if place.level == level}
+    is_last = old.number == trial.leading[-1].number
+    is_left = not is_last or standing.advice.action == "stop" or answer.is_to_be_left
+    if dosed_now and is_left and "cohort" not in places:
+        return advice if is_last else f"The trial had moved on from that cohort. {advice}"
+    short = max(design.cohort_size - old.treated, 0)
+    free = places.get("open_place", 0) if is_last and old.pending else short
+    if gained <= max(free, places.get("cohort", 0)):
         return None
-    return f"It had {count(places, 'open place')}, and gained {count(added, 'patient')}."
+    return f"It had {count(free, 'open place')}, and gained {count(gained, 'patient')}."
 
 
-def expansions_on_hold(trial: Trial) -> dict[int, Notice]:
-    """By level: those that their own counts would let go on, but the trial no longer does."""
-    standing, found = Standing.of(trial), {}
-    for level, action in standing.expansion.items():
-        objection = standing.objection(trial.design, level, backfill=False, expansion=True)
-        if action == "continue" and objection:
-            message = f"The expansion at {trial.design.label(level)} is on hold. {objection}"
-            found[level] = Notice(code="expansion_on_hold", message=message)
-    return found
+def _gained_a_pending_patient(old: RecordedCohort, new: RecordedCohort) -> bool:
+    """Not one who has only been renamed, or named for the first time."""
+    known = {subject.key for subject in old.subjects or ()}
+    grew = new.treated + new.not_evaluable > old.treated + old.not_evaluable
+    return grew and any(s.outcome == "pending" and s.key not in known for s in new.subjects or ())
 
 
 def standings(
     trial: Trial, cohorts: Iterable[RecordedCohort], numbers: Collection[int]
 ) -> dict[int, Standing]:
     """The advice that each of these cohorts would have met, after those treated before it."""
-    design, found = trial.design, dict[int, Standing]()
-    state, expansion = step.start(design), list[Cohort]()
+    design, found, state = trial.design, dict[int, Standing](), step.start(trial.design)
+    at = partial(Standing.at, design)
+    if trial.status == "closed":
+        at = partial(at, closed=True, mtd=trial.declared_mtd_level)
     for cohort in in_order(cohorts):
         if len(found) == len(numbers):
             break
         if cohort.number in numbers:
-            found[cohort.number] = Standing.at(design, state, expansion if cohort.expansion else ())
-        if cohort.expansion:
-            expansion += history([cohort])
-        else:
-            state = step.replay(design, history([cohort]), state)
-    if trial.status != "closed":
-        return found
-    closure = Standing.of(trial)
-    return {
-        number: replace(standing, advice=closure.advice, mtd_level=closure.mtd_level)
-        for number, standing in found.items()
-    }
+            found[cohort.number] = at(state)
+        state = step.replay(design, history([cohort]), state)
+    return found

@@ -6,7 +6,16 @@ from app import __version__
 from app.dosing import Cohort, Design, Recommendation, recommend
 from app.dosing.advice import Notice
 from app.dosing.recommendation import step_text
+from app.dosing.wording import count, listed
 from app.trials.trial import Trial, history
+
+
+def advice_today(trial: Trial) -> Recommendation:
+    """What this release advises on the trial's data."""
+    closed, declared = trial.status == "closed", trial.declared_mtd_level
+    return recommend(
+        trial.design, history(trial.cohorts), closed=closed, declared_mtd_level=declared
+    )
 
 
 def marked(trial: Trial) -> Trial:
@@ -18,17 +27,15 @@ def marked(trial: Trial) -> Trial:
 
 
 def outdated(trial: Trial) -> Notice | None:
-    """A warning, if this release would advise another dose, stop or MTD on the same data."""
+    """A warning, if this release would advise another dose, place, stop or MTD on the same data."""
     design = trial.design
     cohorts, closed = tuple(history(trial.cohorts)), trial.status == "closed"
     issued = _gist(design, trial.recommendation)
-    today = _todays_gist(design.model_dump_json(), cohorts, closed)
-    if issued == today:
+    today = _todays_gist(design.model_dump_json(), cohorts, closed, trial.declared_mtd_level)
+    # What an earlier release did not speak of cannot be outdated.
+    if not (changed := [topic for topic in issued if issued[topic] != today[topic]]):
         return None
-    was, now = (
-        "; ".join(part for part in gist if part not in other)
-        for gist, other in ((issued, today), (today, issued))
-    )
+    was, now = ("; ".join(gist[topic] for topic in changed) for gist in (issued, today))
     return Notice(
         code="advice_outdated",
         message=f"The advice of version {trial.version} is shown as it was issued ({was}). On the "
@@ -38,18 +45,36 @@ def outdated(trial: Trial) -> Notice | None:
 
 
 @lru_cache(maxsize=1024)
-def _todays_gist(design_json: str, cohorts: tuple[Cohort, ...], closed: bool) -> tuple[str, ...]:
+def _todays_gist(
+    design_json: str, cohorts: tuple[Cohort, ...], closed: bool, declared: int | None
+) -> dict[str, str]:
     design = Design.model_validate_json(design_json)
-    return _gist(design, recommend(design, cohorts, closed=closed))
+    return _gist(design, recommend(design, cohorts, closed=closed, declared_mtd_level=declared))
 
 
-def _gist(design: Design, advice: Recommendation) -> tuple[str, ...]:
+def _gist(design: Design, advice: Recommendation) -> dict[str, str]:
+    """What the advice says on each topic that decides a dose."""
+
+    def levels(found: list[int]) -> str:
+        return listed([design.label(level) for level in found]) if found else "no level"
+
     step = step_text(design, advice)
+    if advice.next_cohort_size:
+        step += f" and treat {advice.next_cohort_size}"
     if advice.stop_reason:
         step += f", for {advice.stop_reason.replace('_', ' ')}"
     mtd, eliminated = advice.mtd.level, advice.eliminated_from_level
-    return (
-        step,
-        f"the MTD is {design.label(mtd)}" if mtd else "there is no MTD",
-        f"{design.label(eliminated)} and above are eliminated" if eliminated else "all are open",
-    )
+    going = [row.level for row in advice.expansion or () if row.action == "continue"]
+    gist = {
+        "step": step,
+        "mtd": f"the MTD is {design.label(mtd)}" if mtd else "there is no MTD",
+        "eliminated": f"{design.label(eliminated)} and above are eliminated"
+        if eliminated
+        else "all are open",
+        "expansion": f"expansion continues at {levels(going)}",
+    }
+    if advice.backfill_levels is not None:
+        gist["backfill"] = f"backfill is open at {levels(advice.backfill_levels)}"
+    if design.follow_up:
+        gist["places"] = f"the last cohort has {count(advice.open_places or 0, 'open place')}"
+    return gist

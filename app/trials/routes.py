@@ -103,6 +103,21 @@ def add_subject(
     return send(change_trial(db, write, trial_id, rule, cohort_reply))
 
 
+@router.patch(
+    "/{trial_id}/subjects/{subject_id:path}", response_model=schemas.CohortReply, responses=WRITE
+)
+def change_subject(
+    trial_id: TrialId,
+    subject_id: Annotated[str, Path(examples=["101-002"])],
+    body: schemas.SubjectChange,
+    db: Db,
+    write: RecorderWrite,
+) -> Response:
+    """Change some fields of one subject, under the rules of a cohort's PUT."""
+    rule = partial(cohorts.change_subject, name=subject_id, change=body)
+    return send(change_trial(db, write, trial_id, rule, cohort_reply))
+
+
 @router.post(
     "/{trial_id}/cohorts/{number}/move", response_model=schemas.CohortReply, responses=WRITE
 )
@@ -145,7 +160,7 @@ def get_recommendation(
 ) -> Response:
     """The current advice, or that of an earlier version, exactly as it was issued.
 
-    `outdated` is added if this release would advise another dose, stop or MTD.
+    `outdated` is added if this release would advise another dose, place, stop or MTD.
     """
     issued, version = service.read_issued(db, trial_id, version)
     return send(Reply(json.dumps(issued, separators=(",", ":")), version=version))
@@ -190,7 +205,7 @@ def get_pathways(
 def amend_trial(
     trial_id: TrialId, body: amendments.Amendment, db: Db, write: StatisticianWrite
 ) -> Response:
-    """Replace the design and replay the trial.
+    """Change some of the design's settings with `set`, or replace it whole, and replay the trial.
 
     Cohorts keep their amounts, or else their labels, as levels renumber. `changes` lists each
     setting that is now different.

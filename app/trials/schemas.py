@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, StringConstraints, model_validator
 
 from app.dosing import Design, Recommendation
 from app.dosing.advice import Action, LevelSummary, Mtd, NextStep, Notice, StopReason
-from app.dosing.entries import CohortEntry, OptionalReason, Reason, Subject
+from app.dosing.entries import CohortEntry, OptionalReason, Outcome, Reason, Subject, SubjectFacts
 from app.dosing.fields import (
     Amount,
     Day,
@@ -53,8 +53,8 @@ class NewTrial(Input):
 class CohortCorrection(CohortEntry):
     """The whole cohort again.
 
-    Its id, deviation_reason, expansion and ends_titration, and its subjects' dates, are kept if
-    left out. To remove one of the last three, send false or null.
+    Its id, deviation_reason, expansion and ends_titration, and its subjects' dates, DLT details
+    and responses, are kept if left out. To remove any but the first two, send false or null.
     """
 
     model_config = example(
@@ -70,6 +70,17 @@ class NewSubject(Subject):
     model_config = example(id="101-002", outcome="pending")
 
     reason: OptionalReason = Field(None, description="Needed if it would reopen a level.")
+
+
+class SubjectChange(SubjectFacts):
+    """The fields to change. Those left out are kept, and null removes one."""
+
+    model_config = example(outcome="no_dlt")
+
+    outcome: Outcome | None = None
+    reason: OptionalReason = Field(
+        None, description="Not needed to resolve what was pending, or to add a date or a detail."
+    )
 
 
 class Justification(Input):
@@ -166,6 +177,7 @@ class TrialSummary(BaseModel):
     audit_hash: str = Field(description="The hash of the latest audit event.")
     created_at: datetime
     updated_at: datetime
+    headline: str | None = omitted_if_unset("That of the current advice.")
     next_step: NextStep = Field(description="That of the current advice.")
     stopped_by: StopReason | None = Field(
         description="Why the design's rules stopped it. Closing keeps this."
@@ -181,6 +193,11 @@ class TrialSummary(BaseModel):
 
 class TrialDetail(TrialSummary):
     recommendation: Recommendation
+
+    @model_validator(mode="after")
+    def _headline_of_the_advice(self) -> Self:
+        self.headline = self.recommendation.headline
+        return self
 
 
 class TrialReply(TrialDetail):

@@ -26,7 +26,7 @@ from app.platform.writes import Reply, Write, commit_once
 from app.trials import store
 from app.trials.consequences import check_nothing_reopens, consequences
 from app.trials.dates import check_dates
-from app.trials.outdated import marked
+from app.trials.outdated import advice_today, marked
 from app.trials.schemas import (
     AuditEvent,
     CohortReply,
@@ -38,7 +38,7 @@ from app.trials.schemas import (
 )
 from app.trials.tables import audit_events, cohorts, trials
 from app.trials.trail import rebuild
-from app.trials.trial import Change, Trial, advice_fields, history, status_under, with_cohorts
+from app.trials.trial import Change, Trial, advice_fields, status_under, with_cohorts
 
 Rule = Callable[[Trial], Change]
 Answer = Callable[[Trial, Change, list[Notice]], Reply]
@@ -158,7 +158,7 @@ def _applied(before: Trial, change: Change) -> tuple[Trial, list[Notice]]:
     check_dates(change.cohorts)
     after = before.model_copy(update=change.fields)
     after.cohorts = with_cohorts(before.cohorts, change.cohorts)
-    advice = recommend(after.design, history(after.cohorts), closed=after.status == "closed")
+    advice = advice_today(after)
     after = after.model_copy(update=advice_fields(advice))
     check_nothing_reopens(before, after, change)
     after.status, after.version, after.updated_at = status_under(advice), before.version + 1, now()

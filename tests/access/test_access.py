@@ -6,7 +6,17 @@ import httpx
 import pytest
 
 from tests.harness import Process, Server, free_port, until
-from tests.support import DESIGN, Trial, client_for, glrdose, make_key, ok, refused, subjects
+from tests.support import (
+    DESIGN,
+    Trial,
+    address,
+    client_for,
+    glrdose,
+    make_key,
+    ok,
+    refused,
+    subjects,
+)
 
 PUBLIC = {"/healthz", "/readyz"}
 COHORT = {"level": 1, "patients": 3, "dlts": 0}
@@ -32,7 +42,7 @@ def operations(http, trial_id="A"):
     for path, methods in ok(http.get("/openapi.json"))["paths"].items():
         for method, operation in methods.items():
             if path not in PUBLIC:
-                filled = path.format(trial_id=trial_id, number=1, simulation_id="s")
+                filled = address(path, operation, trial_id=trial_id, simulation_id="s")
                 yield method, filled, operation
 
 

@@ -53,6 +53,7 @@ def random_design(rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30
     partial = traits.takes_part_follow_up and sometimes()
     if partial or sometimes(0.15):
         design["follow_up"] = {"window_days": WINDOW, "rule": "partial" if partial else "wait"}
+        design["follow_up"]["sentinel_days"] = 3 if sometimes() else None
     if takes_tables and not partial and sometimes():
         design["decision_table"] = [_row(rng, n) for n in rng.sample(range(1, 10), 3)]
     if sometimes():

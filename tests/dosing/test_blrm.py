@@ -55,14 +55,13 @@ def test_exact_characteristics_equal_a_sum_over_each_trials_own_advice():
 
 
 def test_the_explanation_gives_the_overdose_probability_against_its_limit():
-    advice = advise("1NNN 2NNN 3NNN 2NNN 2NNT", **BLRM)
+    advice = advise("1NNN 2NNN 2NNN 2NNT 3NNN", **BLRM)
     here, above = (row.model for row in advice.levels[2:4])
     assert advice.next_level == 3
     for words in (
-        f"level 3 (dose 40), the model estimates a DLT rate of {shown(here.rate)}",
-        f"16% to 33%, is {shown(here.prob_target)}",
+        f"likeliest to have a DLT rate of 16% to 33% ({shown(here.prob_target)})",
         f"is {shown(here.prob_over)}, within the limit of 25%",
-        f"ruled out: its probability of overdose is {shown(above.prob_over)}, above the limit",
+        f"level 4 (dose 80), whose probability of overdose is {shown(above.prob_over)}, above the",
     ):
         assert words in advice.explanation
 
@@ -71,8 +70,8 @@ def test_the_explanation_gives_the_overdose_probability_against_its_limit():
     ("outcomes", "settings", "level", "cause"),
     [
         ("1NNN", {}, 2, "would choose level 3 (dose 40), but escalation never skips a level"),
-        ("1NNN 2TTT" + " 1NNNNNNNNNN" * 3, {"overdose_limit": 0.9}, 1, "but it is eliminated"),
-        ("1NNN", {"reference_dose": 1e5}, 2, "so the model takes the highest"),
+        ("1NNN 2TTT" + " 1NNNNNNNNNN" * 3, {"overdose_limit": 0.9}, 1, "level is closed"),
+        ("1NNN", {"reference_dose": 1e5}, 2, "the highest that may be given"),
     ],
 )
 def test_the_explanation_names_what_held_the_dose_back(outcomes, settings, level, cause):
@@ -81,12 +80,11 @@ def test_the_explanation_names_what_held_the_dose_back(outcomes, settings, level
     assert cause in advice.explanation
 
 
-def test_titration_past_the_overdose_limit_is_warned_of():
-    advice = advise("1N 2N 3N", **BLRM, titration=True)
-    assert advice.next_level == 4
+def test_only_the_start_may_be_over_the_overdose_limit_and_that_is_warned_of():
+    advice = advise("", **BLRM, start_level=4)
+    assert (advice.next_level, advice.highest_allowed_level) == (4, 4)
     assert "above_overdose_limit" in codes(advice)
-    assert f"{shown(advice.levels[3].model.prob_over)}, above the limit" in advice.explanation
-    assert "above_overdose_limit" not in codes(advise("1N", **BLRM, titration=True))
+    assert "above_overdose_limit" not in codes(advise("1N 2N 3N", **BLRM, titration=True))
 
 
 def test_no_safe_dose_waits_for_outcomes_and_comes_before_the_maximum():

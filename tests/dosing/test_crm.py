@@ -65,7 +65,6 @@ def test_the_priors_median_is_the_skeleton():
     [
         ("1NNN", {}, 2, "never skips a level"),
         ("1NNN 2NNN 3NNN 2NNN 2NNNT", {}, 2, "whose own DLT rate is the target or more"),
-        ("1NNN 2NNN 3TTT" + " 2NNNNNN" * 5, {"max_patients": 60}, 2, "choice is eliminated"),
     ],
 )
 def test_the_explanation_names_what_held_the_dose_back(outcomes, settings, level, cause):
@@ -73,10 +72,14 @@ def test_the_explanation_names_what_held_the_dose_back(outcomes, settings, level
     assert (advice.signal, advice.next_level) == ("escalate", level)
     assert cause in advice.explanation
     rate = 100 * advice.levels[level - 1].model.rate
-    assert (
-        f"advised, level {level}, the estimated DLT rate is {round(rate, 1):g}%"
-        in advice.explanation
-    )
+    assert f"At the level advised, the estimate is {round(rate, 1):g}%" in advice.explanation
+
+
+def test_a_choice_that_is_eliminated_is_left_out_for_the_reason_that_decided():
+    advice = advise("1NNN 2NNN 3TTT" + " 2NNNNNN" * 5, **CRM, max_patients=60)
+    assert (advice.signal, advice.next_level) == ("escalate", 2)
+    assert "Level 3 is eliminated" in advice.explanation
+    assert "model chooses" not in advice.explanation
 
 
 def test_deescalation_may_skip_levels():

@@ -9,13 +9,12 @@ from tests.support import DESIGN, METHODS, advise, codes
 LEVY = "1NNN 3NNT 4NNT 4NNN 4NTN 4TNT"
 
 
-def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose():
+def test_an_explanation_gives_the_instruction_then_the_reason_then_the_counts():
     assert advise("1NNN 2NTT", **DESIGN).explanation == (
-        "At level 2 (20 mg), 2 of 3 patients had a DLT (66.7%); the target is 25%. The GLR, from "
-        "the current level alone, is 1/3.16: the data are 3.16 times more likely if the DLT rate "
-        "is above the target than if it is at or below it. That meets the threshold for "
-        "de-escalation, 1.05 times or more in favour of a rate above the target. So far at level 1 "
-        "(10 mg), 0 of 3 patients had a DLT. De-escalate to level 1 (10 mg) and treat 3 patients."
+        "De-escalate to level 1 (10 mg) and treat 3 patients. The GLR is 1/3.16: the data are 3.16 "
+        "times more likely if the current level is too toxic than if not. De-escalation needs "
+        "1/1.05 or less. At level 2 (20 mg), 2 of 3 patients had a DLT (66.7%); the target is 25%. "
+        "So far at level 1 (10 mg), 0 of 3 patients had a DLT."
     )
 
 
@@ -23,18 +22,18 @@ def test_an_explanation_gives_the_counts_the_evidence_the_threshold_and_the_dose
     ("outcomes", "settings", "words"),
     [
         ("1NNN 2NNN", {"doses": 2}, "This is the highest level"),
-        ("1NNN 2TTT 1NNN", {}, "The next level up is eliminated"),
+        ("1NNN 2TTT 1NNN", {}, "Level 2 is eliminated"),
         ("1NTT", {}, "This is the lowest level"),
-        ("1NNN 2TTT 2NNNNNNNNNNNNNNNNNNNNN", {}, "3 of 3 patients there had a DLT"),
+        ("1NNN 2TTT 2NNNNNNNNNNNNNNNNNNNNN", {}, "3 of 3 patients had a DLT there"),
         ("1N", {"titration": True}, "Titration is in force"),
         ("1N 2T", {"titration": True}, "filled to 3 patients"),
         ("1NNN", {"max_patients": 3}, "reached its maximum of 3 patients"),
         ("1NNN 2TTT", {"elimination": {"rule": "glr"}}, "1/64.0 against a limit of 1/3.87"),
         # 2 of 3 is 81/256, or 1/3.16049.
         ("1NNN 2NTT", {"elimination": {"rule": "glr", "k": 3.1604}}, "1/3.1605 against a limit"),
-        ("1NNN 2NNT 2NNN 3NNN", {"method": "iso"}, "the estimated rate here is 11.1%"),
+        ("1NNN 2NNT 2NNN 3NNN", {"method": "iso"}, "an estimated 11.1% with all levels"),
         ("1NNT", {"target": "1/3"}, "(33.3%); the target is 33.3%."),
-        ("2NNNT", {"k2": 1}, "meets the threshold for de-escalation, a tie or anything"),
+        ("2NNNT", {"k2": 1}, "De-escalation needs 1 or less"),
         ("1NNN 2NNT", {"method": "i3+3"}, "with one DLT fewer"),
     ],
 )
@@ -61,7 +60,7 @@ def test_a_glr_is_never_rounded_across_its_threshold():
 def test_the_levy_trial_warns_of_the_level_that_nearly_is_the_mtd():
     doses = [0.5, 1, 3, 5, 6]
     close = advise(LEVY, target=0.33, doses=doses)
-    assert (close.mtd.dose, codes(close)) == (0.5, {"mtd_near_miss", "mtd_few_patients"})
+    assert (close.mtd.dose, codes(close)) == (0.5, {"mtd_near_miss"})
     exact = advise(LEVY, target="1/3", doses=doses)
     assert (exact.mtd.dose, codes(exact)) == (5, set())
 
@@ -70,10 +69,15 @@ def test_the_levy_trial_warns_of_the_level_that_nearly_is_the_mtd():
     ("outcomes", "settings", "wanted"),
     [
         ("1NNNNNN 1NNN 1NNT", {}, {"escalation_after_toxic_cohort"}),
-        ("1NNNTTT 2NNN", {}, {"escalation_from_level_above_target", "toxic_lower_level"}),
+        (
+            "1NNNTTT 2NNN",
+            {},
+            {"escalation_from_level_above_target", "toxic_lower_level", "toxic_next_level"},
+        ),
         ("1NNNNNN 1NN", {}, {"short_cohort"}),
-        ("1NNNNNN 1NN", {"max_patients": 8}, set()),
-        ("1N", {"titration": True}, {"mtd_few_patients"}),
+        ("1NNNNNN 1NN", {"max_patients": 8}, {"cannot_reach_top_level"}),
+        ("1N", {"titration": True}, set()),
+        ("1NNN 2TTT", {"max_patients": 6}, {"mtd_few_patients"}),
         ("1NNNNNN", {}, set()),
     ],
 )
@@ -96,5 +100,5 @@ def test_escalating_after_toxic_backfill_is_a_warning():
 def test_a_wait_counts_only_those_awaited_and_says_when_a_stop_leaves_no_mtd():
     history = [Cohort(1, 3, 1), Cohort(2, 2, 0, 1), Cohort(1, 0, 0, 3, backfill=True)]
     explanation = recommend(Design(**DESIGN), history).explanation
-    for words in "outcome of 1 patient is", "backfill included", "stop the trial with no MTD":
+    for words in "outcome of 1 patient.", "backfill included", "stop the trial with no MTD":
         assert words in explanation

@@ -13,14 +13,15 @@ from app.dosing.simulation.exact import tally_exactly
 from app.dosing.tools.protocol import protocol_text
 from app.dosing.tools.tables import decision_table
 
-plain = Design(method="ceiling", target=0.25, doses=2, max_patients=12)
+plain = Design(method="safe-rate", target=0.25, doses=2, max_patients=12)
 held = Design(**dict(plain) | {"safe_rate": 0.2, "hold_after_dlt": True})
 assert (plain.safe_rate, "hold_after_dlt" in plain.model_dump()) == (0.125, False)
 assert "safe_rate" in Design.model_json_schema()["properties"]
 assert [decision_table(design)[7].escalate_max for design in (plain, held)] == [1, 0]
 advice = recommend(held, parse_outcomes(held, "1NNT 1NNN"))
 assert (advice.signal, advice.action) == ("escalate", "stay")
-assert "escalates at 20% or less" in advice.explanation and "is held" in advice.explanation
+assert "is held" in advice.explanation
+assert "escalates at 20% or less" in recommend(held, parse_outcomes(held, "1NNN")).explanation
 assert "never escalated from" in protocol_text(held)["Dose transitions"]
 assert tally_exactly(held, [0, 0])["patients"].tolist() == [3, 9]
 """

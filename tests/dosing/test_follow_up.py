@@ -39,7 +39,7 @@ def test_effective_counts_and_their_signal_equal_those_of_r():
 
 def test_the_explanation_says_what_was_counted():
     advice = with_cohorts(FIRST, followed(2, 3, 0, 14), follow_up=PARTIAL)
-    assert "4 treated: 3 complete, and 1 followed for 14 of 28 days" in advice.explanation
+    assert "3 had no DLT and 1 is pending, followed for 14 of 28 days" in advice.explanation
     assert (advice.action, advice.glr) == ("escalate", pytest.approx(0.75**-3.5))
 
 
@@ -49,8 +49,8 @@ def test_the_explanation_says_what_was_counted():
         (followed(2, 1, 0, 20), {}, "has 1 open place"),
         (followed(2, 1, 0, 20, 20), {}, "outcome is known for 1 of the 3 treated here"),
         (followed(2, 2, 0, 6), {}, "followed for 7 of the 28 days"),
-        (followed(2, 2, 0, 20), {"min_patients_to_escalate": 3}, "escalation is held"),
-        (followed(1, 2, 2, 20), {}, "there is no lower level"),
+        (followed(2, 2, 0, 20), {"min_patients_to_escalate": 3}, "Escalation is held"),
+        (followed(1, 2, 2, 20), {}, "There is no lower level"),
         (followed(2, 2, 0, 20), {"max_patients": 6}, "reached its maximum of 6"),
         (followed(2, 2, 0, 20), {"doses": 2, "stopping": {"patients_at_dose": 3}}, "would stop"),
         (followed(2, 0, 0, 27), {"titration": True}, "need complete outcomes"),
@@ -68,7 +68,7 @@ def test_a_certain_deescalation_does_not_wait_and_closes_the_open_places():
         advice = with_cohorts(FIRST, followed(2, 1, 1, 0), follow_up=follow_up)
         assert (advice.action, advice.open_places) == (action, 0)
         assert with_cohorts(FIRST, followed(2, 0, 0, 3), follow_up=follow_up).open_places == 2
-    assert with_cohorts(FIRST, followed(2, 0, 0, 3)).open_places is None
+    assert [with_cohorts(FIRST, c).open_places for c in (followed(2, 0, 0, 3), FIRST)] == [2, None]
 
 
 def test_the_protocols_own_table_says_whether_a_level_is_to_be_left():

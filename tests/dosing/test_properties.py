@@ -38,12 +38,14 @@ def test_advice_never_skips_upward_and_neither_it_nor_the_mtd_names_an_eliminate
             backfill = sum(c.patients + c.pending for c in cohorts if c.backfill)
             extra = min(backfill, (design.backfill and design.backfill.extra_patients) or 0)
             assert 1 <= advice.next_cohort_size <= design.max_patients + extra - treated
-            assert design.label(advice.next_level) in advice.explanation.rpartition(". ")[2]
+            assert design.label(advice.next_level) in advice.headline
         if advice.mtd.level:
             assert advice.mtd.level < closed
             assert advice.levels[advice.mtd.level - 1].patients > 0
         if advice.eliminated_from_level:
-            assert advice.explanation.count("eliminated: ") == 1
+            assert advice.highest_allowed_reason
+        assert len(advice.headline.split()) <= 35
+        assert advice.explanation.removeprefix(advice.headline)
 
 
 def test_a_design_as_it_is_shown_is_accepted_back_unchanged():
@@ -65,12 +67,14 @@ def test_with_nobody_pending_partial_is_wait():
         assert partial.model_dump(exclude=counts) == wait.model_dump()
 
 
-def test_expansion_cohorts_change_nothing_in_dose_finding():
-    for design, cohorts in trials(4, 50):
+def test_an_expansion_changes_nothing_in_dose_finding_unless_it_halts_while_that_goes_on():
+    for design, cohorts in trials(4, 80):
         without = recommend(design, cohorts)
-        advice = recommend(design, [*cohorts, Cohort(1, 6, 5, expansion=True)])
-        apart = {"expansion", "explanation", "warnings"}
-        assert advice.model_dump(exclude=apart) == without.model_dump(exclude=apart)
+        dlts = 5 if without.action == "stop" else 0
+        advice = recommend(design, [*cohorts, Cohort(1, 6, dlts, expansion=True)])
+        same = {"action", "next_level", "next_cohort_size", "stop_reason", "levels", "mtd"}
+        if dlts or not advice.expansion[0].is_toxic:
+            assert advice.model_dump(include=same) == without.model_dump(include=same)
 
 
 def test_every_pathway_is_the_advice_for_its_history():

@@ -57,7 +57,7 @@ def test_one_row_makes_boin_stay_on_1_of_3():
     assert advise("1NNN 2NNT", method="boin").action == "deescalate"
     advice = advise("1NNN 2NNT", method="boin", decision_table=[STAY_ON_1_OF_3])
     assert (advice.action, advice.signal) == ("stay", "stay")
-    assert "own decision table applies, and says to stay" in advice.explanation
+    assert "own decision table says to stay" in advice.explanation
     assert "BOIN's boundary" not in advice.explanation
 
 
@@ -141,12 +141,12 @@ def test_an_expansion_does_not_go_on_where_dose_finding_would_not_allow_it():
     closed = with_cohorts(first, Cohort(2, 3, 2), late, method="3+3", mtd_patients=3)
     assert (closed.expansion[0].action, "expansion_halted" in codes(closed)) == ("halt", True)
     assert "above the MTD" in with_cohorts(first, Cohort(2, 3, 1), late, max_patients=6).explanation
-    assert "must wait" in with_cohorts(first, Cohort(2, 3, 0), late).explanation
+    assert "hold the expansion at level 2" in with_cohorts(first, Cohort(2, 3, 0), late).explanation
 
 
 def test_escalating_into_a_probably_toxic_level_names_its_counts():
     advice = advise("1NNN 2TTN 1NNN")
-    assert "So far at level 2, 2 of 3 patients had a DLT. Escalate" in advice.explanation
+    assert "So far at level 2, 2 of 3 patients had a DLT." in advice.explanation
     # P(p > 0.25) after 2 of 3 is 243/256.
     assert "2 of 3 patients had a DLT there" in message(advice, "toxic_next_level")
     assert "94.9%" in message(advice, "toxic_next_level")
@@ -162,7 +162,6 @@ def test_an_mtd_that_is_probably_toxic_or_was_not_reached_gets_a_remark():
     assert [level.mtd_estimate for level in boin.levels[:3]] == pytest.approx(
         [0.04135, 0.04135, 0.5], abs=1e-4
     )
-    assert "4.1% at level 2 and 50% at level 3" in boin.explanation
     assert "(95% interval 11.8% to 88.2%)" in boin.explanation
     assert "mtd_not_reached" in codes(advise("1NNN 2NNN", doses=2, max_patients=6))
     assert "mtd_not_reached" not in codes(advise("1NNN 2NNN", doses=2))
@@ -172,7 +171,7 @@ def test_a_closed_trial_keeps_the_reason_for_its_stop():
     design = Design(method="sd", target=0.25, doses=3)
     advice = recommend(design, parse_outcomes(design, "1TTT"), closed=True)
     assert (advice.stop_reason, advice.stopped_by) == ("closed", "lowest_dose_eliminated")
-    assert "stopped the trial: even the lowest dose is too toxic" in advice.explanation
+    assert "had stopped it: even the lowest dose is too toxic" in advice.explanation
 
 
 @pytest.mark.parametrize(
@@ -183,7 +182,7 @@ def test_a_closed_trial_keeps_the_reason_for_its_stop():
         ({"method": "boin", "mtd_rule": "boin"}, set()),
         ({"start_level": 3}, set()),
         # 0 of 15 is a GLR of 75, and 0 of 18 leaves no patient to escalate with.
-        ({"k1": 70}, set()),
+        ({"k1": 70}, {"cannot_reach_top_level"}),
         ({"k1": 80}, {"cannot_escalate"}),
         ({"min_patients_to_escalate": 6, "stopping": {"patients_at_dose": 3}}, {"cannot_escalate"}),
     ],
@@ -237,5 +236,5 @@ def test_labels_replace_positions_in_words_and_guard_against_them():
         design.find_level(None, 5, "1")
     advice = recommend(design, [Cohort(2, 3, 3)])
     assert (advice.next_level, advice.next_label) == (1, "-1")
-    assert "Level 1 (10 mg) and all higher levels are eliminated" in advice.explanation
+    assert "Level 1 (10 mg) is eliminated" in advice.explanation
     assert "De-escalate to level -1 (5 mg)" in advice.explanation

@@ -162,10 +162,16 @@ def test_going_on_from_a_history_draws_its_pending_outcomes():
 def test_expansion_cohorts_stay_out_and_extra_backfill_patients_are_extra():
     design = design_of(max_patients=9, backfill={"extra_patients": 2})
     history = [Cohort(1, 3, 0), Cohort(2, 3, 1), Cohort(1, 2, 0, pending=1, backfill=True)]
-    expanded = [*history, Cohort(1, 5, 5, pending=2, expansion=True)]
+    expanded = [*history, Cohort(1, 5, 1, pending=2, expansion=True)]
     found = summarise(tally_exactly(design, RATES, expanded))
     assert found == summarise(tally_exactly(design, RATES, history))
     assert found.mean_patients == pytest.approx(11)
+
+
+def test_a_simulation_treats_nobody_at_a_level_that_an_expansion_has_closed():
+    history = [Cohort(1, 3, 0), Cohort(2, 3, 0), Cohort(2, 6, 6, expansion=True)]
+    tally = tally_exactly(design_of(max_patients=12), [0] * len(RATES), history)
+    assert (tally["patients"][:3].tolist(), tally["selection"][1]) == ([9, 3, 0], 1)
 
 
 @pytest.mark.parametrize(

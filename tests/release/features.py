@@ -20,6 +20,7 @@ def detailed(http):
     patients[0] |= {"dlt_on": "2025-01-20", "dlt_term": "Neutropenia", "dlt_grade": 4}
     patients[1] |= {"response": "yes"}
     ok(trial.cohort(level=1, subjects=patients), 201)
+    ok(trial.patch("a3", response="pending"))
     ok(trial.post("/amendments", set={"max_patients": 30}, reason="Version 2"))
 
 

@@ -8,7 +8,7 @@ import pytest
 from app.main import app
 from tests.harness import ROOT, Server, thorough
 from tests.release.replies import Change, operations, surprises
-from tests.support import DATA, Trial, make_key
+from tests.support import DATA, Trial, address, make_key
 
 DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
@@ -104,10 +104,10 @@ def test_every_operation_is_described_and_its_example_runs(sqlite_url, tmp_path)
                     | {"trials": 10**7}
                 )
                 job = server.http.post("/v1/simulations", content=body).json()["id"]
-                address = path.format(simulation_id=job)
+                filled = path.format(simulation_id=job)
             else:
-                address = path.format(trial_id="ABC-101", number=1, simulation_id=simulation)
-            reply = server.http.request(method, address, content=body)
+                filled = address(path, operation, simulation_id=simulation)
+            reply = server.http.request(method, filled, content=body)
             assert reply.is_success, (path, reply.text)
             assert str(reply.status_code) in operation["responses"]
             if reply.status_code == 202:

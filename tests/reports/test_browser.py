@@ -120,7 +120,7 @@ def test_the_form_works_with_a_key_and_its_link_shares_the_result(browser, locke
 
         page.get_by_label("Outcomes so far").fill("1NNN 2NNT")
         page.keyboard.press("Enter")
-        expect(page.locator(".advice h2")).to_have_text("Stay at level 2 (20 mg)")
+        expect(page.locator(".advice h2")).to_contain_text("Stay at level 2 (20 mg)")
         expect(page.locator("pre")).to_contain_text("Bearer $KEY")
         assert_fits_a_phone(page)
         assert "Stay at level 2 (20 mg)" in server.http.get(page.url, headers=key).text

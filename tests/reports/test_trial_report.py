@@ -4,10 +4,11 @@ import json
 import shutil
 
 from app import __version__
-from app.reports import pages
+from app.reports import pages, swimmer
+from app.trials import service
 from app.trials.schemas import AuditEvent
 from app.trials.trail import rebuild
-from tests.reports.page import Page
+from tests.reports.page import MARKUP, Page
 from tests.support import DATA, OUTCOMES, Trial, client_for, make_key, ok, subjects
 
 LABELS = {"doses": 4, "dose_unit": None, "dose_labels": ["-1", "A", "B", "C"], "start_level": 2}
@@ -48,11 +49,15 @@ def test_the_advice_box_has_only_warnings_about_the_next_patients(api):
     said = {warning["code"]: warning["message"] for warning in trial.advice["warnings"]}
     page = report(trial)
     box, mtd = page.within('section class="advice"'), page.within('section id="mtd"')
-    for code, place, other in ("toxic_next_level", box, mtd), ("mtd_few_patients", mtd, box):
-        assert (said[code] in place, said[code] in other) == (True, False)
-    assert "Open to backfillno level" in box
+    assert (said["toxic_next_level"] in box, said["toxic_next_level"] in mtd) == (True, False)
+    assert "Next cohortlevel 2 (20 mg), 3 patients" in box
     assert "0 of 5 patients had a DLT (95% interval 0% to 52.2%)" in mtd
-    assert f"{trial.id} Escalate to level 2 (20 mg), 3 patients" in Page(api.get("/")).text
+    assert f"{trial.id} Escalate to level 2 (20 mg) and treat 3" in Page(api.get("/")).text
+    closed = ok(trial.post("/close", reason="Sponsor"))["recommendation"]
+    [few] = [w["message"] for w in closed["warnings"] if w["code"] == "mtd_few_patients"]
+    page = report(trial)
+    assert few in page.within('section id="mtd"')
+    assert few not in page.within('section class="advice"')
 
 
 def test_a_closed_report_flags_the_declared_mtd_and_keeps_the_stop(api):
@@ -79,7 +84,7 @@ def test_part_follow_up_shows_who_is_pending_and_for_how_long(api):
     trial = Trial(api, follow_up={"window_days": 28, "rule": "partial", "sentinel_days": 3})
     ok(trial.cohort(level=1, subjects=[dated("s1", "P", "01-06")]), 201)
     box = report(trial).within('section class="advice"')
-    assert "Open places2 in the last cohort" in box
+    assert "Last cohortlevel 1 (10 mg), up to 2 patients" in box
     assert "not before 2025-01-09" in box
 
     first = [dated("s1", "N", "01-06"), dated("s2", "N", "01-09"), dated("s3", "P", "01-23")]
@@ -92,7 +97,7 @@ def test_part_follow_up_shows_who_is_pending_and_for_how_long(api):
         "s1 s2 s3",
         "28-day window",
         "s3 2025-01-23 window to 2025-02-20 2025-02-06 14 of 28 days",
-        "0 of 2 2.5 0%",
+        "0 of 2 known 2.5 0%",
         "First dosed 2025-01-06 to 2025-01-23",
         "Follow-up recorded to 2025-02-06",
     )
@@ -182,5 +187,20 @@ def test_an_expansion_above_the_declared_mtd_is_not_told_to_continue(api):
         ok(trial.cohort(level=level, patients=3, dlts=0, expansion=True), 201)
     ok(trial.post("/close", reason="PK", declared_mtd_level=1))
     assert report(trial).has_in_order(
-        "The expansion at level 2 (20 mg) is on hold", "3 Continue", "3 On hold"
+        "Hold the expansion at level 2 (20 mg); continue", "3 Continue", "3 On hold"
     )
+
+
+def test_each_dlt_is_listed_and_its_cross_stands_on_its_date_or_is_marked_unknown(api):
+    trial = Trial(api, follow_up={"window_days": 28})
+    details = {"dlt_on": "2025-01-20", "dlt_term": MARKUP, "dlt_grade": 4}
+    first = [dated("s1", "T", "01-06") | details, dated("s2", "N", "01-07")]
+    ok(trial.cohort(level=1, subjects=first), 201)
+    page = report(trial)
+    assert page.has_in_order("toxicities", f"s1 1 10 {MARKUP} 4 2025-01-20 14 days after")
+    assert "date unknown" not in page.text
+    stored = service.read_trial(api.app.state.db, trial.id)
+    assert str(swimmer.patients(stored)[0].observed_to) == "2025-01-20"
+
+    ok(trial.post("/cohorts/1/subjects", **dated("s3", "T", "01-08")))
+    assert report(trial).has_in_order("s3 1 10 not recorded – unknown", "DLT, date unknown")  # noqa: RUF001

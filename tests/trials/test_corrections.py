@@ -150,8 +150,6 @@ def test_nothing_reopens_an_eliminated_level_without_a_reason(api):
     for reply in (
         trial.post("/cohorts/2/subjects", id="a4", outcome="pending"),
         trial.put(2, level=2, subjects=subjects("a", "TTNN")),
-        trial.put(2, level=2, subjects=subjects("a", "TTX")),
-        trial.upload("subject,level,dlt\na3,2,not evaluable"),
     ):
         refused(reply, 409, "would reopen level 2")
     late = ok(trial.post("/cohorts/2/subjects", id="a4", outcome="no_dlt", reason="Entered late"))

@@ -15,6 +15,7 @@ from app.dosing.fields import MAX_LEVELS, Probability, invalid
 from app.dosing.outline import Outline
 from app.dosing.part import Part, Seen
 from app.dosing.state import State
+from app.dosing.wording import percent_beside
 
 ESCALATE, STAY, DEESCALATE = 1, 0, -1
 
@@ -35,6 +36,12 @@ class Finding(NamedTuple):
     log_glr: float
     state: State
     next_level: int | None  # what is advised in the end; None on a wait or a stop
+
+    def rate(self, *boundaries: float) -> str:
+        """Begins a sentence with the observed rate, never rounded onto a boundary."""
+        kind = "DLT rate" if self.patients == int(self.patients) else "effective DLT rate"
+        shown = percent_beside(self.dlts / self.patients, *boundaries)
+        return f"The {kind} at the current level, {shown},"
 
 
 def signal_from(escalate: Bools, deescalate: Bools) -> Ints:
@@ -62,7 +69,7 @@ class Method(Part[Seen], ABC):
 
     @abstractmethod
     def explain(self, design: Seen, finding: Finding) -> str:
-        """The evidence against its threshold, in a sentence."""
+        """The evidence against its threshold, in a sentence. The counts come after it."""
 
     @abstractmethod
     def protocol(self, design: Seen) -> str:
@@ -117,9 +124,13 @@ class Method(Part[Seen], ABC):
         """Completes "The trial ends when", for a method that can be `complete`."""
         return None
 
-    def finds_no_safe_dose(self, design: Seen, state: State) -> Bools | bool:
-        """Whether its model allows no dose at all."""
-        return False
+    def highest_allowed(self, design: Seen, state: State) -> Ints | None:
+        """The highest level that its model allows, or 0, for a method that forbids any."""
+        return None
+
+    def ruled_out(self, design: Seen, state: State, level: int) -> str:
+        """Why one trial may not have this level, which is above `highest_allowed`."""
+        raise NotImplementedError
 
     def no_safe_dose_text(self, design: Seen) -> str | None:
         """Completes "The trial stops without an MTD if", for a method that can find that."""

@@ -18,7 +18,7 @@ from app.dosing.methods.base import Evidence, Finding
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
 from app.dosing.outline import Outline
 from app.dosing.state import State, no_data
-from app.dosing.wording import chance, count, number, percent, percent_beside, sentence_case
+from app.dosing.wording import chance, count, number, percent, sentence_case
 
 # When no level is likelier than this to lie in the target interval, all are far too low.
 _UNLIKELY = 0.05
@@ -130,9 +130,13 @@ class Blrm(BayesianMethod[BlrmSettings]):
         signal = np.sign(self._choice(design, state) - state.current)
         return Evidence(signal, level=self._choice(design, state, self._within_reach(state)))
 
-    def finds_no_safe_dose(self, design: BlrmSettings, state: State) -> Bools:
-        unsafe: Bools = ~self._allowed(design, state)[0]
-        return unsafe
+    def highest_allowed(self, design: BlrmSettings, state: State) -> Ints:
+        return highest(self._allowed(design, state))
+
+    def ruled_out(self, design: BlrmSettings, state: State, level: int) -> str:
+        overdose = _overdose_text(design, self.estimates(design, state)[level - 1].prob_over)
+        name = design.label(level)
+        return f"the model rules out {name}, whose probability of overdose is {overdose}"
 
     def no_safe_dose_text(self, design: BlrmSettings) -> str:
         limit = percent(design.overdose_limit, 3)
@@ -153,41 +157,34 @@ class Blrm(BayesianMethod[BlrmSettings]):
         return " ".join(self._sentences(design, finding.state, finding.next_level))
 
     def _sentences(self, design: BlrmSettings, state: State, advised: int | None) -> Iterator[str]:
-        estimates = self.estimates(design, state)
-        choice = int(self._choice(design, state, self._within_reach(state))[0])
-        level = advised or choice or 1
-        there = estimates[level - 1]
-        which = "the level advised, " if advised else "" if choice else "the lowest level, "
-        yield (
-            f"At {which}{design.label(level)}, the model estimates a DLT rate of "
-            f"{percent_beside(there.rate, *design.target_interval)}. The probability that the rate "
-            f"lies in the target interval, {_interval_text(design)}, is "
-            f"{chance(there.prob_target or 0, _UNLIKELY)}. The probability of overdose, a rate "
-            f"above that interval, is {_overdose_text(design, there.prob_over)}."
-        )
-        if not choice or not state.current[0]:
+        if not advised:
             return
-        name = "this one" if choice == level else design.label(choice)
-        if (estimates[choice - 1].prob_target or 0) > _UNLIKELY + TOLERANCE:
-            yield f"Of the levels that may be given, {name} is likeliest to lie in the interval."
+        there = self.estimates(design, state)[advised - 1]
+        on_target = chance(there.prob_target or 0, _UNLIKELY)
+        if not state.current[0]:
+            yield "This is the design's starting level."
+        elif (there.prob_target or 0) > _UNLIKELY + TOLERANCE:
+            yield (
+                "Of the levels that may be given, it is likeliest to have a DLT rate of "
+                f"{_interval_text(design)} ({on_target})."
+            )
         else:
             yield (
-                f"No level that may be given has more than a {percent(_UNLIKELY)} probability of "
-                f"lying in the interval, so the model takes the highest, {name}."
+                "It is the highest that may be given, and a DLT rate of "
+                f"{_interval_text(design)} is unlikely even there ({on_target})."
             )
-        if advised:
-            yield from self._restriction(design, state, min(advised, choice))
-
-    def _restriction(self, design: BlrmSettings, state: State, level: int) -> Iterator[str]:
-        """What keeps the model from going above this level."""
+        yield f"Its probability of overdose is {_overdose_text(design, there.prob_over)}."
+        if not state.current[0]:
+            return
         favourite = int(self._choice(design, state)[0])
-        if level < design.levels and not self._allowed(design, state)[level, 0]:
-            overdose = _overdose_text(design, self.estimates(design, state)[level].prob_over)
-            name = sentence_case(design.label(level + 1))
-            yield f"{name} is ruled out: its probability of overdose is {overdose}."
-        elif favourite > level:
-            eliminated = level == state.highest_open[0]
-            if cause := "it is eliminated" if eliminated else step_limit(state, level):
+        if (
+            advised <= state.current[0]
+            and advised == self.highest_allowed(design, state)[0] < design.levels
+        ):
+            yield f"{sentence_case(self.ruled_out(design, state, advised + 1))}."
+        elif favourite > advised:
+            closed = advised == state.highest_open[0]
+            if cause := "that level is closed" if closed else step_limit(state, advised):
                 yield f"The model alone would choose {design.label(favourite)}, but {cause}."
 
     def protocol(self, design: BlrmSettings) -> str:
@@ -209,7 +206,7 @@ class Blrm(BayesianMethod[BlrmSettings]):
         )
 
     def warnings(self, design: BlrmSettings, advice: Recommendation) -> Iterator[Notice]:
-        """The start and titration set a dose without asking the model."""
+        """The start is allowed whatever the prior says."""
         level = advice.next_level
         there = advice.levels[level - 1].model if level else None
         if level and there and there.prob_over > design.overdose_limit + TOLERANCE:
@@ -242,7 +239,7 @@ class Blrm(BayesianMethod[BlrmSettings]):
         size = 1 if getattr(design, "titration", False) else design.cohort_size
         at_start = (np.arange(1, design.levels + 1)[:, None] == start).astype(np.int16)
         one_dlt = replace(prior, patients=size * at_start, dlts=at_start)
-        if self.finds_no_safe_dose(design, one_dlt)[0]:
+        if not self.highest_allowed(design, one_dlt)[0]:
             overdose = _overdose_text(design, self.estimates(design, one_dlt)[0].prob_over)
             yield Notice(
                 code="stops_on_one_dlt",

@@ -51,11 +51,12 @@ class Boin(IntervalMethod[BoinSettings]):
     def explain(self, design: BoinSettings, finding: Finding) -> str:
         rate = finding.dlts / finding.patients
         low, high = (percent_beside(edge, rate) for edge in self.boundaries(design))
-        return {
-            ESCALATE: f"That rate is at or below BOIN's boundary for escalation, {low}.",
-            STAY: f"That rate lies between BOIN's boundaries, {low} and {high}.",
-            DEESCALATE: f"That rate is above BOIN's boundary for de-escalation, {high}.",
+        verdict = {
+            ESCALATE: f"is at or below BOIN's boundary for escalation, {low}",
+            STAY: f"lies between BOIN's boundaries, {low} and {high}",
+            DEESCALATE: f"is above BOIN's boundary for de-escalation, {high}",
         }[finding.signal]
+        return f"{finding.rate(*self.boundaries(design))} {verdict}."
 
     def protocol(self, design: BoinSettings) -> str:
         low, high = map(design.boundary, self.boundaries(design))

@@ -16,7 +16,7 @@ from app.dosing.methods.base import Evidence, Finding, SkeletonSettings, check_s
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
 from app.dosing.part import Added
 from app.dosing.state import State
-from app.dosing.wording import chance, number, percent_beside
+from app.dosing.wording import number, percent_beside
 
 # In `State.memory`: 1 if the last cohort's own rate was the target or more.
 TOXIC_COHORT = "toxic_cohort"
@@ -133,32 +133,25 @@ class Crm(BayesianMethod[CrmSettings]):
 
     def _sentences(self, design: CrmSettings, state: State, advised: int | None) -> Iterator[str]:
         estimates, choice = self.estimates(design, state), int(self._choice(design, state)[0])
-
-        def figures(level: int) -> str:
-            rate, over = estimates[level - 1].rate, estimates[level - 1].prob_over
-            return (
-                f"the estimated DLT rate is {percent_beside(rate, design.target)}, and the "
-                f"probability that the rate exceeds the target is {chance(over)}"
-            )
-
-        if state.current[0]:
-            reason = "whose estimate is closest to the target"
-            if estimates[-1].rate < design.target - TOLERANCE:
-                reason = "the highest, as every estimate is below the target"
-            yield f"The model chooses {design.label(choice)}, {reason}: there {figures(choice)}."
-            if advised in (None, choice):
-                return
-            if advised and advised < choice and (cause := self._held(state, advised)):
-                yield f"The dose is held below that, because {cause}."
-        if advised:
-            yield f"At the level advised, {design.label(advised)}, {figures(advised)}."
+        if not state.current[0]:
+            rate = percent_beside(estimates[(advised or 1) - 1].rate, design.target)
+            yield f"This is the design's starting level, where the model's estimate is {rate}."
+            return
+        rate = percent_beside(estimates[choice - 1].rate, design.target)
+        yield (
+            f"The model chooses {design.label(choice)}, whose estimated DLT rate of {rate} is "
+            "closest to the target."
+        )
+        if advised and advised < choice and (cause := self._held(state, advised)):
+            rate = percent_beside(estimates[advised - 1].rate, design.target)
+            yield f"But {cause}. At the level advised, the estimate is {rate}."
 
     def _held(self, state: State, advised: int) -> str | None:
         """None if another rule held it, which says so itself."""
         if advised == state.highest_open[0]:
-            return "the model's choice is eliminated"
+            return "that level is closed"
         if advised == state.current[0] and state.memory[TOXIC_COHORT][0]:
-            return "it never rises straight after a cohort whose own DLT rate is the target or more"
+            return "the dose never rises after a cohort whose own DLT rate is the target or more"
         return step_limit(state, advised)
 
     def protocol(self, design: CrmSettings) -> str:

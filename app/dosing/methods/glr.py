@@ -50,17 +50,10 @@ def _meaning(log_glr: float, design: GlrSettings) -> str:
     """Which way a GLR points, and how strongly."""
     times = shown_glr(log_glr, design).removeprefix("below ").removeprefix("above ")
     if times == "1.00":
-        return "the data are about as likely with a DLT rate above the target as without"
+        return "the data are about as likely if the current level is tolerable as if it is not"
     times = f"{'over ' if abs(log_glr) > math.log(1e6) else ''}{times.removeprefix('1/')}"
-    favoured, other = ("at or below", "above") if log_glr > 0 else ("above", "at or below")
-    return (
-        f"the data are {times} times more likely if the DLT rate is {favoured} the target than if "
-        f"it is {other} it"
-    )
-
-
-def _enough(threshold: float) -> str:
-    return "a tie or anything" if threshold == 1 else f"{number(threshold)} times or more"
+    favoured = "tolerable" if log_glr > 0 else "too toxic"
+    return f"the data are {times} times more likely if the current level is {favoured} than if not"
 
 
 class GlrMethod(Method[Weighed]):
@@ -82,18 +75,18 @@ class GlrMethod(Method[Weighed]):
         return {"k1": 1.5, "k2": 1.05}
 
     def explain(self, design: Weighed, finding: Finding) -> str:
-        up = f"{_enough(design.k1)} in favour of a tolerable rate"
-        down = f"{_enough(design.k2)} in favour of a rate above the target"
+        up = f"{number(design.k1)} or more"
+        down = "1 or less" if design.k2 == 1 else f"1/{number(design.k2)} or less"
         verdict = {
-            ESCALATE: f"That meets the threshold for escalation, {up}.",
-            STAY: f"That is too weak for a change: escalation needs {up}, and de-escalation "
-            f"{down}.",
-            DEESCALATE: f"That meets the threshold for de-escalation, {down}.",
+            ESCALATE: f"Escalation needs {up}.",
+            STAY: f"A change needs {up}, or {down}.",
+            DEESCALATE: f"De-escalation needs {down}.",
         }[finding.signal]
         if finding.signal == STAY and design.k1 == design.k2 == 1:
-            verdict = "That is a tie, and a tie keeps the dose."
+            verdict = "A tie keeps the dose."
         shown, meaning = shown_glr(finding.log_glr, design), _meaning(finding.log_glr, design)
-        return f"The GLR, from {self.source}, is {shown}: {meaning}. {verdict}"
+        source = "" if isinstance(self, IntervalMethod) else f", from {self.source},"
+        return f"The GLR{source} is {shown}: {meaning}. {verdict}"
 
     def protocol(self, design: Weighed) -> str:
         target = design.boundary(design.target)

@@ -38,8 +38,8 @@ class Mtpi(EquivalenceMethod):
     def explain(self, design: EquivalenceSettings, finding: Finding) -> str:
         place = {ESCALATE: "below", STAY: "inside", DEESCALATE: "above"}[finding.signal]
         return (
-            f"By {self.title}'s posterior probability per unit length, the true rate most "
-            f"plausibly lies {place} {self.interval_text(design)}."
+            f"By {self.title}'s posterior probability per unit length, the current level's DLT "
+            f"rate most plausibly lies {place} {self.interval_text(design)}."
         )
 
     def protocol(self, design: EquivalenceSettings) -> str:

@@ -31,7 +31,7 @@ class Teqr(EquivalenceMethod):
 
     def explain(self, design: EquivalenceSettings, finding: Finding) -> str:
         place = {ESCALATE: "below", STAY: "inside", DEESCALATE: "above"}[finding.signal]
-        return f"That rate is {place} {self.interval_text(design)}."
+        return f"{finding.rate(*self.boundaries(design))} is {place} {self.interval_text(design)}."
 
     def protocol(self, design: EquivalenceSettings) -> str:
         return (
@@ -57,8 +57,8 @@ class I3Plus3(Teqr):
         above = finding.dlts / finding.patients > design.equivalence_interval[1] + TOLERANCE
         if above and finding.signal == STAY:
             return (
-                f"That rate is above {self.interval_text(design)}, but with one DLT fewer it "
-                "would be below it: the evidence is too weak for a change."
+                f"{finding.rate(*self.boundaries(design))} is above {self.interval_text(design)}, "
+                "but with one DLT fewer it would be below it."
             )
         return super().explain(design, finding)
 

@@ -6,9 +6,18 @@ from app.dosing import step
 from app.dosing.advice import Notice, Recommendation
 from app.dosing.arrays import TOLERANCE
 from app.dosing.design import Design
+from app.dosing.recommendation.design_warnings import out_of_reach
 from app.dosing.rules.mtd_warnings import probable_toxicity
+from app.dosing.rules.sentinel import gap_days
 from app.dosing.state import Cohort, State
 from app.dosing.wording import count, percent_beside, sentence_case
+
+_OFFERED = {
+    "cohort": "the level advised",
+    "open_place": "which has an open place",
+    "backfill": "which is open to backfill",
+    "expansion": "which is open to expansion",
+}
 
 
 def cautions(
@@ -16,19 +25,29 @@ def cautions(
 ) -> list[Notice]:
     """`history[i]` is the state before cohort i."""
     found = list(_toxic_levels(design, advice))
-    last = max((i for i, cohort in enumerate(cohorts) if not cohort.backfill), default=None)
+    last = max((i for i, cohort in enumerate(cohorts) if cohort.leads), default=None)
     if last is not None:
-        found += _escalation(design, cohorts[last:], advice)
-        found += _short_cohort(design, cohorts[last], history[last])
-    return [Notice(code=code, message=message) for code, message in found]
+        found += _escalation(design, [c for c in cohorts[last:] if not c.expansion], advice)
+        found += _short_cohort(design, cohorts[last], history[last], advice)
+    notices = [Notice(code=code, message=message) for code, message in found]
+    # At the end, unless toxicity or the top level has shown where the limit lies.
+    bounded = advice.eliminated_from_level or advice.levels[-1].patients
+    if advice.mtd.final and advice.mtd.level and not bounded:
+        notices += out_of_reach(design)
+    return notices
 
 
 def _toxic_levels(design: Design, advice: Recommendation) -> Iterator[tuple[str, str]]:
+    kinds = {place.level: place.kind for place in reversed(advice.places or ())}
+    offered = [
+        f"{sentence_case(design.label(level))}, {_OFFERED[kind]}, is probably too toxic: {cause}."
+        for level, kind in sorted(kinds.items(), reverse=True)
+        if (cause := probable_toxicity(advice.levels[level - 1]))
+    ]
+    if offered:
+        yield "toxic_next_level", " ".join(offered)
     if advice.next_level is None:
         return
-    if cause := probable_toxicity(advice.levels[advice.next_level - 1]):
-        name = design.label(advice.next_level)
-        yield "toxic_next_level", f"The level advised, {name}, is probably too toxic: {cause}."
     lower = [
         f"{sentence_case(design.label(level.level))}, below the level advised, is probably too "
         f"toxic: {cause}."
@@ -67,16 +86,19 @@ def _escalation(
         )
 
 
-def _short_cohort(design: Design, last: Cohort, before: State) -> Iterator[tuple[str, str]]:
-    size = last.patients + last.pending
-    # With a window, a cohort that is still pending has open places instead.
-    if size >= design.cohort_size or (design.follow_up and last.pending):
+def _short_cohort(
+    design: Design, last: Cohort, before: State, advice: Recommendation
+) -> Iterator[tuple[str, str]]:
+    # A cohort that is still pending has open places instead. After a sentinel, the rest follow.
+    rest_to_come = (
+        gap_days(design) and advice.action == "stay" and advice.levels[last.level - 1].patients == 1
+    )
+    if last.patients >= design.cohort_size or last.pending or rest_to_come:
         return
     planned = step.planned_size(design, before, last.level)
-    if size < planned:
-        kind = "evaluable or pending patient" if last.pending else "evaluable patient"
+    if last.patients < planned:
         yield (
             "short_cohort",
-            f"The last cohort has {count(size, kind)}, and the design calls for {planned}. "
-            "It is used as it is.",
+            f"The last cohort has {count(last.patients, 'evaluable patient')}, and the design "
+            f"calls for {planned}. It is used as it is.",
         )

@@ -1,31 +1,61 @@
 """What whoever opens or amends a trial should know about its design."""
 
+from functools import lru_cache
+
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.dosing.design import Design
+from app.dosing.state import State
 from app.dosing.wording import count
 
 
 def design_warnings(design: Design) -> list[Notice]:
     found = [notice for part in design.parts for notice in part.design_warnings(design)]
-    if design.levels > 1 and not _can_escalate(design):
-        message = (
-            f"This design can never escalate: even with no DLT at all, it treats up to "
-            f"{count(design.sample_size, 'patient')} without doing so. Check its thresholds, its "
-            "limits on patients and its stops."
+    return found + out_of_reach(design)
+
+
+def out_of_reach(design: Design) -> list[Notice]:
+    """A warning, if even a trial with no DLT at all would not treat the highest level."""
+    found = _out_of_reach(design.model_dump_json(include=set(Design.model_fields)))
+    return [Notice(code=found[0], message=found[1])] if found else []
+
+
+@lru_cache(maxsize=256)
+def _out_of_reach(design_json: str) -> tuple[str, str] | None:
+    design = Design.model_validate_json(design_json)
+    # From the top level, try the one below, to which the dose may fall.
+    first = min(design.start_level, design.levels - 1)
+    reached, state = _without_dlts(design, max(first, 1))
+    if reached == design.levels:
+        return None
+    treated = count(int(state.patients.sum()), "patient")
+    remedy = "Check its thresholds, its limits on patients and its stops."
+    if step.decide(design, state).ceiling[0] <= reached and design.rules.no_safe_dose_text(design):
+        cause = design.rules.ruled_out(design, state, reached + 1)
+        remedy = f"Even then, {cause}. Check the prior and the steps between doses."
+    if reached == first:
+        return (
+            "cannot_escalate",
+            f"This design can never escalate: even with no DLT at all, it treats {treated} without "
+            f"doing so, and stops. {remedy}",
         )
-        found.append(Notice(code="cannot_escalate", message=message))
-    return found
+    return (
+        "cannot_reach_top_level",
+        f"This design cannot reach its highest level, {design.label(design.levels)}: even with no "
+        f"DLT at all, it stops after {treated}, and gets no higher than {design.label(reached)}. "
+        f"{remedy}",
+    )
 
 
-def _can_escalate(design: Design) -> bool:
-    """No outcome favours escalation more than no DLT. From the top level, try the one below."""
-    level = min(design.start_level, design.levels - 1)
-    state = step.start(design)
+def _without_dlts(design: Design, level: int) -> tuple[int, State]:
+    """The highest level of a trial that begins here, and its last state."""
+    state, reached = step.start(design), level
     size = step.planned_size(design, state, level)
-    while True:
+    while reached < design.levels:
         state = step.record(design, state, level, size, 0)
         decision = step.decide(design, state)
-        if decision.stop[0] or decision.level[0] > level:
-            return not decision.stop[0]
+        if decision.stop[0]:
+            break
         level, size = int(decision.level[0]), int(decision.size[0])
+        reached = max(reached, level)
+    return reached, state

@@ -1,68 +1,140 @@
-"""The end of an explanation, after each rule has had its say: what to do, or what is awaited."""
+"""The explanation: the headline, the reason that decided, and then the counts."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from typing import Any
 
 from app.dosing.advice import IfPending, NextStep, Recommendation
 from app.dosing.design import Design
+from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation.next_step import step_text
-from app.dosing.rules.max_patients import room
-from app.dosing.state import Cohort, State
-from app.dosing.wording import count, had_dlts, outcomes_pending, sentence_case
+from app.dosing.rules import Rule, mtd
+from app.dosing.rules.backfill import room
+from app.dosing.rules.base import Turn
+from app.dosing.wording import had_dlts, listed, number, percent, percent_beside
+
+MOST_WORDS = 120
 
 
-def conclusion(
-    design: Design, cohorts: Sequence[Cohort], state: State, advice: Recommendation
-) -> Iterator[str]:
+def explanation(design: Design, turns: Sequence[tuple[Rule[Any], Turn]]) -> str:
+    """Sentences come in order of need, and one that would pass the limit is left to the fields."""
+    last = turns[-1][1]
+    reasons = (" ".join(rule.explain(design, turn)) for rule, turn in reversed(turns))
+    reason = next(filter(None, reasons), "")
+    rest = (
+        _at_the_end(design, last) if last.advice.action == "stop" else _so_far(design, last, reason)
+    )
+    text = last.advice.headline or ""
+    for sentence in reason, *rest:
+        if sentence and len(f"{text} {sentence}".split()) <= MOST_WORDS:
+            text += f" {sentence}"
+    return text
+
+
+def _so_far(design: Design, turn: Turn, reason: str) -> Iterator[str]:
+    advice = turn.advice
+    if not advice.current_level:
+        return
+    here = advice.levels[advice.current_level - 1]
+    if advice.action == "wait" and here.level > turn.after.ceiling[0] > 0:
+        yield (reason := advice.highest_allowed_reason or "")
+    is_told = (
+        advice.eliminated_from_level == here.level
+        and not here.pending
+        and (f": {had_dlts(here.dlts, here.patients)} there" in reason)
+    )
+    if not is_told:
+        yield _at_current_level(design, turn, here.level)
+    if advice.next_level and advice.next_level != advice.current_level:
+        there = advice.levels[advice.next_level - 1]
+        if there.patients or there.pending:
+            counts = had_dlts(there.dlts, there.patients, there.pending)
+            yield f"So far at {design.label(there.level)}, {counts}."
+    if advice.next_cohort_size == room(design, turn.state)[0]:
+        yield f"This cohort brings the trial to its maximum of {design.sample_size}."
     if advice.if_pending:
-        yield from _awaited(design, cohorts, state, advice)
-        yield _either_way(design, cohorts, advice.if_pending)
-    if advice.next_level and advice.next_cohort_size:
-        if advice.current_level not in (None, advice.next_level):
-            yield _counts_ahead(design, advice, advice.next_level)
-        size = count(advice.next_cohort_size, "patient")
-        last = advice.next_cohort_size == room(design, state)[0]
-        ending = f", which brings the trial to its maximum of {design.sample_size}" if last else ""
-        yield f"{sentence_case(step_text(design, advice))} and treat {size}{ending}."
+        yield _either_way(design, turn, advice.if_pending)
+        yield from _window_end(design, turn)
 
 
-def _counts_ahead(design: Design, advice: Recommendation, level: int) -> str:
-    there = advice.levels[level - 1]
-    if not there.patients and not there.pending:
-        return f"No patient has been evaluated at {design.label(level)} yet."
-    pending = f", with {there.pending} more pending" if there.pending else ""
-    return f"So far at {design.label(level)}, {had_dlts(there.dlts, there.patients)}{pending}."
+def _at_current_level(design: Design, turn: Turn, level: int) -> str:
+    here, lost = turn.advice.levels[level - 1], turn.state.not_evaluable
+    not_evaluable = 0 if lost is None else int(lost[level - 1, 0])
+    counts = had_dlts(here.dlts, here.patients, here.pending, not_evaluable)
+    text = f"At {design.label(level)}, {counts}"
+    rate = here.observed_rate or 0
+    if here.pending and design.follow_up and design.follows_in_part:
+        cohorts = [cohort for cohort in turn.cohorts if cohort.level == level]
+        days = sorted(design.follow_up.days_of_pending(cohorts), reverse=True)
+        spans = listed([str(day) for day in days]) if len(days) < 4 else f"{days[-1]} to {days[0]}"
+        effective = here.effective_patients or 0
+        return (
+            f"{text}, followed for {days[0] if len(set(days)) == 1 else spans} of "
+            f"{design.follow_up.window_days} days: an effective count of "
+            f"{number(round(effective, 2) or round(effective, 4))}."
+        )
+    if here.pending or not_evaluable or not here.patients:
+        return f"{text}."
+    text += f" ({percent_beside(rate, design.target, *design.rules.boundaries(design))})"
+    # A GLR that draws on other levels can be at odds with this level's own rate.
+    fitted = here.isotonic_rate if here.fitted_rate is None else here.fitted_rate
+    is_joint = not (isinstance(design.rules, IntervalMethod) or design.rules.has_posterior)
+    if is_joint and percent(fitted or 0) != percent(rate) and not turn.state.followed:
+        text += f", or an estimated {percent_beside(fitted or 0, design.target)} with all levels"
+    return f"{text}; the target is {percent_beside(design.target, rate)}."
 
 
-def _awaited(
-    design: Design, cohorts: Sequence[Cohort], state: State, advice: Recommendation
-) -> Iterator[str]:
-    # Part follow-up can wait for backfill patients at the current level.
-    awaited = outcomes_pending(int(state.awaited[0] or state.here(state.pending)[0]))
-    held = "no new cohort may begin" if design.follows_in_part else "no dose is advised until then"
-    yield f"Wait: {awaited}, and {held}."
-    if advice.open_places and advice.current_level:
-        more = count(advice.open_places, "more patient")
-        yield f"The last cohort, at {design.label(advice.current_level)}, may take {more}."
-    if advice.could_end_on:
-        yield f"With follow-up to {advice.could_end_on} and no DLT, the wait could end that day."
-    elif design.follow_up:
-        waited_for = [c for c in cohorts if not c.backfill or not state.awaited[0]]
-        doses = [p.dosed_on for cohort in waited_for for p in cohort.timelines if p.pending]
-        if doses and (dates := [day for day in doses if day]) == doses:
-            end = max(dates) + timedelta(design.follow_up.window_days)
-            yield f"The last pending patient's DLT window ends on {end}."
-
-
-def _either_way(design: Design, cohorts: Sequence[Cohort], cases: IfPending) -> str:
+def _either_way(design: Design, turn: Turn, cases: IfPending) -> str:
     def text(case: NextStep) -> str:
         too_toxic = case.stop_reason in ("lowest_dose_eliminated", "no_safe_dose")
         return step_text(design, case) + (" with no MTD" if too_toxic else "")
 
-    who = "pending patient"
-    if any(cohort.pending and cohort.backfill for cohort in cohorts):
-        who += ", backfill included,"
+    cohorts = [cohort for cohort in (*turn.cohorts, *turn.expansion) if cohort.pending]
     best, worst = text(cases.no_dlt), text(cases.all_dlt)
+    if sum(cohort.pending for cohort in cohorts) == 1:
+        if best == worst:
+            return f"With or without a DLT, the advice will be to {best}."
+        return f"With no DLT, the advice will be to {best}; with one, to {worst}."
+    others = [kind for kind in ("backfill", "expansion") if any(getattr(c, kind) for c in cohorts)]
+    too = f", {listed(others)} included" if others else ""
     if best == worst:
-        return f"If no {who} has a DLT, and also if all do, the advice will be to {best}."
-    return f"If no {who} has a DLT, the advice will be to {best}; if all do, to {worst}."
+        return f"Whether none or all have a DLT{too}, the advice will be to {best}."
+    return f"If none has a DLT{too}, the advice will be to {best}; if all do, to {worst}."
+
+
+def _window_end(design: Design, turn: Turn) -> Iterator[str]:
+    if not design.follow_up or turn.advice.could_end_on:
+        return
+    waited_for = [c for c in turn.cohorts if not c.backfill or not turn.state.awaited[0]]
+    doses = [p.dosed_on for cohort in waited_for for p in cohort.timelines if p.pending]
+    if doses and (dates := [day for day in doses if day]) == doses:
+        end = max(dates) + timedelta(design.follow_up.window_days)
+        yield f"The last DLT window ends on {end}."
+
+
+def _at_the_end(design: Design, turn: Turn) -> Iterator[str]:
+    advice: Recommendation = turn.advice
+    for row in reversed(advice.expansion or ()):
+        counts = had_dlts(row.dlts, row.patients, row.pending)
+        yield f"In the expansion at {design.label(row.level)}, {counts}."
+    if advice.mtd.level is None:
+        if (advice.stopped_by or advice.stop_reason) not in (
+            "lowest_dose_eliminated",
+            "no_safe_dose",
+        ):
+            yield f"No level qualifies as {mtd.rule_text(design)}."
+        if advice.current_level and not advice.expansion and advice.eliminated_from_level != 1:
+            yield _at_current_level(design, turn, advice.current_level)
+        return
+    chosen = advice.levels[advice.mtd.level - 1]
+    name, label = f"{'computed ' * (advice.stop_reason == 'closed')}MTD", design.label(chosen.level)
+    is_named = f"the {name} is {label}" in (advice.headline or "")
+    yield f"The {name} is {mtd.rule_text(design) if is_named else label}."
+    rate = percent_beside(advice.mtd.estimated_rate or 0, design.target)
+    low, high = map(percent, chosen.interval or (0, 1))
+    pending = f", with {chosen.pending} more pending" if chosen.pending else ""
+    yield (
+        f"There, {had_dlts(chosen.dlts, chosen.patients)}"
+        f"{' in dose finding' * bool(advice.expansion)} (95% interval {low} to {high}){pending}; "
+        f"the estimated rate is {rate}."
+    )

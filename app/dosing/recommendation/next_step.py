@@ -9,7 +9,12 @@ from app.dosing.design import Design
 from app.dosing.state import State
 
 MOVES: dict[int, Signal] = {1: "escalate", 0: "stay", -1: "deescalate"}
-_VERBS = {"start": "start at", "escalate": "escalate to", "stay": "stay at"}
+VERBS = {
+    "start": "start at",
+    "escalate": "escalate to",
+    "stay": "stay at",
+    "deescalate": "de-escalate to",
+}
 
 
 def next_step(design: Design, state: State, decision: step.Decision, column: int = 0) -> NextStep:
@@ -46,5 +51,4 @@ def step_text(design: Design, following: NextStep) -> str:
     """The advice in a few words: `escalate to level 3 (40 mg)`."""
     if following.next_level is None:
         return "wait for pending outcomes" if following.action == "wait" else "stop the trial"
-    verb = _VERBS.get(following.action, "de-escalate to")
-    return f"{verb} {design.label(following.next_level)}"
+    return f"{VERBS[following.action]} {design.label(following.next_level)}"

@@ -7,20 +7,23 @@ from typing import Any
 
 from app.dosing.rules.backfill import Backfill
 from app.dosing.rules.base import Rule
+from app.dosing.rules.ceiling import Ceiling
 from app.dosing.rules.cohort_size import CohortSize
 from app.dosing.rules.dates import Dates
 from app.dosing.rules.decision_table import OwnTable
-from app.dosing.rules.early_stops import LowestDoseCutoff, LowestDoseModel, PatientsAtDose
+from app.dosing.rules.early_stops import LowestDoseCutoff, PatientsAtDose
 from app.dosing.rules.elimination import OverdoseControl
 from app.dosing.rules.evidence import Evidence
 from app.dosing.rules.expansion import Expansion
 from app.dosing.rules.max_patients import MaxPatients
 from app.dosing.rules.method_end import MethodEnd
 from app.dosing.rules.min_patients import MinPatientsToEscalate
+from app.dosing.rules.model_limit import ModelLimit
 from app.dosing.rules.mtd import MtdChoice
 from app.dosing.rules.part_follow_up import PartFollowUp
 from app.dosing.rules.pending import PendingOutcomes
 from app.dosing.rules.pooling import Pooling
+from app.dosing.rules.sentinel import Sentinel
 from app.dosing.rules.titration import Titration
 
 __all__ = ["RULES", "Rule"]
@@ -32,16 +35,18 @@ RULES: list[Rule[Any]] = [
     Titration(),
     Pooling(),
     MinPatientsToEscalate(),
-    # Never a closed one. No rule after these may raise the level.
-    LowestDoseCutoff(),
+    Sentinel(),
+    # Never above the ceiling. No rule after it may raise the level.
+    Ceiling(),
     OverdoseControl(),
+    LowestDoseCutoff(),
     # Now, or after more outcomes? For how many patients?
     PartFollowUp(),
     PendingOutcomes(),
     CohortSize(),
     # Or is it over? The first stop that holds stands.
     MethodEnd(),
-    LowestDoseModel(),
+    ModelLimit(),
     MaxPatients(),
     PatientsAtDose(),
     # What follows from the decision.

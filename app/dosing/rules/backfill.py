@@ -5,7 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from app.dosing.advice import Notice
+from app.dosing.advice import NextStep, Notice
+from app.dosing.arrays import Bools, Ints
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
     Flag,
@@ -15,7 +16,7 @@ from app.dosing.fields import (
     whole_number,
 )
 from app.dosing.methods.base import DEESCALATE
-from app.dosing.rules.base import Heading, Rule, Turn
+from app.dosing.rules.base import Heading, Offer, Rule, Turn
 from app.dosing.rules.decision_table import TableSettings, signal_on
 from app.dosing.state import State
 from app.dosing.wording import count, outcomes_pending, sentence_case
@@ -52,26 +53,55 @@ def exempt(design: BackfillSettings, state: State) -> int:
     return design.extra_patients and min(design.extra_patients, int(state.backfilled.sum()))
 
 
-def open_levels(design: BackfillSettings, state: State) -> list[int]:
-    """The levels that may take backfill in one trial, unless it has stopped."""
-    patients, dlts = state.patients[:, 0], state.dlts[:, 0]
-    allowed = state.tried_and_open[:, 0] & (np.arange(1, design.levels + 1) < state.current)
-    if design.backfill and design.backfill.max_at_level:
-        allowed &= patients + state.pending[:, 0] < design.backfill.max_at_level
+def room(design: BackfillSettings, state: State) -> Ints:
+    """How many more patients each trial may treat in dose finding."""
+    places = design.sample_size + exempt(design, state) - state.pending.sum(axis=0)
+    left: Ints = places - state.patients.sum(axis=0)
+    return left
+
+
+def _closed_by_pooling(design: BackfillSettings, state: State) -> Bools:
+    """BF-BOIN: from a level whose own data, and those pooled with the next, both de-escalate."""
+    patients, dlts = state.patients, state.dlts
+    closed = np.zeros(patients.shape, dtype=bool)
     if design.pools and design.levels > 1:
         own = signal_on(design, patients[:-1], dlts[:-1])
         with_next = signal_on(design, patients[:-1] + patients[1:], dlts[:-1] + dlts[1:])
-        allowed[:-1] &= ~np.logical_or.accumulate((own == DEESCALATE) & (with_next == DEESCALATE))
-    levels: list[int] = (np.flatnonzero(allowed) + 1).tolist()
-    return levels
+        closed[:-1] = np.logical_or.accumulate((own == DEESCALATE) & (with_next == DEESCALATE))
+    return closed
 
 
 class Backfill(Rule[BackfillSettings]):
     settings = BackfillSettings
 
+    def offers(
+        self, design: BackfillSettings, state: State, following: NextStep
+    ) -> Iterator[Offer]:
+        if following.action == "stop" or state.current[0] < 2:
+            return
+        in_trial = (
+            max(int(room(design, state)[0]), 0) + design.extra_patients - exempt(design, state)
+        )
+        most, pooled = (
+            design.backfill and design.backfill.max_at_level,
+            _closed_by_pooling(design, state),
+        )
+        for index in np.flatnonzero(state.patients[: state.current[0] - 1, 0]).tolist():
+            treated = int(state.patients[index, 0] + state.pending[index, 0])
+            patients, cause = min(in_trial, most - treated) if most else in_trial, None
+            if not in_trial:
+                cause = "the trial has all the patients that its design allows"
+            elif patients <= 0:
+                cause = f"it has {count(treated, 'patient')}, and its maximum is {most}"
+            elif pooled[index, 0]:
+                cause = "the data there or at a lower level call for de-escalation"
+            if cause:
+                cause = f"{sentence_case(design.label(index + 1))} is closed to backfill: {cause}."
+            yield Offer("backfill", index + 1, patients, cause)
+
     def describe(self, design: BackfillSettings, turn: Turn) -> None:
-        stopped = turn.advice.action == "stop"
-        turn.advice.backfill_levels = [] if stopped else open_levels(design, turn.state)
+        places = turn.advice.places or ()
+        turn.advice.backfill_levels = [place.level for place in places if place.kind == "backfill"]
 
     def warnings(self, design: BackfillSettings, turn: Turn) -> Iterator[Notice]:
         pending = sum(cohort.pending for cohort in turn.cohorts if cohort.backfill)

@@ -5,12 +5,13 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
 
-from app.dosing.advice import Notice, Recommendation, StopReason
+from app.dosing.advice import NextStep, Notice, PlaceKind, Recommendation, StopReason
 from app.dosing.arrays import Bools, Floats, Ints
 from app.dosing.methods import METHODS, Method
 from app.dosing.outline import Outline
 from app.dosing.part import Part
 from app.dosing.state import Cohort, State
+from app.dosing.wording import sentence_case
 
 # `Decision.stop` is 0 to go on, or 1 + a place in this list. Only a person closes a trial.
 STOP_REASONS: tuple[StopReason, ...] = tuple(r for r in get_args(StopReason) if r != "closed")
@@ -42,6 +43,7 @@ Ruled = TypeVar("Ruled", bound=RuleSettings)
 class Decision(NamedTuple):
     """What each state should do next."""
 
+    ceiling: Ints  # the highest level that the rules allow, or 0; known before any has its turn
     signal: Ints  # what the evidence says: 1, 0 or -1
     log_glr: Floats  # NaN for a comparator, and with no patient at the current level
     level: Ints  # the next level, which means nothing after a stop or during a wait
@@ -64,19 +66,27 @@ class Decision(NamedTuple):
         return self._replace(stop=stop).waiting(due, for_outcome=reason != "patients_at_dose")
 
 
+class Offer(NamedTuple):
+    """A place that a rule has for patients, before the ceiling is applied."""
+
+    kind: PlaceKind
+    level: int
+    patients: int | None  # None for no limit
+    closed_because: str | None = None  # a sentence, if the rule itself has closed it
+    # A place that the design does not plan is not listed, but taking it is no deviation.
+    listed: bool = True
+
+
 class Turn(NamedTuple):
     """One rule's turn in the advice for one trial. Its sentences tell what it did there."""
 
     cohorts: Sequence[Cohort]  # those of dose finding
     expansion: Sequence[Cohort]
-    history: Sequence[State]  # the state before the first cohort, and after each
+    history: Sequence[State]  # the state before the first cohort, and after each of either kind
+    state: State  # the last, as dose finding sees it
     before: Decision
     after: Decision
     advice: Recommendation  # where all the turns led
-
-    @property
-    def state(self) -> State:
-        return self.history[-1]
 
     @property
     def moved(self) -> bool:
@@ -87,13 +97,17 @@ class Turn(NamedTuple):
     def stopped(self) -> bool:
         return bool(self.after.stop[0] and not self.before.stop[0])
 
+    @property
+    def began_wait(self) -> bool:
+        return bool(self.after.wait[0] and not self.before.wait[0] and self.advice.action == "wait")
+
     def stop_sentence(self, cause: str) -> list[str]:
-        if self.after.wait[0] and not self.before.wait[0] and self.advice.action == "wait":
+        if self.began_wait:
             return [f"The trial would stop now, were no outcome pending: {cause}."]
         if not self.stopped:
             return []
         closed = self.advice.stop_reason == "closed"
-        return [f"{'The rules stopped the trial' if closed else 'Stop the trial'}: {cause}."]
+        return [f"The rules had stopped it: {cause}." if closed else f"{sentence_case(cause)}."]
 
 
 class Rule(Part[Ruled]):
@@ -104,15 +118,27 @@ class Rule(Part[Ruled]):
     def applies(self, design: Ruled) -> bool:
         return True
 
+    def ceiling(self, design: Ruled, state: State) -> Ints | None:
+        """The highest level at which it lets anybody be dosed, or 0, if it forbids any."""
+        return None
+
+    def why_no_higher(self, design: Ruled, history: Sequence[State]) -> str:
+        """The reason for its `ceiling` in one trial's last state, in a sentence."""
+        raise NotImplementedError
+
     def decide(self, design: Ruled, state: State, decision: Decision) -> Decision:
         """Its change to the decision that the rules before it have reached."""
         return decision
 
+    def offers(self, design: Ruled, state: State, following: NextStep) -> Iterable[Offer]:
+        """Its places in one trial. It need not mind the ceiling."""
+        return ()
+
     def describe(self, design: Ruled, turn: Turn) -> None:
-        """Fill in its own fields of the advice."""
+        """Fill in its own fields of the advice, which has its places."""
 
     def explain(self, design: Ruled, turn: Turn) -> Iterable[str]:
-        """Its sentences of the explanation."""
+        """Why, if it had a say. The explanation gives the reason of the last rule that had."""
         return ()
 
     def warnings(self, design: Ruled, turn: Turn) -> Iterable[Notice]:

@@ -1,4 +1,7 @@
-"""A protocol's own decision table. Each row replaces the method for its number of patients."""
+"""A protocol's own decision table. Each row replaces the method for its number of patients.
+
+Between rows the method decides, but the row above binds too: its DLTs are no safer among fewer.
+"""
 
 from collections.abc import Iterator
 from typing import Annotated, Self, cast
@@ -82,16 +85,23 @@ def check_open_to_tables(design: RuleSettings, field: str) -> None:
         )
 
 
-def row_for(design: TableSettings, patients: float) -> TableRow | None:
-    return next((row for row in design.decision_table or () if row.patients == patients), None)
+def binding_row(design: TableSettings, patients: int) -> TableRow | None:
+    """The row for so many patients, or else the nearest above."""
+    rows = [row for row in design.decision_table or () if row.patients >= patients > 0]
+    return min(rows, key=lambda row: row.patients, default=None)
 
 
 def _limits(design: TableSettings, patients: Numbers) -> tuple[Bools, Ints, Ints, Ints]:
-    """Whether the table has a row for each number of patients, and that row's limits."""
+    """Whether the table has a row for each number of patients, and the nearest row's limits.
+
+    Above the last row, and with nobody, the limits bind no count.
+    """
     whole = patients.astype(np.intp)
-    table = np.zeros((4, max(NEVER, int(whole.max()) + 1)), dtype=np.int16)
-    for row in design.decision_table or ():
-        table[:, row.patients] = 1, *row.limits
+    table = np.full((4, max(NEVER, int(whole.max()) + 1)), NEVER, dtype=np.int16)
+    table[0] = 0
+    for row in sorted(design.decision_table or (), key=lambda row: -row.patients):
+        table[0, row.patients] = 1
+        table[1:, 1 : row.patients + 1] = np.array(row.limits)[:, None]
     has_row, up, down, out = table[:, whole]
     return has_row > 0, up, down, out
 
@@ -100,7 +110,8 @@ def replace_signal(design: TableSettings, patients: Numbers, dlts: Numbers, sign
     if not design.decision_table:
         return signal
     has_row, up, down, _ = _limits(design, patients)
-    return np.where(has_row, signal_from(dlts <= up, dlts >= down), signal)
+    by_row = signal_from(dlts <= up, dlts >= down)
+    return np.where(has_row, by_row, np.minimum(by_row, signal))
 
 
 def signal_on(design: TableSettings, patients: Numbers, dlts: Numbers) -> Ints:
@@ -110,13 +121,17 @@ def signal_on(design: TableSettings, patients: Numbers, dlts: Numbers) -> Ints:
     return np.where(patients > 0, replace_signal(design, patients, dlts, signal), STAY)
 
 
+def table_eliminates(design: TableSettings, patients: Numbers, dlts: Numbers) -> Bools:
+    return dlts >= _limits(design, patients)[3]
+
+
 def replace_elimination(
     design: TableSettings, patients: Numbers, dlts: Numbers, closed: Bools
 ) -> Bools:
     if not design.decision_table:
         return closed
     has_row, _, _, out = _limits(design, patients)
-    return np.where(has_row, dlts >= out, closed)
+    return (dlts >= out) | (closed & ~has_row)
 
 
 class OwnTable(Rule[TableSettings]):
@@ -140,17 +155,21 @@ class OwnTable(Rule[TableSettings]):
         return decision._replace(signal=signal, level=decision.level + signal - decision.signal)
 
     def explain(self, design: TableSettings, turn: Turn) -> Iterator[str]:
-        if row := row_for(design, int(turn.state.here(turn.state.patients)[0])):
-            move = {ESCALATE: "escalate", STAY: "stay", DEESCALATE: "de-escalate"}
-            yield (
-                f"The protocol's own decision table applies, and says to "
-                f"{move[int(turn.after.signal[0])]}. {row.text()}."
-            )
+        patients, signal = int(turn.state.here(turn.state.patients)[0]), int(turn.after.signal[0])
+        row = binding_row(design, patients)
+        if row and (row.patients == patients or signal != turn.before.signal[0]):
+            move = {ESCALATE: "escalate", STAY: "stay", DEESCALATE: "de-escalate"}[signal]
+            yield f"The protocol's own decision table says to {move}."
+            yield f"{row.text()}."
+            if row.patients > patients:
+                yield "That row binds with fewer patients too."
 
     def protocol(self, design: TableSettings) -> Iterator[tuple[Heading, str]]:
         rows = sorted(design.decision_table or (), key=lambda row: row.patients)
         yield (
             "Dose transitions",
             "For some numbers of patients, the protocol's own decision table replaces that rule "
-            f"and the rule for elimination. {'. '.join(row.text() for row in rows)}.",
+            f"and the rule for elimination. {'. '.join(row.text() for row in rows)}. "
+            "With a number of patients that has no row, the next row up binds too: DLTs that "
+            "eliminate, de-escalate or prevent escalation there do so among fewer patients.",
         )

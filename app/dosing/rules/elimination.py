@@ -1,21 +1,29 @@
 """Overdose control: a level that is too toxic is closed for good, with all above it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from app.dosing.arrays import TOLERANCE, Bools, Ints, Numbers, tabulated
-from app.dosing.fields import Cutoff, Input, Threshold, TrialSize, invalid, omitted_if_unset
+from app.dosing.arrays import TOLERANCE, Bools, Ints, Numbers
+from app.dosing.fields import (
+    MAX_TRIAL_PATIENTS,
+    Cutoff,
+    Input,
+    Threshold,
+    TrialSize,
+    invalid,
+    omitted_if_unset,
+)
 from app.dosing.likelihoods import binomial
 from app.dosing.part import Added
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
-from app.dosing.rules.decision_table import TableSettings, replace_elimination, row_for
+from app.dosing.rules.decision_table import TableSettings, replace_elimination, table_eliminates
 from app.dosing.state import State
-from app.dosing.wording import chance, count, number, percent, ratio, sentence_case
+from app.dosing.wording import chance, count, had_dlts, number, percent, ratio, sentence_case
 
 
 class Elimination(Input):
@@ -71,6 +79,15 @@ class Elimination(Input):
 class EliminationSettings(TableSettings):
     elimination: Elimination | None = omitted_if_unset("Every method but 3+3.")
 
+    @property
+    def lowest_level_rule(self) -> Elimination | None:
+        """A stricter rule for level 1, if the design has one."""
+        return None
+
+    def can_have(self, patients: int) -> bool:
+        """Whether a level can come to so many. Asking for the most allowed turns a rule off."""
+        return patients <= self.most_patients and patients < MAX_TRIAL_PATIENTS
+
 
 def eliminates(design: EliminationSettings, patients: Numbers, dlts: Numbers) -> Bools:
     """Whether these counts close a level, wherever it lies."""
@@ -80,28 +97,34 @@ def eliminates(design: EliminationSettings, patients: Numbers, dlts: Numbers) ->
     return replace_elimination(design, patients, dlts, closed)
 
 
-def close(state: State, level: Ints | int, where: Bools) -> None:
-    if np.count_nonzero(where):
-        below = np.minimum(state.highest_open, level - 1)
-        state.highest_open = np.where(where, below, state.highest_open)
+def too_toxic(design: EliminationSettings, cohort: Added) -> Bools:
+    """Where the totals at a cohort's level close it. Pending patients count as free of DLT."""
+    toxic = cohort.closes(partial(eliminates, design))
+    if stricter := design.lowest_level_rule:
+        return toxic | (cohort.closes(partial(stricter.holds, design.target)) & (cohort.level == 1))
+    return toxic
 
 
-def closing_counts(turn: Turn) -> tuple[Ints, Ints, str]:
-    """Those treated and the DLTs that closed the lowest closed level, and the same in words.
-
-    Later data may have changed the level's counts.
-    """
-    level = int(turn.state.highest_open[0]) + 1
-    then = next(state for state in turn.history if state.highest_open[0] < level)
-    pending = int(then.pending[level - 1, 0])
-    treated, dlts = then.patients[level - 1] + pending, then.dlts[level - 1]
-    text = f"{dlts[0]} of {count(int(treated[0]), 'patient')} there had a DLT"
-    return treated, dlts, text + f", even counting {pending} pending as free of DLT" * (pending > 0)
-
-
-def closed_text(design: EliminationSettings, level: int, cause: str) -> str:
-    subject = "is" if level == design.levels else "and all higher levels are"
-    return f"{sentence_case(design.label(level))} {subject} eliminated: {cause}."
+def _cause(design: EliminationSettings, level: int, then: State) -> str:
+    """The counts that closed a level, and the test that they met."""
+    patients, dlts, pending = (
+        int(c[level - 1, 0]) for c in (then.patients, then.dlts, then.pending)
+    )
+    lost = 0 if then.not_evaluable is None else int(then.not_evaluable[level - 1, 0])
+    stricter = design.lowest_level_rule if level == 1 else None
+    for unknown in range(pending, pending + lost + 1):
+        counts = np.array([patients + unknown]), np.array([dlts])
+        if table_eliminates(design, *counts)[0]:
+            test = ", which is too many by the protocol's own table"
+        elif eliminates(design, *counts)[0]:
+            test = design.elimination.cause(design.target, *counts) if design.elimination else ""
+        elif stricter and stricter.holds(design.target, *counts)[0]:
+            test = stricter.cause(design.target, *counts)
+        else:
+            continue
+        free = f", even counting {unknown} without an outcome as free of DLT" if unknown else ""
+        return f": {had_dlts(dlts, patients + unknown)} there{free}{test}"
+    return ""
 
 
 class OverdoseControl(Rule[EliminationSettings]):
@@ -118,53 +141,42 @@ class OverdoseControl(Rule[EliminationSettings]):
     def record(
         self, design: EliminationSettings, before: State, after: State, cohort: Added
     ) -> None:
-        # Pending patients count as free of DLT: a level that is closed even so is closed at once.
-        rule = partial(eliminates, design)
-        close(after, cohort.level, tabulated(rule, cohort.treated_here, cohort.dlts_here))
+        if np.count_nonzero(toxic := too_toxic(design, cohort)):
+            below = np.minimum(after.highest_open, cohort.level - 1)
+            after.highest_open = np.where(toxic, below, after.highest_open)
+
+    def ceiling(self, design: EliminationSettings, state: State) -> Ints:
+        return state.highest_open
+
+    def why_no_higher(self, design: EliminationSettings, history: Sequence[State]) -> str:
+        level = int(history[-1].highest_open[0]) + 1
+        # Later data may have changed the level's counts.
+        then = next(state for state in history if state.highest_open[0] < level)
+        name, above = design.label(level), "" if level == design.levels else ", with all above it"
+        return f"{sentence_case(name)} is eliminated{above}{_cause(design, level, then)}."
 
     def decide(self, design: EliminationSettings, state: State, decision: Decision) -> Decision:
-        level = np.maximum(np.minimum(decision.level, state.highest_open), 1)
-        none_open = state.highest_open == 0
-        return decision._replace(level=level).stopping("lowest_dose_eliminated", none_open, 0)
+        return decision.stopping("lowest_dose_eliminated", state.highest_open == 0, 0)
 
     def explain(self, design: EliminationSettings, turn: Turn) -> Iterator[str]:
-        if level := turn.advice.eliminated_from_level:
-            treated, dlts, cause = closing_counts(turn)
-            if eliminates(design, treated, dlts)[0]:
-                yield closed_text(design, level, cause + self._test(design, treated, dlts))
-        yield from turn.stop_sentence("even the lowest dose is too toxic")
-        current, highest_open = turn.state.current[0], turn.state.highest_open[0]
-        if turn.advice.next_level and current > highest_open:
-            yield (
-                "No more patients can be treated at an eliminated level, whatever later data show."
-            )
-        elif turn.moved and turn.before.level[0] < 1:
-            yield (
-                "This is the lowest level, so the dose cannot be de-escalated; it is not "
-                "eliminated."
-            )
-        elif turn.moved and current == design.levels:
-            yield "This is the highest level, so the dose cannot be escalated."
-        elif turn.moved and current:
-            yield "The next level up is eliminated, so the dose cannot be escalated."
-
-    def _test(self, design: EliminationSettings, treated: Ints, dlts: Ints) -> str:
-        if row_for(design, int(treated[0])):
-            return ", which eliminates it by the protocol's own table"
-        return design.elimination.cause(design.target, treated, dlts) if design.elimination else ""
+        if turn.stopped:
+            yield from turn.stop_sentence("even the lowest dose is too toxic")
+            yield turn.advice.highest_allowed_reason or ""
 
     def protocol(self, design: EliminationSettings) -> Iterator[tuple[Heading, str]]:
-        yield (
-            "Dose transitions",
-            "Escalation never skips a level, and never enters an eliminated one. At the highest "
-            "open level, a decision to escalate keeps the dose. At the lowest level, so does a "
-            "decision to de-escalate, unless that level is eliminated.",
-        )
         rule = design.elimination
-        test = rule.text() if rule else design.rules.elimination_text(design)
+        if rule is None or design.can_have(rule.min_patients):
+            test = f"once {rule.text() if rule else design.rules.elimination_text(design)}"
+        elif any(row.eliminate_min is not None for row in design.decision_table or ()):
+            test = "where the protocol's own decision table says so"
+        else:
+            yield "Overdose control", "No level is eliminated on its own counts."
+            return
         yield (
             "Overdose control",
-            f"A level is checked after each of its cohorts, and is eliminated once {test}. All "
-            "higher levels are eliminated with it, and later data do not reopen them.",
+            f"A level is checked after each of its cohorts, and is eliminated {test}. All "
+            "higher levels are eliminated with it, and later data do not reopen them. For this "
+            "check, a patient whose outcome is pending counts as free of DLT. It is also made "
+            "with any of those who are not evaluable counted so.",
         )
         yield "Stopping", "The trial stops without an MTD if the lowest level is eliminated."

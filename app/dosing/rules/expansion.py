@@ -4,86 +4,143 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from app.dosing.advice import ExpansionLevel, Notice
+from app.dosing.advice import ExpansionLevel, NextStep, Notice
+from app.dosing.arrays import Bools, Ints, at_level
 from app.dosing.fields import TrialSize, omitted_if_unset
-from app.dosing.rules.base import Heading, Rule, Turn
-from app.dosing.rules.early_stops import StoppingSettings, eliminates_at
-from app.dosing.state import Cohort, State
+from app.dosing.part import Added
+from app.dosing.rules.base import Heading, Offer, Rule, Turn
+from app.dosing.rules.early_stops import StoppingSettings
+from app.dosing.rules.elimination import too_toxic
+from app.dosing.state import State
 from app.dosing.wording import count, had_dlts
+
+# In `State.memory`, from the first expansion cohort on.
+_BELOW_HALT = "below_halt"
+_RESUMED = "resumed_after_halt"
 
 
 class ExpansionSettings(StoppingSettings):
     expansion_patients: TrialSize | None = omitted_if_unset("The size of a level's expansion.")
 
-
-def expansion_levels(
-    design: ExpansionSettings, state: State, cohorts: Sequence[Cohort]
-) -> list[ExpansionLevel]:
-    """`state` is that of dose finding, and `cohorts` are the expansion's, in order."""
-    rows, halted = [], False
-    for level in sorted({cohort.level for cohort in cohorts}):
-        here = [cohort for cohort in cohorts if cohort.level == level]
-        pending = sum(cohort.pending for cohort in here)
-        treated = np.cumsum([cohort.patients + cohort.pending for cohort in here])
-        dlts = np.cumsum([cohort.dlts for cohort in here])
-        # As in dose finding: after each cohort, for good, and with pending patients free of DLT.
-        earlier = state.patients[level - 1] + state.pending[level - 1]
-        toxic = eliminates_at(design, level, earlier + treated, state.dlts[level - 1] + dlts)
-        halted |= bool(toxic.any() or level > state.highest_open[0])
-        full = design.expansion_patients and treated[-1] >= design.expansion_patients
-        rows.append(
-            ExpansionLevel(
-                level=level,
-                dose=design.dose(level),
-                label=design.dose_label(level),
-                patients=int(treated[-1]) - pending,
-                dlts=int(dlts[-1]),
-                pending=pending,
-                action="halt" if halted else "complete" if full else "continue",
-            )
-        )
-    return rows
+    def can_have(self, patients: int) -> bool:
+        return super().can_have(max(patients - (self.expansion_patients or 0), 1))
 
 
-def _above_the_mtd(turn: Turn, level: int) -> bool:
-    """Whoever closed the trial may have declared another, which the advice does not know."""
-    return turn.advice.stop_reason != "closed" and level > (turn.advice.mtd.level or 0)
+def below_halt(state: State) -> Ints:
+    """The highest level at which no expansion, there or below, has halted for toxicity."""
+    return state.memory.get(_BELOW_HALT, np.full(len(state), len(state.patients), dtype=np.int16))
+
+
+def resumed(state: State) -> Bools:
+    """Where dose finding has had a cohort since the halt."""
+    found: Bools = state.memory[_RESUMED] > 0
+    return found
+
+
+def check(design: ExpansionSettings, state: State, cohort: Added) -> None:
+    """As in dose finding: after each cohort, for good, but on all the patients at its level."""
+    assert state.expanded
+    patients, dlts, pending, lost = (at_level(counts, cohort.level) for counts in state.expanded)
+    everybody = cohort._replace(
+        treated_here=cohort.treated_here + patients + pending,
+        dlts_here=cohort.dlts_here + dlts,
+        not_evaluable_here=cohort.not_evaluable_here + lost,
+    )
+    toxic, below = too_toxic(design, everybody) & (patients + pending + lost > 0), below_halt(state)
+    state.memory[_BELOW_HALT] = np.where(toxic, np.minimum(below, cohort.level - 1), below)
+    state.memory.setdefault(_RESUMED, np.zeros(len(state), dtype=np.int16))
+
+
+def _own_counts(state: State, level: int) -> tuple[int, int, int, int]:
+    """One trial's expansion at a level: evaluable patients, DLTs, pending and not evaluable."""
+    if not state.expanded:
+        return 0, 0, 0, 0
+    patients, dlts, pending, lost = (int(counts[level - 1, 0]) for counts in state.expanded)
+    return patients, dlts, pending, lost
+
+
+def _all_counts(state: State, level: int) -> str:
+    patients, dlts, pending, _ = _own_counts(state, level)
+    more = (int(counts[level - 1, 0]) for counts in (state.dlts, state.patients, state.pending))
+    return had_dlts(*(a + b for a, b in zip((dlts, patients, pending), more, strict=True)))
 
 
 class Expansion(Rule[ExpansionSettings]):
     settings = ExpansionSettings
 
+    def record(self, design: ExpansionSettings, before: State, after: State, cohort: Added) -> None:
+        if not after.expanded:
+            return
+        if not cohort.backfill:
+            after.memory[_RESUMED] = (below_halt(before) < design.levels).astype(np.int16)
+        check(design, after, cohort)
+
+    def ceiling(self, design: ExpansionSettings, state: State) -> Ints | None:
+        return below_halt(state) if state.expanded else None
+
+    def why_no_higher(self, design: ExpansionSettings, history: Sequence[State]) -> str:
+        level = int(below_halt(history[-1])[0]) + 1
+        then = next(state for state in history if below_halt(state)[0] < level)
+        return (
+            f"The expansion halted for toxicity at {design.label(level)}, which closes it and all "
+            f"above. Counting dose finding too, {_all_counts(then, level)}."
+        )
+
+    def offers(
+        self, design: ExpansionSettings, state: State, following: NextStep
+    ) -> Iterator[Offer]:
+        if following.action != "stop":
+            return
+        size = design.expansion_patients
+        for level in (np.flatnonzero(state.patients[:, 0]) + 1).tolist():
+            patients, _, pending, _ = _own_counts(state, level)
+            left = size - patients - pending if size else None
+            full = left is not None and left <= 0
+            cause = f"The expansion at {design.label(level)} is complete." if full else None
+            yield Offer("expansion", level, left, cause, listed=bool(size or state.expanded))
+
     def describe(self, design: ExpansionSettings, turn: Turn) -> None:
-        if turn.expansion or design.expansion_patients:
-            turn.advice.expansion = expansion_levels(design, turn.state, turn.expansion)
+        if not (turn.expansion or design.expansion_patients):
+            return
+        state, size = turn.history[-1], design.expansion_patients
+        offered = {place.level for place in turn.advice.places or () if place.kind == "expansion"}
+        turn.advice.expansion = []
+        for level in sorted({cohort.level for cohort in turn.expansion}):
+            patients, dlts, pending, _ = _own_counts(state, level)
+            toxic = level > min(below_halt(state)[0], state.highest_open[0])
+            complete = bool(not toxic and size and patients + pending >= size)
+            row = ExpansionLevel(
+                level=level,
+                dose=design.dose(level),
+                label=design.dose_label(level),
+                patients=patients,
+                dlts=dlts,
+                pending=pending,
+                action="continue" if level in offered else "complete" if complete else "halt",
+                on_hold=not (level in offered or complete or toxic),
+            )
+            turn.advice.expansion.append(row)
 
     def explain(self, design: ExpansionSettings, turn: Turn) -> Iterator[str]:
-        for row in turn.advice.expansion or ():
-            size = f" to {design.expansion_patients}" if design.expansion_patients else ""
-            verdict = {
-                "halt": "halt it, since the level or a lower one has proved too toxic",
-                "complete": "it has all its patients",
-                "continue": f"it may continue{size}",
-            }[row.action]
-            if row.action == "continue" and turn.advice.action != "stop":
-                verdict = "it must wait, since dose finding has not stopped"
-            elif row.action == "continue" and _above_the_mtd(turn, row.level):
-                verdict = "it may not go on, since the level is above the MTD"
-            pending = f", with {row.pending} more pending" if row.pending else ""
-            yield (
-                f"In the expansion at {design.label(row.level)}, "
-                f"{had_dlts(row.dlts, row.patients)}{pending}: {verdict}."
-            )
+        advice = turn.advice
+        if not advice.expansion or advice.action != "stop" or advice.mtd.level is None:
+            return
+        if advice.highest_allowed_reason and advice.expansion[-1].level > (
+            advice.highest_allowed_level or 0
+        ):
+            yield advice.highest_allowed_reason
+        else:
+            yield "Dose finding is over, and no rule has halted the expansion."
 
     def warnings(self, design: ExpansionSettings, turn: Turn) -> Iterator[Notice]:
-        if row := next((row for row in turn.advice.expansion or () if row.action == "halt"), None):
-            found = turn.advice.levels[row.level - 1]
-            counts = had_dlts(found.dlts + row.dlts, found.patients + row.patients)
+        if row := next((row for row in turn.advice.expansion or () if row.is_toxic), None):
             message = (
                 f"Halt the expansion at {design.label(row.level)} and above: the rule for "
-                f"elimination has held there or below. With those of dose finding, {counts}. "
-                "The MTD shown leaves the expansion out."
+                "elimination has held there or below. Counting dose finding too, "
+                f"{_all_counts(turn.history[-1], row.level)}."
             )
+            if (turn.advice.mtd.level or 0) >= row.level:
+                message += " The MTD shown leaves the expansion out."
             yield Notice(code="expansion_halted", message=message)
 
     def protocol(self, design: ExpansionSettings) -> Iterator[tuple[Heading, str]]:
@@ -94,5 +151,6 @@ class Expansion(Rule[ExpansionSettings]):
                 f"may each be expanded by {count(design.expansion_patients, 'patient')}. These "
                 "patients do not alter the MTD. After each of their cohorts, the rule for "
                 "elimination is applied to all patients at that level. If it holds, the expansion "
-                "halts there and at all higher levels.",
+                "halts there and at all higher levels, and nobody more is dosed at any of them, "
+                "even if dose finding resumes.",
             )

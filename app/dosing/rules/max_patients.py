@@ -4,18 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.dosing.arrays import Ints
-from app.dosing.rules.backfill import BackfillSettings, exempt
+from app.dosing.rules.backfill import BackfillSettings, exempt, room
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.state import State
 from app.dosing.wording import count
-
-
-def room(design: BackfillSettings, state: State) -> Ints:
-    """How many more patients each trial may treat."""
-    places = design.sample_size + exempt(design, state) - state.pending.sum(axis=0)
-    left: Ints = places - state.patients.sum(axis=0)
-    return left
 
 
 class MaxPatients(Rule[BackfillSettings]):
@@ -28,8 +20,8 @@ class MaxPatients(Rule[BackfillSettings]):
         extra = exempt(design, turn.state)
         besides = f", besides {count(extra, 'backfill patient')}" if extra else ""
         most = count(design.sample_size, "patient")
-        return turn.stop_sentence(f"it has reached its maximum of {most}{besides}")
+        return turn.stop_sentence(f"the trial has reached its maximum of {most}{besides}")
 
     def protocol(self, design: BackfillSettings) -> Iterator[tuple[Heading, str]]:
         most = count(design.sample_size, "patient")
-        yield "Stopping", f"It also stops on reaching {most}; the last cohort is cut to fit."
+        yield "Stopping", f"The trial stops on reaching {most}; the last cohort is cut to fit."

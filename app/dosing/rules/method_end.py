@@ -18,7 +18,7 @@ class MethodEnd(Rule[RuleSettings]):
         return turn.stop_sentence(f"{design.rules.completion_text(design)}, as the design asks")
 
     def protocol(self, design: RuleSettings) -> Iterator[tuple[Heading, str]]:
-        yield "Stopping", f"It ends when {design.rules.completion_text(design)}."
+        yield "Stopping", f"The trial ends when {design.rules.completion_text(design)}."
 
     def table_note(self, design: RuleSettings) -> str:
         return f"The trial ends when {design.rules.completion_text(design)}."

@@ -27,7 +27,7 @@ class MinPatientsToEscalate(Rule[MinPatientsSettings]):
     def decide(self, design: MinPatientsSettings, state: State, decision: Decision) -> Decision:
         missing = design.min_patients_to_escalate - state.here(state.patients)
         rising = (state.current > 0) & (
-            np.minimum(decision.level, state.highest_open) > state.current
+            np.minimum(decision.level, decision.ceiling) > state.current
         )
         held = rising & (missing > 0) & ~titrating(state)
         return decision._replace(

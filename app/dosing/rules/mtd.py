@@ -10,7 +10,8 @@ from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
 from app.dosing.rules.base import Heading, Rule, Turn
-from app.dosing.rules.early_stops import StoppingSettings, no_safe_dose
+from app.dosing.rules.early_stops import StoppingSettings
+from app.dosing.rules.model_limit import model_ceiling
 from app.dosing.rules.mtd_warnings import mtd_warnings
 from app.dosing.state import State
 from app.dosing.wording import had_dlts, listed, percent, percent_beside
@@ -51,15 +52,15 @@ def choose(design: MtdSettings, state: State, rates: Floats) -> Ints:
     candidates = state.tried_and_open
     if design.mtd_rule == "model_unrestricted":
         candidates = np.broadcast_to(state.highest_open > 0, candidates.shape)
+    if (ceiling := model_ceiling(design, state)) is not None:
+        candidates = candidates & (np.arange(1, design.levels + 1)[:, None] <= ceiling)
     if design.mtd_max_rate:
         candidates = candidates & (rates <= design.mtd_max_rate + TOLERANCE)
     if design.mtd_rule == "isotonic":
-        level = highest(candidates & (rates <= design.target + TOLERANCE))
-    elif design.mtd_rule == "boin":
-        level = _closest(design.target, rates, candidates)
-    else:
-        level = design.rules.choose_mtd(design, state, rates, candidates)
-    return np.where(no_safe_dose(design, state), 0, level)
+        return highest(candidates & (rates <= design.target + TOLERANCE))
+    if design.mtd_rule == "boin":
+        return _closest(design.target, rates, candidates)
+    return design.rules.choose_mtd(design, state, rates, candidates)
 
 
 def _closest(target: float, rates: Floats, candidates: Bools) -> Ints:
@@ -92,7 +93,7 @@ def add_estimates(design: MtdSettings, state: State, advice: Recommendation) -> 
     if design.mtd_rule == "boin":
         rates = estimates(design, state)[:, 0].tolist()
         for row, rate in zip(advice.levels, rates, strict=True):
-            row.mtd_estimate = rate if row.patients and not row.eliminated else None
+            row.mtd_estimate = rate if state.tried_and_open[row.level - 1, 0] else None
 
 
 def rule_text(design: MtdSettings) -> str:
@@ -106,6 +107,8 @@ def rule_text(design: MtdSettings) -> str:
         text = design.rules.mtd_text(
             design, "level, tried or not," if anywhere else "tried, open level"
         )
+    if design.mtd_rule in ("isotonic", "boin") and design.rules.no_safe_dose_text(design):
+        text += ", within the overdose limit"
     if design.mtd_max_rate:
         text += f", among those estimated at {design.boundary(design.mtd_max_rate)} or less"
     return text
@@ -166,13 +169,11 @@ class MtdChoice(Rule[MtdSettings]):
         add_estimates(design, turn.state, turn.advice)
 
     def explain(self, design: MtdSettings, turn: Turn) -> Iterator[str]:
-        if turn.advice.stop_reason == "closed":
-            yield "The trial is closed, so no dose is advised."
-        if turn.advice.action == "stop":
-            yield sentence(design, turn.advice)
+        if turn.advice.stop_reason == "closed" and not turn.advice.stopped_by:
+            yield "Its rules had not stopped it."
 
     def warnings(self, design: MtdSettings, turn: Turn) -> Iterator[Notice]:
-        return mtd_warnings(design, turn.advice, design.mtd_max_rate)
+        return mtd_warnings(design, turn.advice, design.mtd_max_rate, int(turn.after.ceiling[0]))
 
     def design_warnings(self, design: MtdSettings) -> Iterator[Notice]:
         if (usual := design.rules.published_mtd_rule) and usual != design.mtd_rule:

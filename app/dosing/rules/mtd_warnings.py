@@ -11,7 +11,16 @@ NEAR_MISS = 0.005
 FEW_PATIENTS = 6
 PROBABLY = 0.8
 # Pages show these beside the MTD. The other warnings are about the next patients.
-MTD_CODES = frozenset({"toxic_mtd", "mtd_not_reached", "mtd_few_patients", "mtd_near_miss"})
+MTD_CODES = frozenset(
+    {
+        "toxic_mtd",
+        "mtd_not_reached",
+        "mtd_few_patients",
+        "mtd_near_miss",
+        "cannot_reach_top_level",
+        "cannot_escalate",
+    }
+)
 
 
 def probable_toxicity(level: LevelSummary) -> str | None:
@@ -19,18 +28,18 @@ def probable_toxicity(level: LevelSummary) -> str | None:
     if level.prob_overdose is None or level.prob_overdose <= PROBABLY + TOLERANCE:
         return None
     return (
-        f"{had_dlts(level.dlts, level.patients)} there, so the probability that its rate exceeds "
-        f"the target is {chance(level.prob_overdose)}"
+        f"{had_dlts(level.dlts, level.patients, level.pending)} there, so the probability that "
+        f"its rate exceeds the target is {chance(level.prob_overdose)}"
     )
 
 
 def mtd_warnings(
-    design: RuleSettings, advice: Recommendation, max_rate: float | None
+    design: RuleSettings, advice: Recommendation, max_rate: float | None, ceiling: int
 ) -> Iterator[Notice]:
     if advice.mtd.level:
         for code, message in _about_the_choice(design, advice, advice.levels[advice.mtd.level - 1]):
             yield Notice(code=code, message=message)
-    if near_miss := _near_miss(design, advice, max_rate or 1):
+    if near_miss := _near_miss(design, advice, max_rate or 1, ceiling):
         yield Notice(code="mtd_near_miss", message=near_miss)
 
 
@@ -48,31 +57,36 @@ def _about_the_choice(
             f"{percent_beside(rate, design.target)} is not above the target. The true MTD may not "
             "have been reached.",
         )
-    if chosen.patients < FEW_PATIENTS:
+    if advice.mtd.final and chosen.patients < FEW_PATIENTS:
         yield (
             "mtd_few_patients",
             f"{name} rests on only {count(chosen.patients, 'patient')} at that level.",
         )
 
 
-def _near_miss(design: RuleSettings, advice: Recommendation, max_rate: float) -> str | None:
+def _near_miss(
+    design: RuleSettings, advice: Recommendation, max_rate: float, ceiling: int
+) -> str | None:
     """The boin rule takes the closest level; the others, the highest not above the target."""
     rule, best = advice.mtd.rule, advice.mtd.estimated_rate or 0
     if not design.rules.mtd_rules or (rule.startswith("model") and design.rules.has_posterior):
         return None  # the method chooses in its own way
-    for level in reversed(advice.levels):
+    for level in reversed(advice.levels[:ceiling]):
         rate = {"isotonic": level.isotonic_rate, "boin": level.mtd_estimate}.get(
             rule, level.fitted_rate
         )
-        if rate is None or level.eliminated or rate > max_rate + TOLERANCE:
+        if rate is None or rate > max_rate + TOLERANCE:
             continue
         miss = rate - design.target
         if rule == "boin":
-            miss = abs(miss) - abs(best - design.target)
+            # On one side of the target the order of the doses decides, however alike the rates.
+            rivals = miss * (best - design.target) < 0
+            miss = abs(miss) - abs(best - design.target) if rivals else 0
         if TOLERANCE < miss < NEAR_MISS:
             return (
                 f"{sentence_case(design.label(level.level))} misses being the MTD by only "
                 f"{100 * miss:.2g} of a percentage point: its estimated DLT rate is "
-                f"{percent(rate, 2)}, against a target of {percent(design.target, 2)}."
+                f"{percent(rate, 2)}, against a target of {percent(design.target, 2)}"
+                + (f" and {percent(best, 2)} at the MTD." if rule == "boin" else ".")
             )
     return None

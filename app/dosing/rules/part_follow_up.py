@@ -10,14 +10,13 @@ from app.dosing.arrays import TOLERANCE, Bools, at_level
 from app.dosing.fields import invalid
 from app.dosing.methods.base import DEESCALATE, ESCALATE
 from app.dosing.rules import titration
-from app.dosing.rules.backfill import BackfillSettings
+from app.dosing.rules.backfill import BackfillSettings, room
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_signal
 from app.dosing.rules.follow_up import FollowUp, FollowUpSettings, effective
-from app.dosing.rules.max_patients import room
 from app.dosing.rules.min_patients import MinPatientsSettings
 from app.dosing.state import State
-from app.dosing.wording import count, listed, number
+from app.dosing.wording import count, sentence_case
 
 
 class PartialSettings(
@@ -42,7 +41,7 @@ class _Waits(NamedTuple, Generic[Of]):
 
 def must_fall(design: TableSettings, state: State) -> Bools:
     """Where the signal is to de-escalate even if every pending patient is free of DLT."""
-    all_free = state.counting(state.patients + state.pending)
+    all_free = state.all_free()
     signal = design.rules.assess(design, all_free)[0]
     counts = state.here(all_free.patients), state.here(state.dlts)
     falls: Bools = replace_signal(design, *counts, signal) == DEESCALATE
@@ -75,33 +74,6 @@ def _waits(
 def _least_days(rule: FollowUp) -> str:
     days = math.ceil(((rule.min_follow_up or 0) - TOLERANCE) * rule.window_days)
     return f"{days} of the {rule.window_days} days"
-
-
-def amount(patients: float) -> str:
-    return number(round(patients, 2) or round(patients, 4))
-
-
-def counted_text(design: FollowUpSettings, turn: Turn) -> str:
-    """Who is counted at the current level: "4 treated: 3 complete, and 1 followed for …"."""
-    level, rule = int(turn.state.current[0]), design.follow_up
-    here = turn.advice.levels[level - 1]
-    cohorts = [cohort for cohort in turn.cohorts if cohort.level == level]
-    days = sorted(rule.days_of_pending(cohorts) if rule else [], reverse=True)
-    spans = str(days[0]) if len(set(days)) == 1 else listed([str(day) for day in days])
-    return (
-        f"At {design.label(level)}, {here.patients + here.pending} treated: {here.patients} "
-        f"complete, and {here.pending} followed for {spans} of {rule and rule.window_days} days."
-    )
-
-
-def counted_elsewhere(design: FollowUpSettings, turn: Turn) -> Iterator[str]:
-    others = [
-        f"{amount(row.effective_patients or 0)} at {design.label(row.level)}"
-        for row in turn.advice.levels
-        if row.pending and row.level != turn.advice.current_level
-    ]
-    if others:
-        yield f"With part follow-up, the other effective counts are {listed(others)}."
 
 
 class PartFollowUp(Rule[PartialSettings]):
@@ -143,7 +115,8 @@ class PartFollowUp(Rule[PartialSettings]):
         if state.followed is None or advice.action == "stop" or not advice.current_level:
             return
         here, falls = advice.levels[advice.current_level - 1], must_fall(design, state)
-        if falls[0] and (here.pending or turn.moved):
+        is_open = state.current[0] <= state.highest_open[0]
+        if falls[0] and is_open and advice.action == "deescalate" and (here.pending or turn.moved):
             yield "The signal is to de-escalate even if every pending patient is free of DLT."
         causes = _Waits(
             titration="titration, and the filling that ends it, need complete outcomes",
@@ -159,8 +132,7 @@ class PartFollowUp(Rule[PartialSettings]):
         )
         waits = _waits(design, state, turn.after, falls)
         if found := [cause for cause, holds in zip(causes, waits, strict=True) if holds[0]]:
-            opening = "However" if here.effective_patients else "Besides"
-            yield f"{opening}, {'; and '.join(found)}."
+            yield f"{sentence_case(found[0])}."
 
     def protocol(self, design: PartialSettings) -> Iterator[tuple[Heading, str]]:
         rule, held = design.follow_up, ""
@@ -189,6 +161,13 @@ class PartFollowUp(Rule[PartialSettings]):
             "proposed by Chen and others. This combination of them, and any use with a GLR, is "
             "glrdose's own and has not been published.",
         )
+        if design.method == "boin":
+            yield (
+                "Incomplete data",
+                "This is not the decision table published as TITE-BOIN, and it can be less "
+                "cautious. At a target of 30%, with 1 DLT in 3 patients and a fourth followed for "
+                "80% of the window, it keeps the dose, where that table de-escalates.",
+            )
 
     def table_note(self, design: PartialSettings) -> str:
         return (

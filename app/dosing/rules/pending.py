@@ -6,8 +6,6 @@ from app.dosing.advice import Notice
 from app.dosing.rules.backfill import BackfillSettings
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.rules.follow_up import FollowUpSettings
-from app.dosing.rules.max_patients import room
-from app.dosing.rules.part_follow_up import must_fall
 from app.dosing.state import State
 from app.dosing.wording import listed
 
@@ -25,12 +23,12 @@ class PendingOutcomes(Rule[PendingSettings]):
         return decision.waiting(state.awaited > 0)
 
     def describe(self, design: PendingSettings, turn: Turn) -> None:
-        state = turn.state
-        if design.follow_up:
-            places = max(0, min(state.open_places, int(room(design, state)[0])))
-            over = turn.advice.action == "stop" or state.current[0] > state.highest_open[0]
-            to_be_left = places and (over or must_fall(design, state)[0])
-            turn.advice.open_places = 0 if to_be_left else places
+        places = [p.patients for p in turn.advice.places or () if p.kind == "open_place"]
+        turn.advice.open_places = places[0] if places else 0 if design.follow_up else None
+
+    def explain(self, design: PendingSettings, turn: Turn) -> Iterator[str]:
+        if turn.began_wait:
+            yield "The next dose needs complete outcomes."
 
     def warnings(self, design: PendingSettings, turn: Turn) -> Iterator[Notice]:
         if not (rule := design.follow_up):
@@ -59,9 +57,10 @@ class PendingOutcomes(Rule[PendingSettings]):
             yield "Design", f"Each patient is observed for DLT for {days} days from the first dose."
         yield (
             "Incomplete data",
-            "Patients who are not evaluable count nowhere. With no evaluable patient at the "
-            "current level, the dose is not escalated. For elimination, a patient whose outcome is "
-            "pending counts as free of DLT.",
+            "Patients who are not evaluable are left out of the evidence and of the sample size. "
+            "With no evaluable patient at the current level, the dose is not escalated. While one "
+            "of its patients is pending, the last cohort may be filled to its planned size, "
+            "unless its level would be left for a lower one even if none of them had a DLT.",
         )
         if not design.follows_in_part:
             yield (

@@ -57,25 +57,19 @@ class Pooling(Rule[BackfillSettings]):
         )
 
     def explain(self, design: BackfillSettings, turn: Turn) -> Iterator[str]:
-        if not turn.advice.next_level or not turn.state.backfilled.any():
+        if not turn.moved:
             return
         pools, current = _pools(design, turn.state, turn.before.signal), turn.state.current[0]
-        if not (level := int(pools.conflicting[0])):
-            return
+        level = int(pools.conflicting[0])
         own = turn.advice.levels[level - 1]
         pooled = had_dlts(int(pools.dlts[current - 1, 0]), int(pools.patients[current - 1, 0]))
-        verdict = {
-            ESCALATE: "which allows escalation",
-            STAY: "which does not allow escalation",
-            DEESCALATE: "which calls for de-escalation",
-        }[int(pools.signals[current - 1, 0])]
+        falls = pools.signals[current - 1, 0] == DEESCALATE
+        verdict = "calls for de-escalation" if falls else "does not allow escalation"
         yield (
             f"{sentence_case(design.label(level))} has backfill, and there "
-            f"{had_dlts(own.dlts, own.patients)}, so it is pooled with the levels up to this one: "
-            f"{pooled}, {verdict}."
+            f"{had_dlts(own.dlts, own.patients, own.pending)}, so it is pooled with the levels up "
+            f"to the current one: {pooled}, which {verdict}."
         )
-        if turn.moved and turn.after.level[0] < current:
-            yield "The dose falls to the highest level up to which the pooled data do not."
 
     def protocol(self, design: BackfillSettings) -> Iterator[tuple[Heading, str]]:
         yield (

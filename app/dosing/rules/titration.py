@@ -61,7 +61,8 @@ class Titration(Rule[TitrationSettings]):
 
     def record(self, design: TitrationSettings, before: State, after: State, cohort: Added) -> None:
         phase, current = before.memory[PHASE], after.current
-        phase = np.where((phase == FILLING) & (current != before.current), USUAL, phase)
+        # If the dose has moved up since, as before a late DLT, it is that level that is filled.
+        phase = np.where((phase == FILLING) & (current < before.current), USUAL, phase)
         at_the_end = (current == design.levels) | (current > _last_single(design))
         over = (cohort.dlts_here > 0) | cohort.ends_titration | at_the_end
         phase = np.where((phase == TITRATING) & over, FILLING, phase)
@@ -73,29 +74,29 @@ class Titration(Rule[TitrationSettings]):
         rising = (phase == TITRATING) & (patients > 0)
         sets_dose = (phase != USUAL) & (state.current > 0)
         level = np.where(sets_dose, state.current + rising, decision.level)
-        filling = (phase == FILLING) & (state.current <= state.highest_open)
+        filling = (phase == FILLING) & (state.current <= decision.ceiling)
         size = np.where(filling, design.cohort_size - patients, decision.size)
-        single = (phase == TITRATING) & (level <= _last_single(design))
+        single = (phase == TITRATING) & (
+            np.minimum(level, decision.ceiling) <= _last_single(design)
+        )
         return decision._replace(level=level, size=np.where(single, 1, size))
 
     def explain(self, design: TitrationSettings, turn: Turn) -> Iterator[str]:
         advice, phase = turn.advice, turn.state.memory[PHASE][0]
-        if not advice.next_level or (advice.current_level or 0) > turn.state.highest_open[0]:
+        if not advice.next_level or (advice.current_level or 0) > turn.after.ceiling[0]:
             return
         if phase == TITRATING and advice.next_level > _last_single(design):
-            yield (
-                "Titration sets the dose in place of the usual rule, and ends here: single "
-                f"patients are treated up to {design.label(_last_single(design))} only."
-            )
+            last = design.label(_last_single(design))
+            yield f"Titration ends here: single patients are treated up to {last} only."
         elif phase == TITRATING:
             yield (
-                "Titration is in force, and sets the dose in place of the usual rule: cohorts of "
-                f"one, escalating after each until the first DLT or {self._top(design)}."
+                "Titration is in force: cohorts of one, escalating after each until the first DLT "
+                f"or {self._top(design)}."
             )
         elif phase == FILLING and advice.current_level:
             yield (
-                f"Titration has ended, and this level is filled to {design.cohort_size} patients "
-                "before the usual rule takes over."
+                "Titration has ended, and this level is filled to "
+                f"{count(design.cohort_size, 'patient')} before the usual rule takes over."
             )
 
     def _top(self, design: TitrationSettings) -> str:

@@ -15,7 +15,7 @@ from app.dosing import step
 from app.dosing.arrays import Bools, Ints, Numbers
 from app.dosing.design import Design
 from app.dosing.simulation.accrual import DAY, follow_up_of
-from app.dosing.state import Followed, State
+from app.dosing.state import Cohort, Followed, State
 
 LONG_AGO = -(10**9)  # the hour of the outcome in an empty seat
 # Trials with nobody pending are quicker to decide apart, if there are this many.
@@ -31,8 +31,7 @@ class Treated(NamedTuple):
     dosed: Ints  # (seats, trials): the hour of the first dose
     ends: Ints  # that of the outcome
     toxic: Bools
-    backfill: bool = False
-    ends_titration: bool = False
+    real: Cohort | None = None  # if it is a real trial's, and so the same in every one
 
     def take(self, trials: Ints) -> Self:
         arrays = (values.take(trials, axis=-1) for values in self[:6])
@@ -58,9 +57,10 @@ class Course:
 
     @property
     def latest_ends(self) -> Ints:
-        """The hours of the outcomes in the last cohort, unless it is backfill."""
+        """The hours of the outcomes in the last cohort, if that sets the current level."""
         cohort = self._open[-1].cohort if self._open else None
-        return cohort.ends if cohort and not cohort.backfill else np.zeros(0, dtype=np.int32)
+        leads = cohort is not None and (cohort.real is None or cohort.real.leads)
+        return cohort.ends if cohort and leads else np.zeros(0, dtype=np.int32)
 
     def add(self, cohort: Treated) -> None:
         last = cohort.ends.max(axis=0, initial=LONG_AGO)
@@ -129,11 +129,15 @@ class Course:
     def _record(
         self, state: State, cohort: Treated, patients: Ints, dlts: Ints, **pending: Numbers
     ) -> State:
-        level: Ints | int = cohort.level
-        if cohort.backfill:  # real data, and so the same in every trial
-            level = int(cohort.level[0])
-        marks = {"backfill": cohort.backfill, "ends_titration": cohort.ends_titration}
-        return step.record(self.design, state, level, patients, dlts, **pending, **marks)  # type: ignore[arg-type]
+        design, real = self.design, cohort.real
+        if real is None:
+            return step.record(design, state, cohort.level, patients, dlts, **pending)  # type: ignore[arg-type]
+        if real.expansion:
+            return step.record_expansion(design, state, real, real.dlts)
+        marks = {
+            name: getattr(real, name) for name in ("backfill", "ends_titration", "not_evaluable")
+        }
+        return step.record(design, state, real.level, patients, dlts, **pending, **marks)  # type: ignore[arg-type]
 
 
 def _joined(first: State | None, second: State) -> State:

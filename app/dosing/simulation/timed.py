@@ -5,6 +5,7 @@ Whoever arrives during a wait is lost. All trials move together, a cohort at a t
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,8 +15,7 @@ from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation.recommend import recommend
-from app.dosing.rules import mtd
-from app.dosing.rules.max_patients import room
+from app.dosing.rules.backfill import room
 from app.dosing.rules.part_follow_up import must_fall
 from app.dosing.simulation.accrual import DAY, Arrivals, follow_up_of
 from app.dosing.simulation.course import LONG_AGO, Course, Treated
@@ -27,7 +27,7 @@ from app.dosing.state import Cohort, State
 def run_timed(design: Design, history: Sequence[Cohort], block: Block, arrivals: Arrivals) -> Run:
     """The design must have `follow_up`. Day 0 is the last date in the history, if there is one."""
     trials = _Trials(design, block, arrivals)
-    began = trials.resume([cohort for cohort in history if not cohort.expansion])
+    began = trials.resume(history)
     numbers, patients, dlts, stop, named, last = (
         np.concatenate(part, axis=-1) for part in zip(*trials.run(), strict=True)
     )
@@ -49,11 +49,11 @@ class _Trials:
 
     def resume(self, history: Sequence[Cohort]) -> int:
         """Take over a real trial's cohorts. Returns the day of its first dose."""
-        patients = [patient for cohort in history for patient in cohort.timelines]
+        patients = [patient for c in history if not c.expansion for patient in c.timelines]
         dates = [day for p in patients for day in (p.dosed_on, p.followed_to) if day]
         for cohort in history:
             self._take_over(cohort, max(dates, default=date.min))
-        if history:
+        if any(not cohort.expansion for cohort in history):
             self.arrival += 1
         # With complete outcomes a short cohort stands as it is, as it does without time.
         if self.design.follows_in_part and (advice := recommend(self.design, history)).open_places:
@@ -68,7 +68,7 @@ class _Trials:
             if (stopped := np.flatnonzero(stop)).size:
                 final = self.course.final.take(stopped)
                 distinct, places = final.merged()
-                named = mtd.select(self.design, distinct)[places]
+                named = step.named_mtd(self.design, distinct)[places]
                 last = self.course.last_outcome[stopped]
                 yield self.numbers[stopped], final.patients, final.dlts, stop[stopped], named, last
                 if not (going := np.flatnonzero(stop == 0)).size:
@@ -153,6 +153,10 @@ class _Trials:
             return DAY * (when - latest).days if when else 0
 
         everyone, window = np.ones(len(self.numbers), dtype=np.int16), self.rule.window_days
+        if cohort.expansion:  # only its halt matters, on the outcomes that are known
+            cohort = replace(
+                cohort, patients=cohort.patients + cohort.pending, pending=0, timelines=()
+            )
         hours = [hour(patient.dosed_on) for patient in cohort.timelines if patient.pending]
         hours += [0] * (cohort.pending - len(hours))
         dosed = np.array(hours, dtype=np.int32)[:, None] * everyone
@@ -163,8 +167,7 @@ class _Trials:
             self.not_before[cohort.level - 1] = min(doses) + DAY * (self.rule.sentinel_days or 0)
         ends, toxic = self._outcomes(level, dosed, np.ones(dosed.shape, dtype=bool), followed)
         dlts = cohort.dlts + toxic.sum(axis=0, dtype=np.int16)
-        marks = cohort.backfill, cohort.ends_titration
-        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, *marks))
+        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, cohort))
 
     def _outcomes(
         self, level: Ints, dosed: Ints, taken: Bools, followed: Floats | None = None

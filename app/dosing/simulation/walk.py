@@ -8,7 +8,6 @@ import numpy as np
 from app.dosing import step
 from app.dosing.arrays import Ints
 from app.dosing.design import Design
-from app.dosing.rules import mtd
 from app.dosing.state import Cohort
 
 
@@ -62,7 +61,7 @@ def walk(design: Design, history: Sequence[Cohort], population: Population) -> I
         if stopped.size:
             final = state.take(stopped)
             stops = decision.stop[stopped]
-            yield Endings(final.patients, final.dlts, stops, mtd.select(design, final))
+            yield Endings(final.patients, final.dlts, stops, step.named_mtd(design, final))
         if not going.size:
             return
         level, size = decision.level[going], decision.size[going]

@@ -15,7 +15,6 @@ from app.dosing.fields import DosingError
 from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
 from app.dosing.outcomes import format_outcomes
 from app.dosing.recommendation import glr_fields, next_step
-from app.dosing.rules import mtd
 from app.dosing.state import Cohort, State
 
 MAX_PATHWAYS = 10_000
@@ -53,7 +52,7 @@ def pathways(
 
     With `or_fewer`, a model that is slow to fit gets as many cohorts as there was time for.
     """
-    growth = _grown(design, [cohort for cohort in cohorts if not cohort.expansion], cohorts_ahead)
+    growth = _grown(design, cohorts, cohorts_ahead)
     reached = None
     try:
         with allowance(MAX_MODEL_SECONDS):
@@ -77,7 +76,8 @@ def _grown(design: Design, cohorts: Sequence[Cohort], cohorts_ahead: int) -> Ite
     root, leaves = tier[0], 1
     yield Pathways(cohorts_ahead=0, pathways=leaves, root=root)
     for depth in range(cohorts_ahead):
-        going = np.flatnonzero(decision.stop == 0)
+        # A later wait is for pending backfill, and no cohort follows it.
+        going = np.flatnonzero((decision.stop == 0) & ~(decision.wait & (depth > 0)))
         if not going.size:
             break
         if depth == 0 and (state.awaited[0] or decision.wait[0]):
@@ -112,23 +112,17 @@ def _check_limit(leaves: int, depth: int) -> None:
         raise DosingError("cohorts_ahead", f"That is over {MAX_PATHWAYS:,} pathways. {remedy}")
 
 
-def is_awaited(design: Design, cohort: Cohort) -> bool:
-    """Whether pathways begin with the outcomes of its pending patients."""
-    counts = not cohort.expansion and (design.follows_in_part or not cohort.backfill)
-    return cohort.pending > 0 and counts
-
-
 def _resolve_pending(
     design: Design, cohorts: Sequence[Cohort]
 ) -> tuple[Ints, State, list[tuple[str, int, int]]]:
-    """Replay the trial once for each way in which the awaited outcomes could fall."""
-    awaited = [cohort for cohort in cohorts if is_awaited(design, cohort)]
+    """Replay the trial once for each way in which the pending outcomes could fall."""
+    awaited = [cohort for cohort in cohorts if cohort.pending]
     _check_limit(math.prod(cohort.pending + 1 for cohort in awaited), 0)
     ways = list(product(*(range(cohort.pending + 1) for cohort in awaited)))
     parents = np.zeros(len(ways), dtype=np.intp)
     state, late_dlts = step.start(design).take(parents), iter(np.transpose(ways))
     for cohort in cohorts:
-        if is_awaited(design, cohort):
+        if cohort.pending:
             state = step.resolve(design, state, cohort, next(late_dlts))
         else:
             state = step.replay(design, [cohort], state)
@@ -149,7 +143,7 @@ def _resolve_pending(
 def _nodes(
     design: Design, state: State, decision: step.Decision, labels: list[tuple[str, int, int]]
 ) -> list[Pathway]:
-    mtds, highest_open = mtd.select(design, state).tolist(), state.highest_open.tolist()
+    mtds, highest_open = step.named_mtd(design, state).tolist(), state.highest_open.tolist()
     return [
         Pathway(
             **vars(next_step(design, state, decision, i)),

@@ -9,7 +9,7 @@ from app.dosing.fields import omitted_if_unset
 from app.dosing.likelihoods import binomial
 from app.dosing.methods.base import DEESCALATE, ESCALATE
 from app.dosing.methods.three_plus_three import ThreePlusThree
-from app.dosing.rules.decision_table import row_for, signal_on
+from app.dosing.rules.decision_table import binding_row, signal_on
 from app.dosing.tools.boundaries import bisect, interval_method
 
 
@@ -36,8 +36,10 @@ def effective_thresholds(design: Design, patients: list[int]) -> list[EvidenceRo
     up = bisect(lambda x: method.signal(design, n, x) != ESCALATE, 0 * n, n, False).last_false
     down = bisect(lambda x: method.signal(design, n, x) == DEESCALATE, 0 * n, n, False).first_true
     for place, size in enumerate(patients):
-        if row := row_for(design, size):
-            up[place], down[place] = max(row.limits[0], 0), min(row.limits[1], size)
+        if row := binding_row(design, size):
+            by_row = max(row.limits[0], 0), min(row.limits[1], size)
+            by_both = np.minimum(by_row, (up[place], down[place]))
+            up[place], down[place] = by_row if row.patients == size else by_both
 
     def threshold(dlts: Floats, signal: int) -> list[float | None]:
         log_k = np.minimum(signal * binomial.log_glr(n, dlts, design.target), 700)

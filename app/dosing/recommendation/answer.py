@@ -1,0 +1,132 @@
+"""Where the next patient may go: the ceiling, applied once to every place that a rule offers.
+
+The advice's fields, its headline, the pages and the verdict on a write are all views of this.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from app.dosing import step
+from app.dosing.advice import NextStep, Place, PlaceKind
+from app.dosing.design import Design
+from app.dosing.recommendation.next_step import halt, next_step
+from app.dosing.rules import Rule, mtd
+from app.dosing.rules.backfill import room
+from app.dosing.rules.base import Offer
+from app.dosing.rules.part_follow_up import must_fall
+from app.dosing.state import State
+from app.dosing.wording import listed
+
+_BELONGS: dict[PlaceKind, str] = {
+    "backfill": "backfill belongs at a tried level below the current one, during dose finding",
+    "expansion": "expansion belongs at a tried level, once the trial has stopped with an MTD",
+}
+
+
+class Ceiling(NamedTuple):
+    level: int  # 0 if nobody may be dosed
+    reason: str | None  # None if it is the design's highest level
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One trial's. Each part is worked out when it is first asked for."""
+
+    design: Design
+    history: Sequence[State]  # its states so far; the last alone will do, with briefer reasons
+    closed: bool = False
+    declared_mtd_level: int | None = None
+
+    @cached_property
+    def state(self) -> State:
+        return step.in_dose_finding(self.design, self.history[-1])
+
+    @cached_property
+    def turns(self) -> list[tuple[Rule[Any], step.Decision, step.Decision]]:
+        return list(step.turns(self.design, self.state))
+
+    @property
+    def decision(self) -> step.Decision:
+        return self.turns[-1][-1]
+
+    @cached_property
+    def by_rules(self) -> NextStep:
+        """The next step, had nobody closed the trial."""
+        return next_step(self.design, self.state, self.decision)
+
+    @property
+    def following(self) -> NextStep:
+        return halt("stop", "closed") if self.closed else self.by_rules
+
+    @cached_property
+    def ceiling(self) -> Ceiling:
+        design, level, lowest = self.design, self.design.levels, None
+        for rule, _, _ in self.turns:
+            allowed = rule.ceiling(design, self.history[-1])
+            if allowed is not None and allowed[0] < level:
+                level, lowest = int(allowed[0]), rule
+        if self.following.action == "stop":
+            named = self.declared_mtd_level or int(mtd.select(design, self.state)[0])
+            if not named and level:
+                return Ceiling(0, "The trial has stopped with no MTD.")
+            if named < level:
+                whose = ", as declared" if self.declared_mtd_level else ""
+                reason = f"Nobody may be dosed above the MTD, {design.label(named)}{whose}."
+                return Ceiling(named, reason)
+        return Ceiling(level, lowest.why_no_higher(design, self.history) if lowest else None)
+
+    @cached_property
+    def offers(self) -> list[Offer]:
+        design, state, following = self.design, self.history[-1], self.following
+        others = (o for rule, _, _ in self.turns for o in rule.offers(design, state, following))
+        return [*self._in_dose_finding(), *others]
+
+    def _in_dose_finding(self) -> Iterator[Offer]:
+        design, state, following = self.design, self.state, self.following
+        if following.next_level:
+            yield Offer("cohort", following.next_level, following.next_cohort_size)
+        patients = state.open_places and min(state.open_places, int(room(design, state)[0]))
+        if patients > 0 and following.action != "stop" and not self.is_to_be_left:
+            yield Offer("open_place", int(state.current[0]), patients)
+
+    @property
+    def is_to_be_left(self) -> bool:
+        """Whether the dose must fall from the current level, whatever is still pending."""
+        design, state = self.design, self.state
+        if state.followed is None:
+            return bool(self.decision.level[0] < state.current[0])
+        at_best = step.decide(design, state.all_free())
+        return bool(at_best.level[0] < state.current[0] or must_fall(design, state)[0])
+
+    @cached_property
+    def places(self) -> list[Place]:
+        return [
+            Place(
+                kind=offer.kind,
+                level=offer.level,
+                dose=self.design.dose(offer.level),
+                label=self.design.dose_label(offer.level),
+                patients=offer.patients,
+                not_before=None,
+            )
+            for offer in self.offers
+            if offer.listed and self._is_open(offer)
+        ]
+
+    def _is_open(self, offer: Offer) -> bool:
+        return offer.level <= self.ceiling.level and not offer.closed_because
+
+    def refusal(self, kind: PlaceKind, level: int) -> str | None:
+        """Why there is no such place, or None if there is. Empty if the advice says it all."""
+        offer = next((o for o in self.offers if (o.kind, o.level) == (kind, level)), None)
+        if offer and self._is_open(offer):
+            return None
+        if level > self.ceiling.level:
+            return self.ceiling.reason or ""
+        if kind not in _BELONGS:
+            return ""
+        cause = offer.closed_because if offer else f"It has no place: {_BELONGS[kind]}."
+        others = [self.design.label(place.level) for place in self.places if place.kind == kind]
+        return f"{cause} Open to {kind}: {listed(others)}." if others else cause

@@ -1,0 +1,31 @@
+"""The next level is kept between the lowest and the ceiling, whatever set that."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.state import State
+
+
+class Ceiling(Rule[RuleSettings]):
+    def decide(self, design: RuleSettings, state: State, decision: Decision) -> Decision:
+        return decision._replace(level=np.maximum(np.minimum(decision.level, decision.ceiling), 1))
+
+    def explain(self, design: RuleSettings, turn: Turn) -> Iterator[str]:
+        advice, state = turn.advice, turn.state
+        at_ceiling = advice.next_level == advice.highest_allowed_level
+        if turn.moved and turn.before.level[0] < 1:
+            yield "This is the lowest level, so the dose cannot fall, and it is not eliminated."
+        elif turn.moved or (at_ceiling and state.current[0] > state.highest_open[0]):
+            yield advice.highest_allowed_reason or (
+                "This is the highest level, so the dose cannot be escalated."
+            )
+
+    def protocol(self, design: RuleSettings) -> Iterator[tuple[Heading, str]]:
+        yield (
+            "Dose transitions",
+            "Escalation never skips a level, and never enters one that overdose control has "
+            "closed. At the highest open level, a decision to escalate keeps the dose. At the "
+            "lowest level, so does a decision to de-escalate, unless that level is closed.",
+        )
