@@ -25,6 +25,7 @@ RECORDER_WRITES = {
     "record_cohort",
     "correct_cohort",
     "add_subject",
+    "change_subject",
     "void_cohort",
     "import_file",
     "move_cohort",
