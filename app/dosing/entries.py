@@ -171,7 +171,8 @@ def as_cohort(level: int, cohort: Reported, patients: int, dlts: int, pending: i
     )
     marks = cohort.backfill, cohort.expansion, cohort.ends_titration
     not_evaluable = sum(subject.outcome == "not_evaluable" for subject in subjects)
-    return Cohort(level, patients, dlts, pending, *marks, timelines, not_evaluable)
+    responses = sum(subject.response == "yes" for subject in subjects)
+    return Cohort(level, patients, dlts, pending, *marks, timelines, not_evaluable, responses)
 
 
 def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:

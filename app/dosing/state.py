@@ -34,6 +34,7 @@ class Cohort:
     # Of the patients who are pending or have a date. The others need none.
     timelines: tuple[Timeline, ...] = ()
     not_evaluable: int = 0
+    responses: int = 0  # patients whose response is yes
 
     @property
     def leads(self) -> bool:

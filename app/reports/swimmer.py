@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 MOST_NAMED = 60
 _ROW_INCHES = 0.16
 
-_UNDATED_DLT: dict[str, Any] = {"label": "DLT, date unknown", "marker": "$?$", "color": RED}
-
 
 class Patient(NamedTuple):
     subject: Subject
@@ -73,9 +71,9 @@ def swimmer_plot(axes: Axes, trial: Trial, dated: list[Patient]) -> None:
         ends, label = firsts + rule.window_days, f"{rule.window_days}-day window"
         axes.hlines(rows, firsts, ends, color="#cfd6dd", linewidth=8 * scale, label=label)
     axes.hlines(rows, firsts, lasts, color=BLUE, linewidth=3 * scale, label="free of DLT")
-    for mark, style in (PATIENTS | {"undated": _UNDATED_DLT}).items():
+    for mark, style in (PATIENTS | {"undated": _question_mark()}).items():
         if (theirs := np.array([patient.mark == mark for patient in dated])).any():
-            size = 6.5 if mark in ("no_dlt", "pending") else 8
+            size = 6.5 if mark in ("no_dlt", "pending") else 10 if mark == "undated" else 8
             size *= max(scale, 0.25 if mark == "no_dlt" else 0.6)
             axes.plot(lasts[theirs], rows[theirs], linestyle="", markersize=size, **style)
     if day := trial.recommendation.could_end_on:
@@ -90,6 +88,13 @@ def swimmer_plot(axes: Axes, trial: Trial, dated: list[Patient]) -> None:
     axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
     axes.tick_params(axis="x", labelsize=8.5)
     axes.grid(axis="x")
+
+
+def _question_mark() -> dict[str, Any]:
+    glyph = import_module("matplotlib.textpath").TextPath((0, 0), "?")
+    middle = glyph.get_extents().get_points().mean(axis=0)
+    centred = import_module("matplotlib.path").Path(glyph.vertices - middle, glyph.codes)
+    return {"label": "DLT, date unknown", "marker": centred, "color": RED, "markeredgewidth": 0.6}
 
 
 def _name_rows(axes: Axes, trial: Trial, dated: list[Patient]) -> None:

@@ -34,7 +34,7 @@ def _difference(design: Design, advice: Recommendation, declared_level: int) -> 
     level = advice.levels[declared_level - 1]
     fault = "eliminated, and " if level.eliminated else "" if level.patients else "untried, and "
     computed = design.label(advice.mtd.level) if advice.mtd.level else "the rules find none"
-    there = f" At the declared level, {had_dlts(level.dlts, level.patients)}."
+    there = f" At the declared level, {had_dlts(level.dlts, level.patients, level.pending)}."
     return (
         f"The declared MTD, {design.label(declared_level)}, is {fault}not the computed one: "
         f"{computed}.{there if level.patients else ''}"

@@ -94,7 +94,7 @@ def test_pending_backfill_is_a_warning_not_a_wait():
 def test_escalating_after_toxic_backfill_is_a_warning():
     history = [Cohort(1, 6, 0), Cohort(2, 6, 0), Cohort(1, 3, 2, backfill=True)]
     [warning] = recommend(Design(**DESIGN), history).warnings
-    assert "2 of 3 in backfill at level 1" in warning.message
+    assert "backfill at level 1 (10 mg) is above the target: 2 of 3" in warning.message
 
 
 def test_a_wait_counts_only_those_awaited_and_says_when_a_stop_leaves_no_mtd():

@@ -71,6 +71,15 @@ def test_the_protocol_has_the_rules_and_the_figures_of_the_design_named(worker, 
     refused(worker.http.get(f"{path(timed)}/protocol?design=boin"), 404, '"3+3", "iso"')
 
 
+def test_the_protocol_says_when_it_scores_a_design_by_another_mtd_than_its_own(worker, timed):
+    boin = AT_30 | {"method": "boin", "mtd_rule": "boin"}
+    job = worker.simulate(designs=[boin], scenarios=[NEAR_MISS], trials=20)
+    assert Page(worker.http.get(f"{path(job)}/protocol")).has_in_order(
+        '"true_mtd": "closest"', "not the design's own definition", "would be level 3 (40 mg)"
+    )
+    assert "own definition" not in Page(worker.http.get(f"{path(timed)}/protocol")).text
+
+
 def test_a_search_draws_each_frontier_with_the_other_designs_and_the_choice(worker):
     job = worker.simulate(
         designs=[AT_30, AT_30 | {"method": "boin"}],

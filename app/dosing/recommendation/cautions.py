@@ -10,7 +10,7 @@ from app.dosing.recommendation.design_warnings import out_of_reach
 from app.dosing.rules.mtd_warnings import probable_toxicity
 from app.dosing.rules.sentinel import gap_days
 from app.dosing.state import Cohort, State
-from app.dosing.wording import count, percent_beside, sentence_case
+from app.dosing.wording import count, had_dlts, percent_beside, sentence_case
 
 _OFFERED = {
     "cohort": "the level advised",
@@ -73,8 +73,8 @@ def _escalation(
             )
             yield (
                 "escalation_after_toxic_cohort",
-                f"The advice is to escalate, though {cohort.dlts} of {cohort.patients} in {where} "
-                "had a DLT, a rate above the target.",
+                f"The advice is to escalate, though the DLT rate in {where} is above the target: "
+                f"{had_dlts(cohort.dlts, cohort.patients, cohort.pending)}.",
             )
     last = latest[0]
     rate = advice.levels[last.level - 1].isotonic_rate or 0
