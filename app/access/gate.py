@@ -5,11 +5,10 @@ import ipaddress
 import re
 
 from fastapi import Request
-from fastapi.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.access.keys import any_key_was_made, find_caller
-from app.access.roles import LOCAL, Caller
+from app.access.keys import find_caller, local_caller
+from app.access.roles import Caller
 from app.platform.database import Database
 from app.platform.errors import ServiceError, UnauthenticatedError
 from app.platform.problems import problem_for
@@ -54,22 +53,16 @@ class Gate:
         await self.app(scope, receive, send)
 
     async def _admit(self, request: Request, is_page: bool) -> Caller:
-        # A SQLite read waits for no writer, and takes less time than the hand-over to a thread.
-        if self.db.is_sqlite:
-            return self._identify(request, is_page)
-        return await run_in_threadpool(self._identify, request, is_page)
-
-    def _identify(self, request: Request, is_page: bool) -> Caller:
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")
         if not scheme:
-            if _is_local(request) and not any_key_was_made(self.db):
-                return LOCAL
+            if _is_local(request) and (caller := await local_caller(self.db)):
+                return caller
             raise UnauthenticatedError(f"This request needs a key. {_HOW}")
         if scheme.lower() == "basic" and is_page:
             secret = _password(secret)
         elif scheme.lower() != "bearer":
             raise UnauthenticatedError(f"Only pages take a key as a Basic password. {_HOW}")
-        caller = find_caller(self.db, secret.strip())
+        caller = await find_caller(self.db, secret.strip())
         if caller is None:
             raise UnauthenticatedError(f"This key is unknown or revoked. {_HOW}")
         return caller
