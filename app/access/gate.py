@@ -18,7 +18,8 @@ DOCS_ASSETS = "/docs-assets"
 _PUBLIC = re.compile(rf"/(healthz|readyz|docs|openapi\.json)|{DOCS_ASSETS}/[\w.-]+")
 # A browser sends a Basic password by itself, even for another site's form: so, for pages only.
 _PAGE = re.compile(
-    r"GET (/?|/design|/v1/(trials|simulations)/[^/]+/(report|protocol))|POST /v1/designs/report"
+    r"GET (/?|/design|/v1/(trials|studies|simulations)/[^/]+/(report|protocol))"
+    r"|POST /v1/designs/report"
 )
 _FORWARDING = re.compile(
     r"via|.*forwarded.*|.*(real|client|connecting)-ip|x-(original|envoy)-.*|cf-.*|cdn-loop"

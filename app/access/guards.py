@@ -60,7 +60,9 @@ def _writer(role: Role) -> Callable[..., Coroutine[Any, Any, Write]]:
                 [request.method, route_path(request.scope), sorted(query), body], sort_keys=True
             )
             fingerprint = hashlib.sha256(asked.encode()).hexdigest()
-        return Write(caller.name, caller.key_id, idempotency_key, fingerprint, if_match)
+        return Write(
+            caller.name, caller.key_id, idempotency_key, fingerprint, if_match, caller.trials
+        )
 
     return write
 

@@ -1,7 +1,7 @@
 """Writes that are safe to send again: Idempotency-Key, and the reply that it replays."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
@@ -37,6 +37,7 @@ class Write:
     idempotency_key: str | None = None
     fingerprint: str = ""
     if_match: str | None = None
+    trials: Sequence[str] | None = None  # those that the key is limited to
 
     @property
     def key_id(self) -> str:
