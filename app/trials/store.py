@@ -53,6 +53,12 @@ _IMPORTS = (
     .where(audit_events.c.trial_id == _ID, audit_events.c.type == "file_imported")
     .order_by("version")
 )
+_LAYOUTS = (
+    sa.select(audit_events.c.type, audit_events.c.after)
+    .where(audit_events.c.trial_id == _ID)
+    .where(audit_events.c.type.in_(("layout_saved", "layout_deleted")))
+    .order_by("version")
+)
 _UPDATE_TRIAL = trials.update().where(trials.c.id == _ID)
 _UPDATE_COHORT = cohorts.update().where(
     cohorts.c.trial_id == _ID, cohorts.c.number == sa.bindparam("cohort")
@@ -112,7 +118,17 @@ def load(
             RecordedCohort(**c) for before in befores for c in before.get("cohorts", [before])
         ]
         trial.files = [after["file"] for after in connection.scalars(_IMPORTS, {"trial": trial_id})]
+        trial.layouts = load_layouts(connection, trial_id)
     return marked(trial) if trial.may_be_outdated else trial
+
+
+def load_layouts(connection: sa.Connection, trial_id: str) -> dict[str, dict[str, Any]]:
+    layouts = {}
+    for kind, after in connection.execute(_LAYOUTS, {"trial": trial_id}):
+        layouts[after["layout"]["name"]] = after["layout"]
+        if kind == "layout_deleted":
+            del layouts[after["layout"]["name"]]
+    return layouts
 
 
 def load_as_stored(connection: sa.Connection, trial_id: str) -> _Advised:
@@ -159,7 +175,7 @@ def save(
         actor=write.actor,
         key_id=write.key_id,
         reason=change.reason,
-        before=_audited(before, change),
+        before=change.replaced or _audited(before, change),
         after=(_audited(after, change) or {}) | change.source,
         recommendation=after.recommendation.model_dump(mode="json"),
         previous_hash=before.audit_hash if before else None,

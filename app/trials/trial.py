@@ -9,8 +9,9 @@ from pydantic import Field
 
 from app.dosing import Cohort, Recommendation
 from app.dosing.advice import NextStep, Notice
-from app.dosing.entries import as_cohort
+from app.dosing.entries import DLT_DETAILS, as_cohort
 from app.platform.errors import ConflictError, NotFoundError
+from app.trials.content import only_responses_differ
 from app.trials.schemas import EventType, RecordedCohort, SettingChange, Status, TrialDetail
 
 
@@ -20,6 +21,8 @@ class Trial(TrialDetail):
     past: list[RecordedCohort] = Field(default_factory=list)
     # What each import's event says of its file, oldest first. Loaded with `past`.
     files: list[dict[str, Any]] = Field(default_factory=list)
+    # By name, each saved layout as its event gives it. Loaded with `past`.
+    layouts: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @property
     def ordered(self) -> list[RecordedCohort]:
@@ -52,15 +55,18 @@ class Trial(TrialDetail):
         return self.cohorts[cohort.number - 1] if cohort.number <= len(self.cohorts) else None
 
     def check_open(self, changed: Sequence[RecordedCohort] = ()) -> None:
-        """Closing ends dose finding. An expansion goes on, at the MTD that it declares."""
+        """Closing ends dose finding. An expansion goes on, and responses still come in."""
         if self.status != "closed":
             return
-        if changed and all(
-            new.expansion and (self.stored(new) or new).expansion for new in changed
-        ):
+        if changed and all(map(self._outlasts_closing, changed)):
             return
         detail = f"Trial {self.id} is closed, and takes only expansion cohorts. Reopen it first."
         raise ConflictError(detail, code="trial-closed")
+
+    def _outlasts_closing(self, new: RecordedCohort) -> bool:
+        old = self.stored(new)
+        is_expansion = new.expansion and (old or new).expansion
+        return is_expansion or bool(old and old != new and only_responses_differ(old, new))
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class Change:
     fields: dict[str, Any] = field(default_factory=dict)
     # More for the event's `after`, such as an imported file's hash.
     source: dict[str, Any] = field(default_factory=dict)
+    replaced: dict[str, Any] = field(default_factory=dict)  # and for its `before`
     warnings: Sequence[Notice] = ()
     settings: list[SettingChange] | None = None  # for an amendment's reply
     is_retry: bool = False
@@ -133,6 +140,15 @@ def subject_changes(old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
                 yield f"subject {name} changes from {was.outcome} to {now.outcome}"
             yield from _date_change(name, "dosed on", was.dosed_on, now.dosed_on)
             yield from _date_change(name, "followed to", was.followed_to, now.followed_to)
+            for detail in *DLT_DETAILS, "response":
+                yield from _detail_change(name, detail, getattr(was, detail), getattr(now, detail))
+
+
+def _detail_change(name: str, detail: str, was: object, now: object) -> Iterator[str]:
+    if was and not now:
+        yield f"subject {name} no longer has the {detail} {was}"
+    elif was != now:
+        yield f"subject {name} has the {detail} {now}" + (f" (it was {was})" if was else "")
 
 
 def _date_change(name: str, words: str, was: date | None, now: date | None) -> Iterator[str]:
