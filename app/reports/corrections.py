@@ -5,7 +5,7 @@ from typing import Any
 from app.dosing import wording
 from app.reports.words import lone_level
 from app.trials.schemas import AuditEvent, RecordedCohort
-from app.trials.settings import setting_changes
+from app.trials.settings import setting_changes, study_change
 from app.trials.settings import setting_text as setting_text
 from app.trials.trial import subject_changes
 
@@ -40,12 +40,22 @@ def correction_text(event: AuditEvent) -> str | None:
             return f"By import. {' '.join(changes)}"
         case "design_amended":
             settings = setting_changes(before["design"], after["design"])
+            if "study" in after:
+                settings.append(study_change(before["study"], after["study"]))
             if not settings:
                 return "Design sent again as it was, for new advice."
             return f"Design amended: {'; '.join(setting.text for setting in settings)}."
+        case "study_changed":
+            return _study_move(before["study"], after["study"])
         case "trial_closed" | "trial_reopened":
             return f"{event_text(event)}."
     return None
+
+
+def _study_move(was: str | None, now: str | None) -> str:
+    if was and now:
+        return f"Moved from study {was} to study {now}."
+    return f"Joined study {now}." if now else f"Left study {was}."
 
 
 def _pairs(

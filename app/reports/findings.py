@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from app.dosing import Cohort, Design, Recommendation, step
 from app.dosing.advice import Notice, PlaceKind
+from app.dosing.recommendation import step_text
 from app.dosing.rules import mtd
 from app.dosing.rules.mtd_warnings import MTD_CODES
 from app.dosing.state import State
-from app.dosing.wording import count
+from app.dosing.wording import count, sentence_case
 from app.reports.model_charts import Model, model_of
 from app.reports.outlook import Outlook, outlook
 
@@ -38,6 +39,19 @@ class Findings:
         if advice.mtd.rule == "boin" and all(row.mtd_estimate is None for row in advice.levels):
             mtd.add_estimates(self.design, self.state, advice)
         return advice
+
+    @property
+    def headline(self) -> str:
+        """Releases before 1.2.0 issued none."""
+        advice = self.advice
+        if advice.headline:
+            return advice.headline
+        closed = advice.stop_reason == "closed"
+        return "The trial is closed" if closed else sentence_case(step_text(self.design, advice))
+
+    @property
+    def reasons(self) -> str:
+        return self.advice.explanation.removeprefix(self.advice.headline or "").strip()
 
     @property
     def dose_warnings(self) -> list[Notice]:

@@ -1,8 +1,7 @@
 """What goes on each page."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
-from app import __version__
 from app.dosing import Design, recommend
 from app.dosing.advice import Notice
 from app.reports import comparison, design_form, frontier, swimmer, trial_charts
@@ -11,37 +10,37 @@ from app.reports.findings import Findings
 from app.reports.opening import opening_command
 from app.reports.rendering import render as render
 from app.reports.rule_tables import Rules
+from app.reports.trial_view import TrialView
 from app.simulations.schemas import Simulation
-from app.trials.closure import closing_warnings
-from app.trials.outdated import advice_today
 from app.trials.schemas import AuditEvent
-from app.trials.trial import Trial, history
+from app.trials.trial import Trial
 
 
-def trial_page(trial: Trial, events: list[AuditEvent], latest: int | None = None) -> str:
-    """`latest` is the trial's present version, if this may be an earlier one."""
-    design, closed = trial.design, trial.status == "closed"
-    advice = trial.recommendation.model_copy(update={"stopped_by": trial.stopped_by})
-    findings = Findings(design, history(trial.cohorts), advice)
+def trial_page(
+    trial: Trial, events: list[AuditEvent], latest: int | None = None, shared: Sequence[Notice] = ()
+) -> str:
+    """`latest` is the trial's present version, if this may be an earlier one.
+
+    `shared` warns of its subjects who are now in another arm too.
+    """
     superseded_by = latest if latest and latest > trial.version else None
-    if not superseded_by and events[-1].software_version != __version__:
-        findings = _brought_up_to_date(trial, findings)
-    log_glrs, patients = trial_charts.log_glrs(trial), swimmer.patients(trial)
-    dated = [patient for patient in patients if patient.subject.dosed_on]
+    design, view = trial.design, TrialView(trial, in_force=not superseded_by)
+    log_glrs = trial_charts.log_glrs(trial)
+    dated = [patient for patient in view.patients if patient.subject.dosed_on]
     return render(
         "trial",
         trial=trial,
         design=design,
-        findings=findings,
-        advice=findings.advice,
+        view=view,
+        findings=view.findings,
+        advice=view.findings.advice,
         rules=Rules(design),
         superseded_by=superseded_by,
-        closing_warnings=closing_warnings(trial, trial.declared_mtd_level) if closed else [],
-        dlts=[patient for patient in patients if patient.subject.outcome == "dlt"],
+        shared=() if superseded_by else shared,
         patients_chart=trial_charts.patients_by_dose(trial) if trial.counted else None,
         swimmer_plot=swimmer.swimmer_plot(trial, dated) if dated else None,
         undated=sum(len(trial_charts.outcomes(cohort)) for cohort in trial.counted) - len(dated),
-        pending=[patient for patient in patients if patient.subject.outcome == "pending"],
+        pending=[patient for patient in view.patients if patient.subject.outcome == "pending"],
         glr_chart=trial_charts.glr_by_cohort(design, log_glrs) if log_glrs else None,
         log_glrs=log_glrs,
         corrections=[(event, text) for event in events if (text := correction_text(event))],
@@ -49,20 +48,10 @@ def trial_page(trial: Trial, events: list[AuditEvent], latest: int | None = None
     )
 
 
-def _brought_up_to_date(trial: Trial, findings: Findings) -> Findings:
-    """An earlier release's advice that is still in force gets today's places and warnings."""
-    issued = findings.issued
-    if issued.outdated:
-        return findings
-    today = advice_today(trial)
-    known = {notice.code for notice in issued.warnings}
-    later = [
-        Notice(code=notice.code, message=f"{notice.message} (Added by glrdose {__version__}.)")
-        for notice in today.warnings
-        if notice.code not in known
-    ]
-    added = {"warnings": later + issued.warnings, "places": today.places}
-    return replace(findings, issued=issued.model_copy(update=added))
+def study_page(study: str, arms: list[Trial], shared: list[Notice], *, is_limited: bool) -> str:
+    """`is_limited` is of the key, and says nothing of whether an arm is hidden."""
+    views = [TrialView(trial) for trial in arms]
+    return render("study", study=study, arms=views, shared=shared, is_limited=is_limited)
 
 
 def design_page(design: Design) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Query, Request, Response
+from fastapi import Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from app.access.guards import SimulationId, TrialId, Viewer
@@ -20,6 +20,7 @@ from app.trials import service as trials
 router = api_router("", "Pages")
 router.default_response_class = HTMLResponse
 
+StudyId = Annotated[str, Path(description="The `study` of its arms.", examples=["ABC"])]
 Cursor = Annotated[str | None, Query(max_length=100, description="Where that list goes on from.")]
 
 
@@ -68,7 +69,7 @@ def get_design_form(request: Request, caller: Viewer) -> Response:
 def get_trial_report(
     trial_id: TrialId,
     db: Db,
-    _: Viewer,
+    caller: Viewer,
     version: Annotated[
         int | None, Query(ge=1, le=10**9, description="An earlier version, as it stood then.")
     ] = None,
@@ -76,7 +77,17 @@ def get_trial_report(
     """The trial for a dose-escalation committee: the advice, the data and what could come next."""
     trial, events = trials.read_with_events(db, trial_id, version)
     latest = trials.read_detail(db, trial_id).version if version else None
-    return HTMLResponse(pages.trial_page(trial, events, latest))
+    shared = trials.read_shared_subjects(db, caller, trial)
+    return HTMLResponse(pages.trial_page(trial, events, latest, shared))
+
+
+@router.get("/v1/studies/{study_id}/report", responses=documented(404))
+@REPORTS
+def get_study_report(study_id: StudyId, db: Db, caller: Viewer) -> Response:
+    """The arms that the key may see, side by side: each one's advice, counts, DLTs and warnings."""
+    arms, shared = trials.read_study(db, caller, study_id)
+    page = pages.study_page(study_id, arms, shared, is_limited=caller.trials is not None)
+    return HTMLResponse(page)
 
 
 @router.post("/v1/designs/report", responses=documented(413))

@@ -1,6 +1,7 @@
-"""Amending a trial's design. Every cohort keeps the dose that it was given."""
+"""Amending a trial's design or study. Every cohort keeps the dose that it was given."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
@@ -13,13 +14,13 @@ from app.dosing.recommendation import design_warnings
 from app.dosing.wording import sentence_case
 from app.platform.errors import InvalidError
 from app.trials.patches import patched
-from app.trials.schemas import Justification, RecordedCohort
-from app.trials.settings import Settings, defaults_kept, removed, setting_changes
+from app.trials.schemas import Code, Justification, RecordedCohort
+from app.trials.settings import Settings, defaults_kept, removed, setting_changes, study_change
 from app.trials.trial import Change, Trial, history
 
 
 class Amendment(Justification):
-    """Give `set`, or else `design`."""
+    """Give `set`, or else `design`. `study` may come with either, or alone."""
 
     model_config = example(
         set={"doses": [10, 20, 30, 40, 80], "max_patients": 30},
@@ -34,6 +35,9 @@ class Amendment(Justification):
     design: Design | None = Field(
         None, description="The whole design: what is left out takes its default."
     )
+    study: Code | None = Field(
+        None, description="The study to join or move to. Null leaves it. Left out, it is kept."
+    )
     # `design` as it was sent, before its defaults were filled in.
     _sent: Settings = PrivateAttr(default_factory=dict)
 
@@ -41,15 +45,33 @@ class Amendment(Justification):
     @classmethod
     def _one_way(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         amendment = validate(given)
-        if (amendment.set is None) == (amendment.design is None):
+        ways = (amendment.set is not None) + (amendment.design is not None)
+        if ways == 2 or not (ways or "study" in amendment.model_fields_set):
             message = "Give either `set`, with the settings to change, or the whole `design`."
             raise invalid("design" if amendment.set is None else "set", message)
+        if "study" in (amendment.set or ()):
+            raise invalid("set/study", "`study` is no setting of the design: give it beside `set`.")
         if isinstance(given, dict) and isinstance(given.get("design"), dict):
             amendment._sent = given["design"]
         return amendment
 
 
 def amend(trial: Trial, amendment: Amendment) -> Change:
+    """A closed trial may still change its study, which decides nothing."""
+    is_of_design = amendment.set is not None or amendment.design is not None
+    change = _redesigned(trial, amendment) if is_of_design else Change(settings=[])
+    if "study" not in amendment.model_fields_set or amendment.study == trial.study:
+        return change
+    return replace(
+        change,
+        type=change.type or "study_changed",
+        reason=amendment.reason,
+        fields=change.fields | {"study": amendment.study},
+        settings=[*(change.settings or ()), study_change(trial.study, amendment.study)],
+    )
+
+
+def _redesigned(trial: Trial, amendment: Amendment) -> Change:
     trial.check_open()
     old, patch = trial.design.model_dump(mode="json"), amendment.set or {}
     if new := amendment.design:

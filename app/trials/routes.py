@@ -41,9 +41,14 @@ def create_trial(body: schemas.NewTrial, db: Db, write: StatisticianWrite, who: 
 
 @router.get("", response_model=Page[schemas.TrialSummary])
 @LISTS
-def list_trials(db: Db, paging: Paged, caller: Viewer) -> Response:
+def list_trials(
+    db: Db,
+    paging: Paged,
+    caller: Viewer,
+    study: Annotated[schemas.Code | None, Query(description="Only the arms of this study.")] = None,
+) -> Response:
     """The trials that the key may see, in order of id, each with its next step."""
-    return show(service.list_trials(db, caller, paging))
+    return show(service.list_trials(db, caller, paging, study))
 
 
 @router.get("/{trial_id}", response_model=schemas.TrialDetail, responses=READ)
@@ -208,7 +213,7 @@ def amend_trial(
     """Change some of the design's settings with `set`, or replace it whole, and replay the trial.
 
     Cohorts keep their amounts, or else their labels, as levels renumber. `changes` lists each
-    setting that is now different.
+    setting that is now different. `study` joins, moves or leaves a study, even once it is closed.
     """
     rule = partial(amendments.amend, amendment=body)
     return send(change_trial(db, write, trial_id, rule, trial_reply))

@@ -21,6 +21,7 @@ from app.dosing.fields import (
 )
 
 TRIAL_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+Code = Annotated[str, StringConstraints(pattern=TRIAL_ID_PATTERN)]
 Status = Literal["active", "stopped", "closed"]
 EventType = Literal[
     "trial_created",
@@ -34,6 +35,7 @@ EventType = Literal[
     "layout_saved",
     "layout_deleted",
     "design_amended",
+    "study_changed",
     "trial_closed",
     "trial_reopened",
 ]
@@ -41,12 +43,17 @@ EXAMPLE_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "do
 
 
 class NewTrial(Input):
-    model_config = example(id="ABC-101", title="First-in-human study of ABC", design=EXAMPLE_DESIGN)
+    model_config = example(
+        id="ABC-101", title="First-in-human study of ABC", study="ABC", design=EXAMPLE_DESIGN
+    )
 
-    id: Annotated[str, StringConstraints(pattern=TRIAL_ID_PATTERN)] | None = Field(
+    id: Code | None = Field(
         None, description="The protocol code: letters, digits, '.', '_' and '-'. Made up if absent."
     )
     title: Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)] | None = None
+    study: Code | None = Field(
+        None, description="The study that it is an arm of, written as an id."
+    )
     design: Design
 
 
@@ -169,6 +176,7 @@ class SettingChange(BaseModel):
 class TrialSummary(BaseModel):
     id: str
     title: str | None
+    study: str | None = omitted_if_unset("The study that it is an arm of.")
     design: Design
     status: Status = Field(description="stopped: by the design's rules. closed: by a person.")
     declared_mtd_level: int | None

@@ -18,12 +18,14 @@ from app.platform.database import Database, lock, now
 from app.platform.errors import (
     ConflictError,
     ForbiddenError,
+    InvalidError,
+    NotFoundError,
     ServiceError,
     StaleError,
 )
 from app.platform.paging import Page, Paging, fetch_page
 from app.platform.writes import Reply, Write, commit_once
-from app.trials import store
+from app.trials import store, studies
 from app.trials.consequences import check_nothing_reopens, consequences
 from app.trials.dates import check_dates
 from app.trials.outdated import advice_today, marked
@@ -40,6 +42,7 @@ from app.trials.tables import audit_events, cohorts, trials
 from app.trials.trail import rebuild
 from app.trials.trial import Change, Trial, advice_fields, status_under, with_cohorts
 
+MOST_ARMS = 100
 Rule = Callable[[Trial], Change]
 Answer = Callable[[Trial, Change, list[Notice]], Reply]
 
@@ -57,6 +60,8 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
             raise ConflictError(detail, code="trial-id-taken")
         warnings = [*_lookalikes(connection, caller, trial_id), *design_warnings(new.design)]
         fields: dict[str, Any] = {"id": trial_id, "title": new.title, "design": new.design}
+        if new.study:
+            fields["study"] = new.study
         created_at = now()
         trial = Trial(
             **fields,
@@ -69,6 +74,7 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
             updated_at=created_at,
             cohorts=[],
         )
+        warnings += studies.study_warnings(connection, None, trial, caller.trials)
         change = Change("trial_created", fields=fields)
         return trial_reply(store.save(connection, None, trial, change, write), change, warnings)
 
@@ -98,6 +104,7 @@ def change_trial(
         change = _checked(write, before, rule)
         after, warnings = _applied(before, change)
         if change.type:
+            warnings += studies.study_warnings(connection, before, after, write.trials)
             after = store.save(connection, before, after, change, write)
         return answer(after, change, warnings)
 
@@ -136,6 +143,11 @@ def rehearse(
         before = store.load(connection, trial_id, past=past)
     change = _checked(write, before, rule)
     after, warnings = _applied(before, change)
+    if after.study:
+        with db.read() as connection:
+            warnings += studies.study_warnings(
+                connection, before, after, write.trials, writing=False
+            )
     return answer(after.model_copy(update={"version": before.version}), change, warnings)
 
 
@@ -222,9 +234,35 @@ def read_issued(db: Database, trial_id: str, version: int | None) -> tuple[dict[
     return advice, version
 
 
-def list_trials(db: Database, caller: Caller, paging: Paging) -> Page[TrialSummary]:
+def list_trials(
+    db: Database, caller: Caller, paging: Paging, study: str | None = None
+) -> Page[TrialSummary]:
     with db.read() as connection:
-        return store.load_page(connection, caller.trials, paging)
+        return store.load_page(connection, studies.among(study, caller.trials), paging)
+
+
+def read_study(db: Database, caller: Caller, study: str) -> tuple[list[Trial], list[Notice]]:
+    """The arms that the key may see, at one moment, and the subjects that they share."""
+    with db.read() as connection:
+        if not (ids := studies.arm_ids(connection, study, caller.trials)):
+            # The same words whether its arms are absent or hidden.
+            raise NotFoundError(f"There is no study {study[:64]}. GET /v1/trials names each one's.")
+        if len(ids) > MOST_ARMS:
+            raise InvalidError(
+                f"Study {study} has {len(ids)} arms, and a page shows {MOST_ARMS} at most. "
+                f"GET /v1/trials?study={study} lists them all, each with its headline.",
+                code="too-much-work",
+            )
+        arms = [store.load(connection, trial_id) for trial_id in ids]
+        return arms, studies.shared_subjects(connection, study, caller.trials)
+
+
+def read_shared_subjects(db: Database, caller: Caller, trial: Trial) -> list[Notice]:
+    """A warning for each of the trial's subjects who is in another arm that the key may see."""
+    if trial.study is None:
+        return []
+    with db.read() as connection:
+        return studies.shared_subjects(connection, trial.study, caller.trials, trial.id)
 
 
 def list_cohorts(db: Database, trial_id: str, paging: Paging) -> tuple[Page[RecordedCohort], int]:

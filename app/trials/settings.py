@@ -29,6 +29,11 @@ def setting_changes(old: Settings, new: Settings) -> list[SettingChange]:
     return changes
 
 
+def study_change(was: str | None, now: str | None) -> SettingChange:
+    text = f"study from {setting_text(was)} to {setting_text(now)}"
+    return SettingChange(setting="study", before=was, after=now, is_default=now is None, text=text)
+
+
 def removed(old: Settings, new: Settings, sent: Settings) -> Iterator[Notice]:
     """The settings that were chosen, and that a whole design has undone by leaving them out."""
     lost = [

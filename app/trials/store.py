@@ -1,12 +1,11 @@
 """Reading a trial from its tables, and writing a change together with its audit event."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from app import __version__
 from app.access.roles import no_such_trial
 from app.dosing import Recommendation
 from app.platform.chain import sealed
@@ -69,18 +68,11 @@ _INSERT_COHORT, _INSERT_EVENT = cohorts.insert(), audit_events.insert()
 class _Advised(Trial):
     """A row of `_ADVISED`."""
 
-    software_version: str = Field(exclude=True)
-
     @model_validator(mode="before")
     @classmethod
     def _from_row(cls, row: dict[str, Any]) -> dict[str, Any]:
         advice = Recommendation.model_validate(row["recommendation"])
         return {"cohorts": []} | row | advice_fields(advice, row["previous"])
-
-    @property
-    def may_be_outdated(self) -> bool:
-        """One release always gives the same advice on the same data."""
-        return self.software_version != __version__
 
 
 def load_row(connection: sa.Connection, trial_id: str) -> sa.RowMapping:
@@ -138,11 +130,10 @@ def load_as_stored(connection: sa.Connection, trial_id: str) -> _Advised:
 
 
 def load_page(
-    connection: sa.Connection, ids: Sequence[str] | None, paging: Paging
+    connection: sa.Connection, conditions: Sequence[sa.ColumnElement[bool]], paging: Paging
 ) -> Page[TrialSummary]:
-    """Some trials, or any, in two statements at most."""
-    query = _ADVISED if ids is None else _ADVISED.where(trials.c.id.in_(ids))
-    page = fetch_page(connection, query, trials.c.id, paging, _Advised)
+    """The trials that meet the conditions, in two statements at most."""
+    page = fetch_page(connection, _ADVISED.where(*conditions), trials.c.id, paging, _Advised)
     if doubtful := {trial.id: trial for trial in page.items if trial.may_be_outdated}:
         theirs = cohorts.select().where(cohorts.c.trial_id.in_(doubtful)).order_by(cohorts.c.number)
         for row in connection.execute(theirs).mappings():
@@ -185,7 +176,7 @@ def save(
         connection.execute(trials.insert(), after.model_dump(include=set(trials.columns.keys())))
     else:
         altered = {*change.fields, "status", "version", "audit_hash", "updated_at"}
-        connection.execute(_UPDATE_TRIAL, {"trial": after.id} | after.model_dump(include=altered))
+        connection.execute(_UPDATE_TRIAL, {"trial": after.id} | _dumped(after, altered, "python"))
         _save_cohorts(connection, before, change.cohorts)
     connection.execute(_INSERT_EVENT, event)
     return after
@@ -211,5 +202,10 @@ def _audited(trial: Trial | None, change: Change) -> dict[str, Any] | None:
     touched = [c.model_dump(mode="json") for c in map(trial.stored, change.cohorts) if c]
     if change.type and is_of_one_cohort(change.type):
         return touched[0] if touched else None
-    fields = trial.model_dump(mode="json", include=set(change.fields))
+    fields = _dumped(trial, change.fields, "json")
     return fields | {"cohorts": touched} if change.cohorts else fields
+
+
+def _dumped(trial: Trial, names: Collection[str], mode: str) -> dict[str, Any]:
+    """These fields. One that replies leave out when it is unset is null, so that it is cleared."""
+    return dict.fromkeys(names) | trial.model_dump(mode=mode, include=set(names))

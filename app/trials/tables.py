@@ -17,6 +17,7 @@ trials = sa.Table(
     sa.Column("audit_hash", sa.Text, nullable=False),
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("updated_at", UtcTime, nullable=False),
+    sa.Column("study", sa.Text, index=True),
 )
 
 cohorts = sa.Table(

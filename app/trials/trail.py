@@ -35,6 +35,7 @@ def rebuild(events: Sequence[Event]) -> Trial:
             "version": last["version"],
             "audit_hash": last["hash"],
             "updated_at": last["at"],
+            "software_version": last["software_version"],
             "cohorts": [cohorts[number] for number in sorted(cohorts)],
         }
     )

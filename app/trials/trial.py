@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
+from app import __version__
 from app.dosing import Cohort, Recommendation
 from app.dosing.advice import NextStep, Notice
 from app.dosing.entries import DLT_DETAILS, as_cohort
@@ -23,6 +24,12 @@ class Trial(TrialDetail):
     files: list[dict[str, Any]] = Field(default_factory=list)
     # By name, each saved layout as its event gives it. Loaded with `past`.
     layouts: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    software_version: str = Field(default=__version__, exclude=True)  # that issued its advice
+
+    @property
+    def may_be_outdated(self) -> bool:
+        """One release always gives the same advice on the same data."""
+        return self.software_version != __version__
 
     @property
     def ordered(self) -> list[RecordedCohort]:

@@ -4,11 +4,13 @@ import re
 import shutil
 from contextlib import contextmanager
 
+import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import THOROUGH, Server, thorough
 from tests.support import DESIGN, Trial, make_key
+from tests.trials.support import Arm
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -124,6 +126,22 @@ def test_the_form_works_with_a_key_and_its_link_shares_the_result(browser, locke
         expect(page.locator("pre")).to_contain_text("Bearer $KEY")
         assert_fits_a_phone(page)
         assert "Stay at level 2 (20 mg)" in server.http.get(page.url, headers=key).text
+
+
+def test_a_studys_arms_stand_side_by_side_and_on_a_phone_one_above_the_other(browser, locked):
+    server, key = locked
+    with httpx.Client(base_url=server.url, headers=key, trust_env=False) as http:
+        Arm(http, "ARMS", "A", "1NNN 2NTP", title="x" * 200), Arm(http, "ARMS", "B", "1NNN")
+    login = {"username": "ana", "password": key["Authorization"].split()[1]}
+    with tab(browser, server, http_credentials=login) as page:
+        page.goto(server.url)
+        page.get_by_role("link", name="ARMS", exact=True).click()
+        expect(page.locator(".arm")).to_have_count(2)
+        first, second = (table.bounding_box() for table in page.get_by_role("table").all())
+        assert first["y"] == second["y"]
+        assert_fits_a_phone(page)
+        page.get_by_role("link", name="ARMS-B").click()
+        expect(page.locator(".advice h2")).to_contain_text("Escalate to level 2")
 
 
 @thorough

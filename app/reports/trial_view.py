@@ -1,0 +1,108 @@
+"""What a trial's own report and its study's both say of it, so that the two agree."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from app import __version__
+from app.dosing import Recommendation
+from app.dosing.advice import LevelSummary, Notice
+from app.reports import swimmer
+from app.reports.findings import Findings
+from app.trials.closure import closing_warnings
+from app.trials.outdated import advice_today
+from app.trials.trial import Trial, history
+
+
+class DoseRow(NamedTuple):
+    level: int
+    patients: int
+    dlts: int
+    pending: int
+    notes: list[str]
+    is_news: bool = False  # where the next cohort goes, or the final MTD
+
+
+@dataclass(frozen=True)
+class TrialView:
+    trial: Trial
+    in_force: bool = True  # false for an earlier version
+
+    @cached_property
+    def findings(self) -> Findings:
+        trial = self.trial
+        advice = trial.recommendation.model_copy(update={"stopped_by": trial.stopped_by})
+        if self.in_force and trial.may_be_outdated and not advice.outdated:
+            advice = _brought_up_to_date(trial, advice)
+        return Findings(trial.design, history(trial.cohorts), advice)
+
+    @property
+    def flags(self) -> list[Notice]:
+        """What goes in red, above the advice."""
+        trial = self.trial
+        closed = trial.status == "closed"
+        closing = closing_warnings(trial, trial.declared_mtd_level) if closed else []
+        return [*trial.warnings, *closing]
+
+    @cached_property
+    def patients(self) -> list[swimmer.Patient]:
+        return swimmer.patients(self.trial)
+
+    @property
+    def dlts(self) -> list[swimmer.Patient]:
+        return [patient for patient in self.patients if patient.subject.outcome == "dlt"]
+
+    @property
+    def unnamed_dlts(self) -> int:
+        return sum(cohort.dlts for cohort in self.trial.counted if not cohort.subjects)
+
+    @cached_property
+    def rows(self) -> list[DoseRow]:
+        """Each dose that has a patient or something to note. An expansion has a row of its own."""
+        advice, lost = self.findings.advice, Counter[tuple[int | None, bool]]()
+        for cohort in self.trial.counted:
+            lost[cohort.level, cohort.expansion] += cohort.not_evaluable
+
+        def unevaluable(level: int, expansion: bool) -> list[str]:
+            return [f"{lost[level, expansion]} not evaluable"] * bool(lost[level, expansion])
+
+        rows, mtd = [], self.trial.declared_mtd_level or advice.mtd.level
+        news = mtd if advice.action == "stop" else advice.next_level
+        for at in advice.levels:
+            notes = [*self._statuses(at), *unevaluable(at.level, False)]
+            if at.patients or at.pending or notes:
+                counts = at.patients, at.dlts, at.pending
+                rows.append(DoseRow(at.level, *counts, notes, at.level == news))
+        for row in advice.expansion or ():
+            actions = {"continue": "goes on", "complete": "complete", "halt": "halted"}
+            notes = [f"expansion {'on hold' if row.on_hold else actions[row.action]}"]
+            notes += unevaluable(row.level, True)
+            rows.append(DoseRow(row.level, row.patients, row.dlts, row.pending, notes))
+        return sorted(rows, key=lambda row: row.level)
+
+    def _statuses(self, row: LevelSummary) -> Iterator[str]:
+        advice, declared = self.findings.advice, self.trial.declared_mtd_level
+        if row.level == advice.next_level:
+            yield "next cohort"
+        if row.level == declared:
+            yield "declared MTD"
+        elif row.level == advice.mtd.level:
+            yield "computed MTD" if declared else "MTD" if advice.mtd.final else "provisional MTD"
+        if row.level == advice.eliminated_from_level:
+            yield "eliminated" + ", with all above" * (row.level < len(advice.levels))
+        elif row.eliminated and (row.patients or row.pending):
+            yield "eliminated"
+
+
+def _brought_up_to_date(trial: Trial, issued: Recommendation) -> Recommendation:
+    """An earlier release's advice that is still in force gets today's places and warnings."""
+    today = advice_today(trial)
+    known = {notice.code for notice in issued.warnings}
+    later = [
+        Notice(code=notice.code, message=f"{notice.message} (Added by glrdose {__version__}.)")
+        for notice in today.warnings
+        if notice.code not in known
+    ]
+    return issued.model_copy(update={"warnings": later + issued.warnings, "places": today.places})
