@@ -4,7 +4,6 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from functools import cache
 from typing import Any, Literal
 
@@ -87,12 +86,9 @@ def near_misses(environment: Mapping[str, str]) -> Iterator[tuple[str, str]]:
                 break
 
 
-def ignored_variables() -> Iterator[tuple[str, str | None]]:
-    """Those that begin like a setting and are none, each with any setting that it is like."""
-    for name, rest, _ in _strangers(os.environ):
-        alike = get_close_matches(re.sub(r"(?<![A-Z])DB(?![A-Z])", "DATABASE", rest), _NAMES, 1)
-        if alike or name.upper().startswith(PREFIX):
-            yield name, PREFIX + alike[0] if alike else None
+def ignored_variables() -> list[str]:
+    """Those that begin like a setting and are none."""
+    return [name for name, _, _ in _strangers(os.environ)]
 
 
 def _strangers(environment: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:

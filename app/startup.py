@@ -11,9 +11,8 @@ log.setLevel(logging.INFO)
 
 
 def announce(db: Database, *, serving: bool) -> None:
-    for name, alike in ignored_variables():
-        hint = f" The nearest one is {alike}." if alike else ""
-        log.warning("%s is not a setting, and is ignored.%s", name, hint)
+    for name in ignored_variables():
+        log.warning("%s is not a setting, and is ignored.", name)
     log.info("Using the database at %s.", db.place)
     if not serving:
         return

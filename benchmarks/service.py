@@ -257,6 +257,31 @@ def costly_requests(card: Scorecard) -> None:
             card.at_most(f"{name}: MB added", peak_megabytes(server) - before, 50)
 
 
+def slow_models(card: Scorecard) -> None:
+    """Each would take far longer, if the time spent on a model had no limit."""
+    wide = DESIGN | {"method": "blrm", "doses": [10, 20, 40, 80, 160, 320], "reference_dose": 80}
+    wide |= {"prior": {"sd": [10, 3]}, "max_patients": 90}
+    widest = wide | {"doses": [1.3**n for n in range(30)], "prior": {"sd": [20, 10]}}
+    widest |= {"max_patients": 1000}
+    file = "cohort,level,patients,dlts\n" + "".join(f"C{n},{1 + n // 11},3,0\n" for n in range(330))
+    requests: dict[str, tuple[str, str, Any]] = {
+        "pathways of a wide blrm, 20 ahead": ("GET", "/v1/trials/WIDE/pathways?cohorts=20", None),
+        "report of the widest, in cohorts of 100": ("GET", "/v1/trials/LARGE/report", None),
+        "import of 330 cohorts to the widest": ("POST", "/v1/trials/WIDEST/import?reason=x", file),
+    }
+    designs = {"WIDE": wide, "WIDEST": widest, "LARGE": widest | {"cohort_size": 100}}
+    with fresh_server() as server:
+        for name, design in designs.items():
+            server.http.post("/v1/trials", json={"id": name, "design": design}).raise_for_status()
+        server.http.get("/design").raise_for_status()  # loads Matplotlib
+        process = psutil.Process(server.process.pid)
+        for name, (method, path, content) in requests.items():
+            before = sum(process.cpu_times()[:2])
+            status = server.http.request(method, path, content=content).status_code
+            spent = sum(process.cpu_times()[:2]) - before
+            card.at_most(f"{name}: processor seconds", spent, 2.5, f"a {status}")
+
+
 def crowd_of_uploads(card: Scorecard) -> None:
     header, row = b"subject,level,dlt,visit,note\n", b"101-001,1,no,Day 8," + b"x" * 200 + b"\n"
     file = header + row * ((10 * 2**20 - len(header)) // len(row))
@@ -298,6 +323,7 @@ def main() -> None:
             load(card, server, db)
         stored_trials(card, backend)
     costly_requests(card)
+    slow_models(card)
     crowd_of_uploads(card)
     card.exit()
 

@@ -33,7 +33,7 @@ _KEY_HASHES = sa.select(key_events.c.version, key_events.c.hash)
 
 
 class Head(BaseModel):
-    version: Annotated[int, Field(ge=1, strict=True)]
+    version: Annotated[int, Field(ge=1)]
     hash: Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
 

@@ -78,7 +78,6 @@ def test_an_operators_own_variables_are_logged_and_the_service_starts(sqlite_url
         ok(server.http.get("/readyz"))
     for name in OWN | spare:
         assert f"GLRDOSE_{name.upper()} is not a setting, and is ignored." in server.log
-    assert "DATABSE_URL is not a setting, and is ignored. The nearest one is" in server.log
     assert "hunter2" not in server.log
 
 
