@@ -49,7 +49,9 @@ def chart(
         def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
             # Loaded late: it is large, and many processes never draw.
             import matplotlib
+            from matplotlib.backends.backend_svg import FigureCanvasSVG
             from matplotlib.figure import Figure
+            from matplotlib.layout_engine import ConstrainedLayoutEngine
 
             output = io.StringIO()
             # With a fixed salt, the same data give the same file.
@@ -58,7 +60,8 @@ def chart(
                 # The browser draws the text, so a glyph that Matplotlib's font lacks is no loss.
                 warnings.simplefilter("ignore", UserWarning)
                 # Narrow enough for its text to be read on a phone.
-                figure = Figure(figsize=(4.8, 3.3), layout="constrained")
+                figure = Figure(figsize=(4.8, 3.3), dpi=72, layout="constrained")
+                FigureCanvasSVG(figure)
                 axes = figure.subplots()
                 draw(axes, *args, **kwargs)
                 if labels := axes.get_legend_handles_labels()[1]:
@@ -66,6 +69,9 @@ def chart(
                     extra_rows = max(math.ceil(len(labels) / columns) - 2, 0)
                     figure.set_figheight(figure.get_figheight() + 0.19 * extra_rows)
                     figure.legend(loc="outside lower center", ncols=columns, columnspacing=1)
+                # Laid out here, since savefig would first draw the whole figure once for nothing.
+                ConstrainedLayoutEngine().execute(figure)
+                figure.set_layout_engine(None)
                 figure.savefig(output, format="svg", metadata=dict.fromkeys(_METADATA))
             return _inline(output.getvalue(), description)
 
