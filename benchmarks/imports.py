@@ -3,13 +3,11 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 from app.dosing import Design
-from app.exchange.formats import read_file
-from app.exchange.interpretation import interpret
-from app.exchange.interpretation.headers import header_score
 from app.exchange.options import ImportOptions
+from app.exchange.service import open_file
+from app.exchange.unaided import interpret
 from benchmarks.scoring import Scorecard, fresh_server
 
 MEGABYTE = 1024 * 1024
@@ -64,8 +62,7 @@ def cpu_seconds(content: bytes) -> float:
     design, times = Design.model_validate(DESIGN), []
     for _ in range(2):
         start = time.process_time()
-        document = read_file(content, OPTIONS, partial(header_score, OPTIONS))
-        assert interpret(document, design, OPTIONS).entries
+        assert interpret(open_file(content, OPTIONS), design, OPTIONS).entries
         times.append(time.process_time() - start)
     return min(times)
 

@@ -17,7 +17,11 @@ _COLUMNS = (
     "backfill", "deviation_reason",
 )  # fmt: skip
 # These follow only in a trial that has them.
-_OPTIONAL = ("label", "dosed_on", "followed_to", "expansion", "ends_titration", "cohort_is_id")
+_OPTIONAL = (
+    "label", "dosed_on", "followed_to", "expansion", "ends_titration", "cohort_is_id", "dlt_on",
+    "dlt_term", "dlt_grade", "response",
+)  # fmt: skip
+_MARKS = ("expansion", "ends_titration", "cohort_is_id")
 
 
 class TrialExport(TrialDetail):
@@ -50,9 +54,9 @@ def trial_csv(trial: Trial) -> str:
         if cohort.subjects is None:
             rows.append(shared | {"patients": cohort.patients, "dlts": cohort.dlts})
         for subject in cohort.subjects or ():
-            dates = {"dosed_on": subject.dosed_on, "followed_to": subject.followed_to}
-            rows.append(shared | dates | {"subject": subject.id, "dlt": subject.outcome})
-    used = [name for name in _OPTIONAL if any(row.get(name) not in (None, "no") for row in rows)]
+            rows.append(shared | vars(subject) | {"subject": subject.id, "dlt": subject.outcome})
+    unset = dict.fromkeys(_MARKS, "no")
+    used = [n for n in _OPTIONAL if any(row.get(n) not in (None, unset.get(n)) for row in rows)]
     columns = [*_COLUMNS, *used]
     return write_csv([columns, *([row.get(name) for name in columns] for row in rows)])
 

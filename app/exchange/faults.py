@@ -19,16 +19,18 @@ class Faults:
         place = pointer(("rows", row, column))
         fault = {"pointer": place, "row": row, "column": column, "detail": detail}
         self.found.append(fault | {"sheet": sheet} if sheet else fault)
-        if len(self.found) >= MAX_FAULTS:
-            self.refuse_if_any()
 
     def refuse_if_any(self) -> None:
         if self.found:
-            found = sorted(self.found, key=lambda fault: (fault.get("sheet", ""), fault["row"]))
-            first = " ".join(map(_sentence, found[:3]))
-            more = f" See errors for {len(found) - 3} more." if len(found) > 3 else ""
-            detail = f"Nothing was imported. {first}{more}"
-            raise InvalidError(detail, code="invalid-file", errors=found)
+            raise self.refusal()
+
+    def refusal(self) -> InvalidError:
+        found = sorted(self.found, key=lambda fault: (fault.get("sheet", ""), fault["row"]))
+        first = " ".join(map(_sentence, found[:3]))
+        more = f" See errors for {len(found) - 3} more." if len(found) > 3 else ""
+        return InvalidError(
+            f"Nothing was imported. {first}{more}", code="invalid-file", errors=found
+        )
 
 
 def _sentence(fault: dict[str, Any]) -> str:
@@ -40,8 +42,8 @@ def unreadable(detail: str) -> InvalidError:
     return InvalidError(detail, code="invalid-file", errors=[{"pointer": "", "detail": detail}])
 
 
-def quoted(text: str) -> str:
-    return f'"{text}"' if len(text) <= 40 else f'"{text[:40]}…"'
+def quoted(text: str, most: int = 40) -> str:
+    return f'"{text}"' if len(text) <= most else f'"{text[:most]}…"'
 
 
 def some(names: Iterable[object], most: int = 10) -> str:

@@ -8,7 +8,9 @@ from app.dosing.entries import OptionalReason
 from app.dosing.fields import Day, Input
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
-DateOrder = Literal["dmy", "mdy"]
+LAYOUT_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+LayoutName = Annotated[str, StringConstraints(pattern=LAYOUT_NAME)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 def _as_list(value: Any) -> Any:
@@ -28,6 +30,9 @@ class ImportOptions(Input):
     dry_run: bool = Field(False, description="Show what would change, and store nothing.")
     reason: OptionalReason = Field(None, description="For changed outcomes and deviations.")
     as_of: Day | None = Field(None, description="Every pending patient was free of DLT then.")
+    layout: LayoutName | None = Field(
+        None, description="A saved layout. The parameters after this one cannot go with it."
+    )
     subject_column: Text | None = Field(None, description="A column, ODM item or ODM attribute.")
     site_column: Text | None = Field(None, description="Subjects are numbered within this.")
     cohort_column: Text | None = None
@@ -75,6 +80,11 @@ class ImportOptions(Input):
     def column_for(self, field: str) -> str | None:
         name: str | None = getattr(self, f"{field}_column", None)
         return name
+
+    @property
+    def about_reading(self) -> list[str]:
+        """The parameters given that say how to read a file."""
+        return [name for name in self.as_recorded() if name not in ("as_of", "layout")]
 
     def as_recorded(self) -> dict[str, Any]:
         """For the audit event. A parameter that was given once is its value, not a list."""

@@ -6,16 +6,10 @@ from pydantic import BaseModel, Field
 
 from app.dosing import Design, Recommendation
 from app.dosing.advice import Notice
-from app.dosing.entries import Outcome
+from app.dosing.entries import Outcome, Response
 from app.dosing.fields import omitted_if_false, omitted_if_unset
-from app.exchange.interpretation.listing import (
-    Basis,
-    Entry,
-    Listing,
-    RowsLeftOut,
-    SheetLeftOut,
-    TableRead,
-)
+from app.exchange.account import RowsLeftOut, SheetLeftOut, TableRead
+from app.exchange.listing import Basis, Entry, Listing
 
 
 class EntryRead(BaseModel):
@@ -35,6 +29,10 @@ class SubjectRead(EntryRead):
     id: str
     outcome: Outcome
     followed_to: date | None = omitted_if_unset("The last date that the file shows free of DLT.")
+    dlt_on: date | None = omitted_if_unset("If the file gives it, as for the next three.")
+    dlt_term: str | None = omitted_if_unset("What the DLT was.")
+    dlt_grade: int | None = omitted_if_unset("The DLT's grade.")
+    response: Response | None = omitted_if_unset("Whether the disease responded.")
 
 
 class CountsRead(EntryRead):
@@ -52,6 +50,11 @@ class Reading(BaseModel):
     counts: list[CountsRead]
 
 
+class LayoutUsed(BaseModel):
+    name: str | None = Field(description="Null for one that was sent with the file.")
+    sha256: str
+
+
 class ImportReply(BaseModel):
     created: int = Field(description="Cohorts, as are the next two.")
     updated: int
@@ -64,6 +67,7 @@ class ImportReply(BaseModel):
     version: int
     dry_run: bool
     sha256: str
+    layout: LayoutUsed | None = omitted_if_unset("The one that the file was read by.")
 
 
 def reading(listing: Listing, entries: list[tuple[int, Entry]], design: Design) -> Reading:

@@ -1,26 +1,38 @@
-"""A trial's import and export routes."""
+"""A trial's import, layout and export routes."""
 
+import json
 from collections.abc import AsyncGenerator
 from typing import Annotated, Literal
 
-from fastapi import Query, Request, Response
+from fastapi import Depends, Path, Query, Request, Response
+from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app.access.guards import RecorderWrite, TrialId, Viewer
-from app.exchange import service
+from app.access.guards import Needs, RecorderWrite, TrialId, Viewer
+from app.access.roles import Caller, Role
+from app.dosing.entries import OptionalReason
+from app.exchange import saved, service
 from app.exchange.export import TrialExport, trial_csv
 from app.exchange.faults import unreadable
-from app.exchange.options import ImportOptions
-from app.platform.bodies import MEGABYTE, read_body
+from app.exchange.layout import Layout
+from app.exchange.options import LAYOUT_NAME, ImportOptions
+from app.exchange.proposal import Proposal
+from app.platform.bodies import MAX_JSON_BYTES, MEGABYTE, parse_json, read_body
 from app.platform.errors import TooLargeError
+from app.platform.faults import refusal
+from app.platform.paging import Page
 from app.platform.problems import documented
-from app.platform.slow import FILES, REPORTS
-from app.platform.web import CSV_REPLY, Db, api_router, download, send
+from app.platform.slow import BODIES, FILES, REPORTS
+from app.platform.web import CSV_REPLY, Db, Paged, api_router, download, send, show
+from app.platform.writes import Reply
 from app.trials import service as trials
 
 router = api_router("/v1/trials", "Files")
 
+LayoutName = Annotated[str, Path(pattern=LAYOUT_NAME, examples=["redcap"])]
+Recorder = Annotated[Caller, Depends(Needs(Role.RECORDER))]
+Why = Annotated[OptionalReason, Query(description="For the audit trail.")]
 MAX_FILE_BYTES = 10 * MEGABYTE
 _BINARY = {"type": "string", "format": "binary"}
 _FILE_BODY = {
@@ -32,7 +44,14 @@ _FILE_BODY = {
         },
         "application/octet-stream": {"schema": _BINARY},
         "multipart/form-data": {
-            "schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
+            "schema": {
+                "type": "object",
+                "properties": {
+                    "file": _BINARY,
+                    "layout": {"type": "string", "description": "A layout to try, as JSON."},
+                },
+                "required": ["file"],
+            }
         },
     },
 }
@@ -54,11 +73,81 @@ async def import_file(
     """Bring the trial into line with a CSV, workbook or ODM file: all of it, or none.
 
     The same file again changes nothing. A changed outcome or a deviation needs `reason`. A subject
-    missing from the file is reported, and kept. `reading` accounts for every row and column. A file
-    that could be read in two ways is refused, with the parameter that settles it.
+    missing from the file is reported, and kept. `reading` accounts for every row and column.
+
+    A file is read by the trial's layout, and refused as `layout-changed` if it no longer fits. If
+    the trial has none, meanings are inferred, and a file that could be read in two ways is refused.
     """
-    content = await _file(request)
-    return send(await FILES(service.import_file)(db, write, trial_id, content, options))
+    content, layout = await _upload(request)
+    return send(await FILES(service.import_file)(db, write, trial_id, content, options, layout))
+
+
+@router.post(
+    "/{trial_id}/layout-proposal",
+    response_model=Proposal,
+    responses=documented(404, 413),
+    openapi_extra={"requestBody": _FILE_BODY},
+)
+async def propose_layout(
+    trial_id: TrialId,
+    options: Annotated[ImportOptions, Query()],
+    request: Request,
+    db: Db,
+    _: Recorder,
+) -> Response:
+    """The best guess at a file's layout, for a person to confirm. Nothing is stored.
+
+    An import's parameters become part of it. With `layout`, it is that saved layout with only what
+    the file has changed.
+    """
+    content, layout = await _upload(request)
+    if layout:
+        raise unreadable("Send only the file. To try a layout, send it to …/import?dry_run=true.")
+    return show(await FILES(service.propose_layout)(db, trial_id, content, options))
+
+
+@router.put(
+    "/{trial_id}/layouts/{name}",
+    response_model=saved.LayoutReply,
+    responses={201: {"model": saved.LayoutReply}, **documented(403, 404, 409, 412, 413)},
+)
+def save_layout(
+    trial_id: TrialId,
+    name: LayoutName,
+    layout: Layout,
+    db: Db,
+    write: RecorderWrite,
+    reason: Why = None,
+) -> Response:
+    """Confirm a layout, or replace one. The trial's files are then read only by layouts."""
+    return send(saved.save_layout(db, write, trial_id, name, layout, reason))
+
+
+@router.get(
+    "/{trial_id}/layouts", response_model=Page[saved.SavedLayout], responses=documented(404)
+)
+def list_layouts(trial_id: TrialId, db: Db, paging: Paged, _: Viewer) -> Response:
+    """The trial's saved layouts, by name."""
+    return show(*saved.list_layouts(db, trial_id, paging))
+
+
+@router.get("/{trial_id}/layouts/{name}", response_model=Layout, responses=documented(404))
+def get_layout(trial_id: TrialId, name: LayoutName, db: Db, _: Viewer) -> Response:
+    """A layout as it was saved, ready to change and PUT again."""
+    found, version = saved.read_layout(db, trial_id, name)
+    return send(Reply(json.dumps(found.layout), version=version))
+
+
+@router.delete(
+    "/{trial_id}/layouts/{name}",
+    response_model=saved.LayoutReply,
+    responses=documented(403, 404, 412),
+)
+def delete_layout(
+    trial_id: TrialId, name: LayoutName, db: Db, write: RecorderWrite, reason: Why = None
+) -> Response:
+    """Stop reading files by a layout. The audit trail keeps it."""
+    return send(saved.delete_layout(db, write, trial_id, name, reason))
 
 
 @router.get(
@@ -78,26 +167,44 @@ def export_trial(
     return download(record, "application/json", f"{trial_id}.json")
 
 
-async def _file(request: Request) -> bytes:
-    """The raw body, or the one file of an upload."""
+async def _upload(request: Request) -> tuple[bytes, Layout | None]:
+    """The raw body; or the one file of a form, and the layout beside it."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await read_body(request, MAX_FILE_BYTES)
+        return await read_body(request, MAX_FILE_BYTES), None
     body = await read_body(request, MAX_FILE_BYTES + 64 * 1024)  # room for the envelope
 
     async def stream() -> AsyncGenerator[bytes]:
         yield body
 
     try:
-        # A field such as dry_run is refused here, since to ignore it would be to write.
-        form = await MultiPartParser(request.headers, stream(), max_files=1, max_fields=0).parse()
+        form = await MultiPartParser(request.headers, stream(), max_files=2, max_fields=1).parse()
     except (MultiPartException, ValueError):
         form = FormData()
     try:
-        file = next(iter(form.values()), None)
-        if not isinstance(file, UploadFile):
-            raise unreadable("Upload one file and nothing else. Parameters belong in the URL.")
+        parts = form.multi_items()
+        is_pair = len(parts) == 2 and len(form.getlist("layout")) == 1
+        sent = form["layout"] if is_pair else None
+        # A field such as dry_run is refused, since to ignore it would be to write.
+        file, *others = [part for _, part in parts if part is not sent] or [""]
+        if others or not isinstance(file, UploadFile):
+            detail = (
+                "Upload one file, and at most a layout beside it. Parameters belong in the URL."
+            )
+            raise unreadable(detail)
         if (file.size or 0) > MAX_FILE_BYTES:
             raise TooLargeError("The file is over the limit of 10 MB.")
-        return await file.read()
+        text = await sent.read() if isinstance(sent, UploadFile) else sent and sent.encode()
+        return await file.read(), await BODIES(_layout_in)(text or b"") if is_pair else None
     finally:
         await form.close()
+
+
+def _layout_in(text: bytes) -> Layout:
+    if len(text) > MAX_JSON_BYTES:
+        raise TooLargeError("The layout is over the limit of 1 MB.")
+    written = parse_json(text)
+    try:
+        return Layout.model_validate(written)
+    except ValidationError as error:
+        found = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors()]
+        raise refusal(found, written) from None

@@ -28,6 +28,9 @@ RECORDER_WRITES = {
     "change_subject",
     "void_cohort",
     "import_file",
+    "propose_layout",
+    "save_layout",
+    "delete_layout",
     "move_cohort",
     "record_follow_up",
 }

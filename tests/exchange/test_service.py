@@ -73,11 +73,11 @@ def test_a_file_is_read_outside_the_lock_and_again_if_the_design_changes_meanwhi
 ):
     trial, designs, interpret = Trial(api), [], service.interpret
 
-    def interpret_during_an_amendment(document, design, options):
+    def interpret_during_an_amendment(document, design, *others):
         if not designs:  # this would wait for ever, were the import holding the lock
             ok(trial.amend(doses=[5, 10, 20, 40, 80], start_level=2))
         designs.append(design)
-        return interpret(document, design, options)
+        return interpret(document, design, *others)
 
     monkeypatch.setattr(service, "interpret", interpret_during_an_amendment)
     ok(trial.upload("subject,dose,dlt\nA,10,no"))

@@ -5,9 +5,10 @@ from typing import Any
 
 from app.dosing.advice import Notice
 from app.exchange.faults import quoted, unreadable
-from app.exchange.interpretation.listing import Entry, Listing
+from app.exchange.listing import Entry, Listing
 from app.exchange.options import ImportOptions
 from app.exchange.reconciliation.arbitration import choose_plan
+from app.exchange.reconciliation.follow_up import check_follow_up
 from app.exchange.reconciliation.identities import new_sites, recorded_ids
 from app.exchange.reconciliation.plan import Plan
 from app.exchange.reconciliation.summary import absences
@@ -30,9 +31,8 @@ def reconcile(
     trial: Trial, listing: Listing, options: ImportOptions, source: dict[str, Any]
 ) -> Reconciled:
     """A rule of conduct, like those for one cohort. `source` is for the audit event."""
-    if not any(e.expansion for e in listing.entries) and all(
-        not c.expansion for c in trial.counted
-    ):
+    may_go_on = any(entry.expansion or entry.response for entry in listing.entries)
+    if not (may_go_on or any(cohort.expansion for cohort in trial.counted)):
         trial.check_open()
     renamed, respelt = recorded_ids(trial, listing)
 
@@ -48,11 +48,13 @@ def reconcile(
     _check_headings_meant(plan, listing, options)
     if not options.reason and (faults := plan.needs_reason):
         first = " ".join(fault["detail"] for fault in faults[:3])
-        detail = f"Nothing was imported. {first} If the file is right, send it with ?reason=."
+        detail = f"Nothing was imported. {first} {_before_a_reason(plan, listing)}"
         raise ConflictError(detail, code="reason-required", errors=faults)
 
+    too_long = check_follow_up(plan, has_reason=bool(options.reason))
     missing = absences(trial, list(listed.values()), plan.draft.in_file)
     warnings = [*listing.warnings, *respelt, *_inferred(plan, listing), *about_order, *missing]
+    warnings += too_long
     if sites := new_sites(trial, listing.entries):
         source = source | {"sites": sites}
     kind: EventType | None = "file_imported" if changed else None
@@ -72,6 +74,19 @@ def reconcile(
     )
 
 
+def _before_a_reason(plan: Plan, listing: Listing) -> str:
+    """A reason would let a misread file in, so it is offered only where nothing suggests one."""
+    doubt = (
+        listing.unread
+        and f"These columns were not read, and may explain it: {listing.unread[:500]}."
+    )
+    if not listing.is_certain and plan.final and plan.final[0] in plan.deviations:
+        doubt = f"The values under {quoted(listing.column('level'))} may be codes for other doses."
+    if doubt:
+        return f"{doubt} A reason is only for a file that was read rightly."
+    return "If the file is right, send it with ?reason=."
+
+
 def _inferred(plan: Plan, listing: Listing) -> list[Notice]:
     if plan.draft.names_cohorts or not listing.entries:
         return []
@@ -87,7 +102,7 @@ def _inferred(plan: Plan, listing: Listing) -> list[Notice]:
 def _check_headings_meant(plan: Plan, listing: Listing, options: ImportOptions) -> None:
     """Two deviations are more likely a heading with another sense, which no reason would mend."""
     design, columns = plan.draft.trial.design, listing.columns
-    for cohort in () if listing.is_export else plan.deviations:
+    for cohort in () if listing.is_certain else plan.deviations:
         if cohort.expansion and cohort.advised_action != "stop" and not options.expansion_column:
             name = listing.column("expansion")[:100]
             raise unreadable(
@@ -103,6 +118,5 @@ def _check_headings_meant(plan: Plan, listing: Listing, options: ImportOptions) 
             raise unreadable(
                 f"The file starts at level {cohort.level}, and the design at its level "
                 f"{design.start_level}. If the protocol has a level -1, give the design "
-                "dose_labels. If the file counts from the lowest dose, give "
-                f"level_column={listing.column('level')[:100]}."
+                "dose_labels. If the file's level 1 is truly the lowest dose, add the doses."
             )

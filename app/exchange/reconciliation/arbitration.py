@@ -5,9 +5,9 @@ from contextlib import suppress
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.exchange.faults import some
-from app.exchange.interpretation.listing import Listing
-from app.exchange.interpretation.order import HOW_TO_SAY, order_unclear
+from app.exchange.listing import Listing
 from app.exchange.options import ImportOptions
+from app.exchange.reading.order import HOW_TO_SAY, order_unclear
 from app.exchange.reconciliation.doubts import doubt_about
 from app.exchange.reconciliation.plan import Plan, draft, plans
 from app.exchange.reconciliation.returns import warnings_of_returns

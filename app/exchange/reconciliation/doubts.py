@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from app.dosing import Cohort, Design, step
 from app.exchange.faults import some
-from app.exchange.interpretation.listing import Basis
+from app.exchange.listing import Basis
 from app.exchange.reconciliation.plan import Plan
 from app.exchange.reconciliation.returns import doubled, grown
 from app.trials.deviations import Standing

@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
+from itertools import islice
 
 from app.dosing.advice import Notice
 from app.dosing.fields import name_key
-from app.exchange.faults import Faults, counted, quoted
-from app.exchange.interpretation.identity import id_parts
-from app.exchange.interpretation.listing import Entry, Listing
-from app.exchange.interpretation.words import cohort_key
+from app.exchange.faults import Faults, counted, quoted, unreadable
+from app.exchange.listing import Entry, Listing
+from app.exchange.notation import cohort_key, id_parts
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 
@@ -42,10 +42,12 @@ def recorded_ids(trial: Trial, listing: Listing) -> tuple[dict[str, str], list[N
                     claims[twin].append(entry)
         elif entry.key in known and entry.key not in renamed and _is_bare(entry) and site:
             column = listing.column("site")[:100]
+            two, one = f"give site_column={column}", f"ignore_columns={column}"
+            if listing.is_certain:
+                two, one = "give the layout's site numbers_subjects", "have it ignore the site"
             detail = (
                 f"Subject {entry.subject} is at site {quoted(entry.site or '')} here, but was "
-                f"imported from site {quoted(site)}. If they are two people, give "
-                f"site_column={column}; if one, ignore_columns={column}."
+                f"imported from site {quoted(site)}. If they are two people, {two}; if one, {one}."
             )
             faults.add(entry.row, column, detail, entry.sheet)
 
@@ -64,8 +66,29 @@ def recorded_ids(trial: Trial, listing: Listing) -> tuple[dict[str, str], list[N
             )
             faults.add(entry.row, listing.column("subject"), detail, entry.sheet)
     faults.refuse_if_any()
+    if listed.isdisjoint(known) and not renamed:
+        _check_not_by_another_column(known, listing)
     message = f"Taken for recorded subjects, though spelt otherwise: {counted(respelt, 'id')}."
     return renamed, [Notice(code="ids_respelt", message=message)] if respelt else []
+
+
+def _check_not_by_another_column(known: dict[str, RecordedCohort], listing: Listing) -> None:
+    """A trial may hold a database's keys, and the file name its subjects by their numbers."""
+    places: dict[int, dict[str, Entry]] = defaultdict(dict)
+    for entry in listing.entries if known else ():
+        for place, cell in islice(entry.cells.items(), 100):
+            home = known.get(name_key(cell.text))
+            if home and home.level == entry.level and len(cell.text) > 2:
+                places[place].setdefault(cell.text, entry)
+    for found in places.values():
+        if len(found) == len(known) or len(found) > 2:
+            recorded, entry = next(iter(found.items()))
+            raise unreadable(
+                f"Nothing was imported. No id under {quoted(listing.column('subject'))} is "
+                f"recorded, but another column holds those that are: row {entry.row} is subject "
+                f"{entry.subject}, and has {quoted(recorded)}. They would be counted twice. Take "
+                "that column for the subject, or first correct the recorded ids."
+            )
 
 
 def new_sites(trial: Trial, entries: list[Entry]) -> dict[str, str]:

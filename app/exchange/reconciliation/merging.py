@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from app.dosing.entries import CohortEntry, Subject
+from app.dosing.entries import DLT_DETAILS, CohortEntry, Subject
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
 from app.exchange.faults import unreadable
-from app.exchange.interpretation.listing import Entry
-from app.exchange.interpretation.words import cohort_key
+from app.exchange.listing import Entry
+from app.exchange.notation import cohort_key
 from app.exchange.reconciliation.grouping import FileCohort
 from app.exchange.reconciliation.matching import mismatch
 from app.trials.schemas import RecordedCohort
@@ -75,7 +75,7 @@ class Merger:
         return CohortEntry(patients=source.patients, dlts=source.dlts, **fields)
 
     def _subject(self, entry: Entry) -> Subject:
-        """A blank date leaves the recorded one, and the recorded spelling of an id stays."""
+        """A blank leaves what is recorded, and the recorded spelling of an id stays."""
         known = self.known.get(entry.key) or Subject(id=entry.subject or "", outcome="pending")
         dosed_on = entry.dosed_on or known.dosed_on
         # Follow-up is taken back only where the file corrects that of a pending subject.
@@ -87,8 +87,15 @@ class Merger:
                 f"Row {entry.row}: with the date on record, subject {known.id} would be followed "
                 f"to {followed_to}, before the first dose on {dosed_on}. Correct one."
             )
+        kept = ("response", *DLT_DETAILS) if entry.outcome == "dlt" else ("response",)
+        more = {name: getattr(entry, name) or getattr(known, name) for name in kept}
+        if dosed_on and more.get("dlt_on") and more["dlt_on"] < dosed_on:
+            raise unreadable(
+                f"Row {entry.row}: with the date on record, subject {known.id} would have had the "
+                f"DLT on {more['dlt_on']}, before the first dose on {dosed_on}. Correct one."
+            )
         return Subject(
-            id=known.id, outcome=entry.outcome, dosed_on=dosed_on, followed_to=followed_to
+            id=known.id, outcome=entry.outcome, dosed_on=dosed_on, followed_to=followed_to, **more
         )
 
     def comebacks(self, listed: list[FileCohort]) -> Iterator[tuple[FileCohort, str]]:

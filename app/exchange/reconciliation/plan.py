@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from app.dosing.wording import sentence_case
-from app.exchange.interpretation.listing import Entry, Listing
+from app.exchange.listing import Entry, Listing
 from app.exchange.options import ImportOptions
 from app.exchange.reconciliation.grouping import FileCohort, group, subject_keys
 from app.exchange.reconciliation.matching import match

@@ -1,0 +1,216 @@
+"""Reading by a confirmed layout, and the refusal of a file that has drifted from it."""
+
+from typing import Any
+
+from app.dosing import Design
+from app.exchange.faults import MAX_FAULTS, quoted, some
+from app.exchange.formats.grid import Document
+from app.exchange.inference import propose
+from app.exchange.inference.questions import Question
+from app.exchange.layout import ProposedLayout
+from app.exchange.listing import Listing
+from app.exchange.notation import text_key
+from app.exchange.options import ImportOptions
+from app.exchange.reading import MisfitError, read
+from app.exchange.reading.fitting import Difference, fit
+from app.platform.errors import InvalidError, ServiceError, pointer
+
+_MOST_NAMED = 100
+# For a new value that inference has no guess at. None of these can raise a dose.
+_CAUTIOUS = {"outcome": "pending", "filter": "keep", "response": "pending"}
+
+
+def read_by_the_one_that_fits(
+    documents: dict[str, Document], layouts: dict[str, ProposedLayout], design: Design
+) -> tuple[str, Listing]:
+    """Both are by the layout's name, since a layout says how its file's text is decoded."""
+    fitting: dict[str, Listing | ServiceError] = {}
+    misfits: dict[str, MisfitError] = {}
+    for name, layout in layouts.items():
+        try:
+            fitting[name] = read(documents[name], layout, design)
+        except MisfitError as misfit:
+            if misfit.differences:
+                misfits[name] = misfit
+            else:
+                fitting[name] = misfit.findings.refusal()
+        except ServiceError as refusal:
+            fitting[name] = refusal
+    if len(fitting) > 1:
+        detail = f"The file fits the layouts {some(map(quoted, fitting))}. Name one with ?layout=."
+        raise InvalidError(detail, code="layout-ambiguous", errors=[_at("/query/layout", detail)])
+    for name, result in fitting.items():
+        if isinstance(result, ServiceError):
+            raise result
+        return name, result
+    name = min(misfits, key=lambda name: _distance(misfits[name].differences))
+    which = f"the layout {quoted(name, 100)}" if name else "the layout"
+    which = (
+        f"any of the trial's layouts. The nearest is {quoted(name, 100)}"
+        if len(misfits) > 1
+        else which
+    )
+    raise _changed(which, documents[name], layouts[name], misfits[name].differences, design)
+
+
+def _distance(differences: list[Difference]) -> tuple[int, int]:
+    return sum(difference.kind != "value" for difference in differences), len(differences)
+
+
+def _at(place: str, detail: str) -> dict[str, Any]:
+    return {"pointer": place, "detail": detail}
+
+
+def _changed(
+    which: str,
+    document: Document,
+    layout: ProposedLayout,
+    differences: list[Difference],
+    design: Design,
+) -> InvalidError:
+    errors: list[dict[str, Any]] = []
+    for each in differences[:MAX_FAULTS]:
+        place = pointer(("columns", each.heading) if "sheet" not in each.kind else ("sheets",))
+        said = _at(place, each.sentence(names_sheets=len(layout.sheets) > 1))
+        errors.append(said | ({"row": each.rows[0], "column": each.heading} if each.rows else {}))
+    more = f" See errors for {len(errors) - _MOST_NAMED} more." if errors[_MOST_NAMED:] else ""
+    proposal, questions = revised(document, layout, differences, design)
+    return InvalidError(
+        f"Nothing was imported: the file does not fit {which}. "
+        f"{' '.join(error['detail'] for error in errors[:_MOST_NAMED])}{more} Correct the file; "
+        "or check `proposal`, which is the layout with these changes, and save it.",
+        code="layout-changed",
+        errors=errors,
+        proposal=proposal,
+        questions=[question.model_dump() for question in questions],
+    )
+
+
+def revised(
+    document: Document, layout: ProposedLayout, differences: list[Difference], design: Design
+) -> tuple[dict[str, Any], list[Question]]:
+    """The layout with only what the file has changed, and a question about each guess."""
+    written, questions = layout.as_written(), list[Question]()
+    names = _revise_sheets(written, document, layout, differences, questions)
+    given = {"sheet": names[:50], "date_order": layout.date_order, "decimal": layout.decimal}
+    options = ImportOptions.model_validate(given)
+    guessed = propose(document, design, options, ()).layout(only_sure=False).as_written()["columns"]
+    guessed = {text_key(heading): rule for heading, rule in guessed.items()}
+    _revise_headings(written, differences, guessed, questions)
+    # A renamed heading, or a new sheet, may have values that are new too.
+    try:
+        read(document, ProposedLayout.model_validate(written), design)
+    except MisfitError as misfit:
+        for each in [each for each in misfit.differences if each.kind == "value"][:MAX_FAULTS]:
+            _revise_value(written, each, guessed.get(text_key(each.heading), {}), questions)
+    except (ServiceError, ValueError):
+        pass  # the import will say so, once the layout is saved
+    return written, questions[:_MOST_NAMED]
+
+
+def _revise_sheets(
+    written: dict[str, Any],
+    document: Document,
+    layout: ProposedLayout,
+    differences: list[Difference],
+    questions: list[Question],
+) -> list[str]:
+    """A new sheet with the first one's headings is read, and any other ignored."""
+    new, missing = (
+        [d.sheet or "" for d in differences if d.kind == kind]
+        for kind in ("new_sheet", "missing_sheet")
+    )
+    names = layout.sheets or [t.sheet for t in fit(document, layout).tables if t.sheet]
+    for name in new:
+        like = missing[0] if missing else next(iter(names), name)
+        columns = {
+            h: r.model_copy(update={"sheets": []})
+            for h, r in layout.columns.items()
+            if r.is_on(like)
+        }
+        tried = fit(document, layout.model_copy(update={"sheets": [name], "columns": columns}))
+        is_alike = not any("heading" in difference.kind for difference in tried.differences)
+        if is_alike:
+            written["sheets"] = names = [*names]
+            for own in names, *(rule.get("sheets", []) for rule in written["columns"].values()):
+                if like in own:
+                    own.insert(own.index(like) + 1 if like in missing else len(own), name)
+        else:
+            written["ignore_sheets"] = [*written.get("ignore_sheets", ()), name]
+        fate = f"read like {quoted(like)}" if is_alike else "ignored"
+        questions.append(Question(message=f"Is the new sheet {quoted(name)} to be {fate}?"))
+    for name in missing:
+        written["sheets"] = names = [other for other in names if other != name]
+        for heading, rule in list(written["columns"].items()):
+            if name in rule.get("sheets", ()):
+                rule["sheets"].remove(name)
+                if not rule["sheets"]:
+                    del written["columns"][heading]
+        questions.append(Question(message=f"Is the sheet {quoted(name)} no longer needed?"))
+    return names
+
+
+def _revise_headings(
+    written: dict[str, Any],
+    differences: list[Difference],
+    guessed: dict[str, Any],
+    questions: list[Question],
+) -> None:
+    columns, sheets = written["columns"], written.get("sheets", [])
+    new, missing = (
+        {
+            d.heading: [e.sheet for e in differences if (e.kind, e.heading) == (kind, d.heading)]
+            for d in differences[:MAX_FAULTS]
+            if d.kind == kind
+        }
+        for kind in ("new_heading", "missing_heading")
+    )
+    gone = {}
+    for heading, lacking in missing.items():
+        if kept := [s for s in columns[heading].get("sheets", sheets) if s not in lacking]:
+            columns[heading]["sheets"] = kept
+        else:
+            gone[heading] = columns.pop(heading)
+    for heading, having in new.items():
+        guess = guessed.get(text_key(heading), {"use": "ignore"})
+        same = (old for old, rule in gone.items() if rule["use"] == guess["use"] != "ignore")
+        old = next(iter(gone)) if len(gone) == len(new) == 1 else next(same, None)
+        known = next((h for h in columns if text_key(h) == text_key(heading)), None)
+        if known is not None:  # on another sheet so far
+            columns[known]["sheets"] += having
+            continue
+        if old is not None:
+            columns[heading], said = gone.pop(old), f"{quoted(old)} under another name"
+            if isinstance(written.get("fill_down"), list):
+                written["fill_down"] = [heading if h == old else h for h in written["fill_down"]]
+        else:
+            # A second subject, dose or date must agree with the first, and so is seldom meant.
+            is_taken = any(rule["use"] == guess["use"] for rule in columns.values())
+            is_extra = is_taken and guess["use"] not in ("filter", "outcome")
+            columns[heading] = (
+                {"use": "ignore"} if is_extra else {k: v for k, v in guess.items() if k != "sheets"}
+            )
+            columns[heading] |= {"sheets": having} if 0 < len(having) < len(sheets) else {}
+            said = f"to have the use {columns[heading]['use']}"
+        questions.append(Question(message=f"Is {quoted(heading)} {said}?", column=heading))
+    for heading, rule in gone.items():
+        if rule["use"] != "ignore":
+            message = f"{quoted(heading)} had the use {rule['use']}. Is it no longer needed?"
+            questions.append(Question(message=message, column=heading))
+
+
+def _revise_value(
+    written: dict[str, Any], new: Difference, guess: dict[str, Any], questions: list[Question]
+) -> None:
+    own = next(r for h, r in written["columns"].items() if text_key(h) == text_key(new.heading))
+    rule = next(rule for rule in (own, *own.get("also", ())) if rule["use"] == new.use)
+    likely = guess.get("values", {}) if guess.get("use") == new.use else {}
+    likely = {text_key(text): meaning for text, meaning in likely.items()}
+    meaning = likely.get(text_key(new.value)) or _CAUTIOUS.get(new.use)
+    said = f"What does {quoted(new.value) if new.value else 'a blank'} mean?"
+    # To list one value of a column that is read as it stands would leave its others no meaning.
+    is_listed = new.use in _CAUTIOUS or set(rule.get("values", {}).values()) - {"skip"}
+    if meaning is not None and is_listed and new.value not in rule.get("values", {}):
+        rule["values"] = rule.get("values", {}) | {new.value: meaning}
+        said += f" It is proposed as {meaning}."
+    questions.append(Question(message=said, column=new.heading, rows=new.rows[:20]))

@@ -1,0 +1,100 @@
+"""From a file's tables to a proposed layout, and the questions that it leaves open.
+
+All the lists of words are here. It never makes a patient: only `reading` does, by a layout.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from app.dosing import Design
+from app.exchange.faults import quoted
+from app.exchange.formats.grid import Document
+from app.exchange.inference import calendar, identity, screening, strata
+from app.exchange.inference.by_values import likely_parameters
+from app.exchange.inference.choice import Choice, choose
+from app.exchange.inference.contents import settle_columns
+from app.exchange.inference.drafting import draft
+from app.exchange.inference.elsewhere import check_elsewhere
+from app.exchange.inference.exported import use_export
+from app.exchange.inference.only import keep_only
+from app.exchange.inference.questions import Questions
+from app.exchange.inference.status import Statuses, skip_untreated
+from app.exchange.inference.subjects import survey_people
+from app.exchange.inference.suggestions import suggest
+from app.exchange.inference.survey import Person, Survey
+from app.exchange.layout import ProposedLayout
+from app.exchange.options import DateOrder, ImportOptions
+
+
+@dataclass
+class Inference:
+    survey: Survey
+    choice: Choice
+    date_orders: list[DateOrder | None]  # the layout has the first
+    people: list[Person] = field(default_factory=list)
+
+    @property
+    def is_export(self) -> bool:
+        return any(found.is_export for found in self.choice.read[:1])
+
+    def layout(self, *, only_sure: bool) -> ProposedLayout:
+        others = [each.sheet for each in self.choice.sheets_left_out]
+        return draft(self.survey, others, only_sure=only_sure)
+
+
+def infer(
+    document: Document, design: Design, options: ImportOptions, recorded: Collection[str]
+) -> Inference:
+    """What the headings and the parameters say. `recorded` are the keys of the trial's subjects."""
+    questions = Questions()
+    choice = choose(document, options, questions)
+    questions.names_sheets = len(choice.read) > 1
+    survey = Survey(design, options, choice.read, questions)
+    survey.words = {"decimal": options.decimal} if options.decimal else {}
+    for found in survey.tables:
+        identity.prefer_subject(survey, found, recorded)
+        screening.screen(survey, found)
+    keep_only(survey)
+    for found in survey.tables:
+        screening.skip_empty_places(survey, found)
+        settle_columns(survey, found)
+        identity.settle_names(survey, found)
+    inference = Inference(survey, choice, calendar.date_orders(survey))
+    if order := inference.date_orders[0]:
+        survey.words["date_order"] = order
+    if not survey.tables:
+        return inference
+
+    statuses = Statuses(survey)
+    people = skip_untreated(survey, identity.gather(survey), statuses)
+    survey_people(survey, people, statuses)
+    inference.people = [person for person in people if person.level]
+    if inference.is_export:
+        use_export(survey)
+    else:
+        identity.warn_of_odd_ids(survey, inference.people)
+        strata.check_one_stratum(survey, inference.people)
+        strata.check_one_series(survey, inference.people)
+    if not questions.faults:
+        check_elsewhere(survey, choice, inference.people)
+    return inference
+
+
+def propose(
+    document: Document, design: Design, options: ImportOptions, recorded: Collection[str]
+) -> Inference:
+    """The best guess, for a person to confirm. It goes further than an import may."""
+    inference = infer(document, design, options, recorded)
+    guessed: dict[str, str] = {}
+    # With the subject known, other sheets and columns fall into place.
+    while len(guessed) < len(guessed := guessed | likely_parameters(inference.survey)):
+        inference = infer(document, design, options.model_copy(update=guessed), recorded)
+    questions = inference.survey.questions
+    for parameter, name in guessed.items():
+        said = f"Is {quoted(name)} the {parameter.removesuffix('_column')}?"
+        questions.ask(f"{said} Its heading is not known, but its values suggest so.", name)
+    if len(inference.date_orders) > 1:
+        orders = " or ".join(filter(None, inference.date_orders))
+        questions.ask(f"Is the date_order {orders}? The dates allow each. The first is proposed.")
+    suggest(inference.survey, inference.people)
+    return inference

@@ -1,0 +1,154 @@
+"""Each row's level, and the rules for its dose, level, label and unit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.exchange.faults import quoted
+from app.exchange.formats.grid import Cell
+from app.exchange.inference import doses
+from app.exchange.inference.cells import amounts_of, meanings, read_dose, usable
+from app.exchange.inference.columns import Guess
+from app.exchange.inference.survey import Rule, Survey
+from app.exchange.inference.tables import Candidate
+from app.exchange.layout import Meaning
+from app.exchange.notation import shown, value_key
+from app.exchange.tables import Line
+from app.exchange.values import Values
+
+_FIELDS = ("level", "label", "dose", "unit", "schedule")
+Cells = tuple[Cell | None, ...]
+
+
+@dataclass
+class _Row:
+    """What a line's cells in those five fields come to."""
+
+    level: int | None = None
+    faults: list[tuple[str, str]] = field(default_factory=list)
+
+
+def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> dict[Line, int]:
+    """Of the lines that are wanted, or of all. The others' values need no meaning."""
+    columns = [found.columns.first(name) for name in _FIELDS]
+    if not any(columns[:3]):
+        return {}
+    lines = [line for line in found.table.lines if wanted is None or line in wanted]
+    own = [map(column.cells.get, lines) if column else [None] * len(lines) for column in columns]
+    cells = dict(zip(lines, zip(*own, strict=True), strict=True))
+    dose, unit = columns[2:4]
+    amounts = amounts_of(survey, dose) if dose else None
+    if amounts and amounts.mark == ",":
+        survey.words.setdefault("decimal", "comma")
+    rows = {each: _row(survey, columns, amounts, each) for each in dict.fromkeys(cells.values())}
+    if any(row.faults for row in rows.values()):
+        for line, each in cells.items():
+            for name, detail in rows[each].faults:
+                survey.fault(line, name, detail)
+    levels = {each: row.level or _likely(survey, each) for each, row in rows.items()}
+    for index, column in enumerate(columns[:3]):
+        is_needless = index == 2 and not survey.design.amounts and any(columns[:2])
+        if column and not is_needless and (wanted is None or any(each[index] for each in rows)):
+            said = {line: levels[each] for line, each in cells.items() if each[index]}
+            _use_levels(survey, column, said, [c for c in columns if c and c is not column])
+    if unit and dose and survey.design.dose_unit:
+        _use_unit(survey, unit)
+    return {ln: level for ln, each in cells.items() if (level := rows[each].level)}
+
+
+def _row(
+    survey: Survey, columns: list[Guess | None], amounts: doses.Doses | None, cells: Cells
+) -> _Row:
+    """The level on which a line's position, label and dose agree."""
+    design, row, stated = survey.design, _Row(), list[int]()
+    for column, cell in zip(columns[:2], cells, strict=False):
+        if column and cell and isinstance(level := meanings(survey, column)[cell], ValueError):
+            row.faults.append((column.field or "", str(level)))
+        elif column and cell:
+            stated.append(level)
+    if len(set(stated)) > 1:
+        label = quoted(design.dose_label(stated[0]) or "")
+        row.faults.append(("label", f"The row's level is labelled {label}."))
+    row.level = stated[-1] if stated else None
+    column, (cell, unit, schedule) = columns[2], cells[2:]
+    if column and cell and amounts:
+        try:
+            amounts.check_unit(unit.meaning if unit and design.amounts else None)
+        except ValueError as error:
+            row.faults.append(("unit", str(error)))
+        try:
+            cell = usable(column, cell)
+            # A label such as `200 mg BID` may be spread over a dose, a unit and a schedule.
+            units = "", (unit and unit.meaning) or column.unit or design.dose_unit
+            labels = (f"{cell.meaning} {each} {schedule.meaning}" for each in units if schedule)
+            labelled = next(filter(None, map(design.level_labelled, labels)), None)
+            row.level = labelled or read_dose(column, amounts, cell, row.level)
+        except ValueError as error:
+            row.faults.append(("dose", str(error)))
+    row.level = None if row.faults else row.level
+    return row
+
+
+def _likely(survey: Survey, cells: Cells) -> int | None:
+    """For a proposal, where a row is at fault. An amount is surer than a level's name."""
+    level, label, dose = cells[:3]
+    guesses = [
+        doses.likely_level(survey.design, cell.meaning) for cell in (dose, label, level) if cell
+    ]
+    if level or label:
+        guesses.append(doses.level_by_position(survey.design, shown(level or label)))
+    return next(filter(None, guesses), None)
+
+
+def _use_levels(
+    survey: Survey, column: Guess, said: dict[Line, int | None], beside: list[Guess]
+) -> None:
+    design, decimal = survey.design, survey.words.get("decimal")
+    use, cells = column.field or "", column.cells
+    names: dict[str, Any] = {"dose": design.dose, "label": design.dose_label, "level": int}
+    pairs = set(zip(map(cells.__getitem__, said), said.values(), strict=True))
+    values = Values(design, decimal)
+    stands = all(level and values.stands_for(use, cell, names[use](level)) for cell, level in pairs)
+    if not stands or not names[use](1):
+        use = "dose" if design.amounts else "label" if design.dose_labels else "level"
+    rule = survey.use(column, Rule(use, stands=stands and use == column.field))
+    keys = {(value_key(shown(cell), decimal), level) for cell, level in pairs if level}
+    if len(dict(keys)) < len(keys):  # one value, two levels: the columns beside it tell which
+        rule.words["joined_to"] = [other.column.heading for other in beside]
+        cells = column.column.joined_to([other.column for other in beside])
+    levels = {shown(cells[line]): level for line, level in said.items() if level}
+    unread = {shown(cells[line]) for line in said} - levels.keys()
+    rule.values = {shown(cell): None for cell in cells.values() if shown(cell) not in unread}
+    rule.values |= {text: _as_json(names[use](level)) for text, level in levels.items()}
+    if not rule.stands:
+        rule.partners = _other_levels(survey, levels, use)
+
+
+def _other_levels(survey: Survey, levels: dict[str, int], use: str) -> dict[str, Meaning]:
+    """Where `DL1` and `DL2` are seen, `DL3` is to be expected."""
+    design = survey.design
+    every = range(1, design.levels + 1)
+    names: dict[str, Any] = {"dose": design.dose, "label": design.dose_label, "level": int}
+    for name in design.dose, design.dose_label, int:
+        spelt = {level: str(_as_json(name(level))) for level in every}
+        patterns = {tuple(text.rsplit(spelt[level], 1)) for text, level in levels.items()}
+        if len(patterns) == 1 and len(parts := patterns.pop()) == 2:
+            return {spelt[n].join(parts): _as_json(names[use](n)) for n in every}
+    return {}
+
+
+def _use_unit(survey: Survey, column: Guess) -> None:
+    """Each is known to be the design's, where it stands beside a dose that is read."""
+    unit, values = survey.design.dose_unit, Values(survey.design)
+    cells = set(column.cells.values())
+    stands = all(values.stands_for("unit", cell, unit) for cell in cells)
+    rule = survey.use(column, Rule("unit", stands=stands))
+    for cell in sorted(cells, key=shown):
+        try:
+            amounts_of(survey, column).check_unit(cell.meaning)
+            rule.values[shown(cell)] = unit
+        except ValueError:
+            rule.values[shown(cell)] = None
+
+
+def _as_json(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value

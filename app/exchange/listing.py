@@ -1,0 +1,93 @@
+"""What a file is understood to say: patients in order of treatment, and how they were read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from app.dosing.advice import Notice
+from app.dosing.entries import Outcome, Response
+from app.dosing.fields import name_key
+from app.exchange.account import RowsLeftOut, SheetLeftOut, TableRead
+from app.exchange.findings import Place
+from app.exchange.formats.grid import Cell
+
+# What the order rests on. `numbers` count the cohorts; `labels` may only name their levels.
+Basis = Literal["cohort_order", "dates", "numbers", "labels", "rows"]
+
+
+@dataclass
+class Entry:
+    """A subject, or a cohort that is given as counts. A blank stays None."""
+
+    row: int
+    sheet: str | None = None  # only if several are read
+    subject: str | None = None
+    alias: str | None = None  # the id with its site if `subject` lacks that, and else without
+    site: str | None = None
+    cohort: str | None = None
+    cohort_is_id: bool | None = None  # our export says so of an id that looks like `#3`
+    group: int | None = None  # the same for all of one cohort, if the file names cohorts
+    order: int | None = None
+    level: int = 0
+    outcome: Outcome = "pending"
+    patients: int | None = None
+    dlts: int | None = None
+    dosed_on: date | None = None
+    followed_to: date | None = None
+    as_of: date | None = None
+    enrolled_on: date | None = None
+    backfill: bool | None = None
+    expansion: bool | None = None
+    ends_titration: bool | None = None
+    deviation_reason: str | None = None
+    dlt_on: date | None = None
+    dlt_term: str | None = None
+    dlt_grade: int | None = None
+    response: Response | None = None
+    # All of its first row, in which another column may hold the id that the trial has recorded.
+    cells: Mapping[int, Cell] = field(default_factory=dict, compare=False)
+
+    @property
+    def key(self) -> str:
+        return name_key(self.subject)
+
+    @property
+    def treated(self) -> int:
+        """The places that it takes in a cohort. One who is not evaluable is replaced."""
+        return self.patients or int(self.outcome != "not_evaluable")
+
+    @property
+    def leads(self) -> bool:
+        return not (self.backfill or self.expansion)
+
+
+@dataclass
+class Listing:
+    format: str
+    entries: list[Entry]  # in order of treatment
+    as_listed: list[Entry]
+    basis: Basis
+    rival: list[Entry] | None  # in another order that the file allows
+    columns: dict[str, str]  # each field's column, as the file names it
+    tables: list[TableRead]
+    sheets_left_out: list[SheetLeftOut]
+    left_out: dict[Place, str]  # why each row is
+    warnings: list[Notice]
+    # By a confirmed layout, or this service's own export: all means just what it says.
+    is_certain: bool = True
+    unread: str | None = None  # columns that were passed over, and may matter
+    # By key, why the file takes a subject out: struck through, removed, or never treated.
+    withdrawn: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def rows_left_out(self) -> list[RowsLeftOut]:
+        rows: dict[tuple[str | None, str], list[int]] = {}
+        for (sheet, row), reason in self.left_out.items():
+            rows.setdefault((sheet, reason), []).append(row)
+        return [RowsLeftOut(sheet=s, rows=sorted(r), reason=why) for (s, why), r in rows.items()]
+
+    def column(self, field: str) -> str:
+        """The column to blame. A level may come from the dose or the label."""
+        others = ("dose", "label") if field == "level" else ()
+        return next(filter(None, map(self.columns.get, (field, *others))), field)

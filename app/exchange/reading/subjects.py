@@ -1,0 +1,232 @@
+"""One entry from all the rows of a subject."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from app.dosing.entries import DLT_DETAILS, Outcome, check_trial_size
+from app.dosing.fields import name_key
+from app.exchange.faults import quoted
+from app.exchange.layout import DOSES, OUTCOMES
+from app.exchange.listing import Entry
+from app.exchange.notation import cohort_key, id_parts, with_site
+from app.exchange.reading.meanings import Meanings, Reading
+from app.exchange.reading.rows import subject_of
+from app.exchange.tables import Line
+
+Listed = tuple[Entry, list[Line]]
+OF_THE_COHORT = ("cohort", "cohort_is_id", "order", "backfill", "expansion", "deviation_reason")
+
+
+def read_subjects(meanings: Meanings) -> list[Listed]:
+    people = _gathered(meanings)
+    dosed = {line for reading in meanings.of(*DOSES) for line in reading.cells}
+    check_trial_size(sum(not dosed.isdisjoint(lines) for _, lines in people), "rows")
+    spellings: dict[tuple[str, ...], str] = {}
+    for name, _ in [] if any(r.rule.verbatim for r in meanings.of("subject")) else people:
+        if (other := spellings.setdefault(id_parts(name_key(name)), name)) != name:
+            message = "Counted as different people, though their ids are nearly the same: {}."
+            meanings.findings.warn("ids_alike", message, "pair", f"{other} and {name}")
+    return [(_entry(name, lines, meanings), lines) for name, lines in people]
+
+
+def _gathered(meanings: Meanings) -> list[tuple[str, list[Line]]]:
+    """Each subject's id and rows. Sites may each number their subjects from 1."""
+    if not meanings.by_use["subject"]:
+        return []
+    people: dict[str, tuple[str, list[Line]]] = {}
+    counts = {line for reading in meanings.of("patients") for line in reading.cells}
+    counts -= {line for r in meanings.of("outcome") if r.asks_for_dlt for line in r.cells}
+    is_by_site = any(reading.rule.numbers_subjects for reading in meanings.of("site"))
+    bare_ids: dict[str, set[str]] = defaultdict(set)
+    unplaced = []
+    for line in meanings.lines:
+        name = subject_of(line, meanings)
+        if name and is_by_site and not any(meanings.said([line], "site")):
+            unplaced.append((name, line))
+        elif name:
+            people.setdefault(key := name_key(name), (name, []))[1].append(line)
+            if is_by_site:
+                bare_ids[name_key(_bare_id(line, meanings))].add(key)
+        elif line not in counts:
+            meanings.fault(line, "subject", "The row has data but no subject.")
+    for name, line in unplaced:
+        if len(keys := bare_ids[name_key(name)] or {name_key(name)}) == 1:
+            people.setdefault(min(keys), (name, []))[1].append(line)
+        elif any(line in reading.cells for reading in meanings.of("outcome", *DOSES)):
+            detail = f"Subject {name} is at several sites, so each row needs its site."
+            meanings.fault(line, "site", detail)
+    return [person for person in people.values() if _is_listed_once(*person, meanings)]
+
+
+def _bare_id(line: Line, meanings: Meanings) -> str:
+    return next((name for *_, name in meanings.said([line], "subject")), "")
+
+
+def _is_listed_once(name: str, lines: list[Line], meanings: Meanings) -> bool:
+    listing = meanings.fit.listing
+    own = [line for line in lines if line.table in listing]
+    if not own:
+        if listing:
+            sheet = quoted(listing[0].sheet or "")
+            meanings.fault(lines[0], "subject", f"Subject {name} is not listed on sheet {sheet}.")
+        return False
+    if len(name) > 100 and any(meanings.said(lines, "site")):
+        meanings.fault(lines[0], "site", "With its site, an id may have 100 characters.")
+    if meanings.layout.has_events:
+        return True
+    # Sheets with other headings are joined, even if they may bring in a subject.
+    firsts: dict[frozenset[str], Line] = {}
+    for line in own if len(own) > 1 else ():
+        first = firsts.setdefault(frozenset(c.heading.lower() for c in line.table.columns), line)
+        if first is not line:
+            meanings.fault(
+                line,
+                "subject",
+                f"{_row(first, meanings).capitalize()} is subject {name} too. If they are two "
+                "people, correct an id, or give the layout's site numbers_subjects. If a subject "
+                'has several rows, the layout needs "rows": "events".',
+            )
+            return False
+    return True
+
+
+def _entry(name: str, lines: list[Line], meanings: Meanings) -> Entry:
+    """A level of 0 is one that the rows do not give."""
+    is_events, first = meanings.layout.has_events, lines[0]
+    visits = _visits(lines, meanings)
+    lines = _in_order(lines, visits, meanings) if is_events else lines
+    entry = Entry(first.number, meanings.findings.sheet(first), name, cells=first.row.cells)
+    if site := agreed(lines, meanings, "site"):
+        bare = next((_bare_id(line, meanings) for line in lines), "") or name
+        entry.site, entry.alias = site, with_site(site, bare) if bare == name else bare
+    if len(meanings.by_use["subject"]) > len(meanings.fit.tables):
+        agreed(lines, meanings, "subject")
+    for use in *OF_THE_COHORT, "response":
+        setattr(entry, use, agreed(lines, meanings, use))
+    entry.level = agreed(lines, meanings, *DOSES, first=is_events) or 0
+    entry.ends_titration = _most(max, lines, meanings, "ends_titration")
+    entry.enrolled_on = _most(min, lines, meanings, "enrolled")
+    outcomes = _outcomes(lines, meanings)
+    entry.outcome = _combined(outcomes, lines, visits, meanings)
+    _read_dates(entry, lines, meanings)
+    _read_details(entry, lines, outcomes, meanings)
+    for line, reading, _ in meanings.said(lines, "patients", "dlts"):
+        detail = "Give a subject with an outcome, or counts, but not both."
+        meanings.findings.fault(line, reading.heading, detail)
+    return entry
+
+
+def agreed(lines: Sequence[Line], meanings: Meanings, *uses: str, first: bool = False) -> Any:
+    """The value that all the columns and rows give; or with `first`, each column's first."""
+    found: tuple[Line, Reading, Any] | None = None
+    taken: set[int] = set()
+    readings = meanings.of(*uses)
+    for line in lines if readings else ():
+        for reading in readings:
+            if line not in reading.said or id(reading.rule) in taken:
+                continue
+            if first or reading.rule.first:
+                taken.add(id(reading.rule))
+            if (value := meanings.value(reading, line)) is None:
+                continue
+            found = found or (line, reading, value)
+            if value != found[2] and cohort_key(str(value)) != cohort_key(str(found[2])):
+                there, other, _ = found
+                where = "" if there is line else f" in {_row(there, meanings)}"
+                one, two = (
+                    quoted(r.cells[ln].meaning if ln in r.cells else "")
+                    for ln, r in ((line, reading), (there, other))
+                )
+                detail = f"{one} disagrees with {two}, under {quoted(other.heading)}{where}."
+                meanings.findings.fault(line, reading.heading, detail)
+                return found[2]
+    return found and found[2]
+
+
+def _row(line: Line, meanings: Meanings) -> str:
+    sheet = meanings.findings.sheet(line)
+    return f"row {line.number}" + (f" of {quoted(sheet)}" if sheet else "")
+
+
+def _most(pick: Any, lines: list[Line], meanings: Meanings, use: str) -> Any:
+    return pick((value for *_, value in meanings.said(lines, use)), default=None)
+
+
+def _visits(lines: list[Line], meanings: Meanings) -> dict[Line, Any]:
+    return {line: visit for line, _, visit in meanings.said(lines, "visit")}
+
+
+def _in_order(lines: list[Line], visits: dict[Line, Any], meanings: Meanings) -> list[Line]:
+    """By date, then by visit, and then as in the file."""
+    said = meanings.said(lines, "date") if meanings.layout.event_order == "dates" else ()
+    days = {line: day for line, _, day in said}
+    if not (days or visits):
+        return lines
+    return sorted(lines, key=lambda line: (days.get(line, date.max), visits.get(line, -(10**9))))
+
+
+def _outcomes(lines: list[Line], meanings: Meanings) -> dict[Line, str]:
+    """The outcome of each row that says anything."""
+    said: dict[Line, list[tuple[bool, str]]] = defaultdict(list)
+    top = min(line.number for line in lines)
+    for line, reading, outcome in meanings.said(lines, "outcome"):
+        said[line].append((reading.rule.overrides, outcome))
+        cell = reading.cells.get(line) if outcome == "dlt" else None
+        if cell and cell.merged_from and cell.merged_from < top:
+            detail = "The cell is merged over several subjects. Give each their own outcome."
+            meanings.findings.fault(line, reading.heading, detail)
+    settled = {}
+    for line, own in said.items():
+        if len(own) > 1 and any(overrides for overrides, _ in own):
+            own = [pair for pair in own if pair[0] or pair[1] not in ("dlt", "no_dlt")]
+        settled[line] = own[0][1] if len(own) == 1 else min((o for _, o in own), key=OUTCOMES.index)
+    return settled
+
+
+def _combined(
+    outcomes: dict[Line, str], lines: list[Line], visits: dict[Line, Any], meanings: Meanings
+) -> Outcome:
+    outcome: Any = min(set(outcomes.values()), key=OUTCOMES.index, default="pending")
+    if outcome in ("no_dlt", "not_evaluable_unless_pending"):
+        # A No on day 8 is not the outcome while day 28 is blank.
+        for reading in meanings.by_use["outcome"]:
+            answered = (
+                [visits[line] for line in lines if line in reading.cells and line in visits]
+                if reading.rule.asked_at
+                else []
+            )
+            last = max(answered, default=None)
+            own = (visit for line, visit in visits.items() if line.table is reading.column.table)
+            if last is not None and any(v > last and v in reading.rule.asked_at for v in own):
+                return "pending"
+    result: Outcome = outcome.removesuffix("_unless_pending")
+    return result
+
+
+def _read_dates(entry: Entry, lines: list[Line], meanings: Meanings) -> None:
+    def day(use: str, pick: Any) -> Any:
+        if not meanings.layout.has_events:
+            return agreed(lines, meanings, use)
+        for line in lines if len(meanings.by_use[use]) > 1 else ():
+            agreed([line], meanings, use)
+        return _most(pick, lines, meanings, use)
+
+    entry.dosed_on = day("date", min)
+    entry.as_of = day("as_of", max) if entry.outcome == "pending" else None
+    if entry.outcome != "dlt" or not any(r.rule.unless_dlt for r in meanings.of("followed_to")):
+        entry.followed_to = day("followed_to", max)
+
+
+def _read_details(
+    entry: Entry, lines: list[Line], outcomes: dict[Line, str], meanings: Meanings
+) -> None:
+    """Those of the first row with a DLT, and of a joined sheet that gives no outcomes."""
+    if entry.outcome != "dlt":
+        return
+    first = next(line for line in lines if outcomes.get(line) == "dlt")
+    judged = {reading.column.table for reading in meanings.of("outcome")}
+    own = [first, *(line for line in lines if line.table not in judged)]
+    for use in DLT_DETAILS:
+        setattr(entry, use, agreed(own, meanings, use, first=True))
