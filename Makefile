@@ -35,6 +35,7 @@ benchmarks: | $(UV)
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.imports
+	$(BIN)/python -m benchmarks.workbooks
 
 $(UV):
 	$(PYTHON) -m venv .uv

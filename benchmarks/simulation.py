@@ -92,6 +92,31 @@ def timed_and_search(card: Scorecard, rate: float) -> None:
         card.at_most("peak MB of any process, timed and search", peak_megabytes(server), 500)
 
 
+def protocols(card: Scorecard, rate: float) -> None:
+    """Designs that ask for advice at every arrival, or nearly."""
+    plain, window = {"target": 0.25, "doses": 6}, {"follow_up": {"window_days": 30}}
+    continuous = {"window_days": 84, "rule": "partial", "min_complete": 0, "min_follow_up": 0}
+    limits = {"extra_patients": 60, "max_at_level": 12, "pooling": True, "needs_response": True}
+    backfill = {"backfill": limits, "max_patients": 30, "stopping": {"patients_at_dose": 9}}
+    tite = {"cohort_size": 1, "max_patients": 24, "follow_up": continuous}
+    scenario = FIXED | {"response_rates": [0.2, 0.3, 0.4, 0.5, 0.5, 0.5]}
+    with fresh_server() as server:
+        seconds(server, designs=[DESIGN], scenarios=[FIXED], trials=10**7)  # starts the processes
+        for name, design, accrual in [
+            ("rolling six", {"method": "3+3", "rolling": True} | window, {"mean_gap_days": 10}),
+            ("TITE-CRM", {"method": "crm"} | tite, ACCRUAL),
+            (
+                "BF-BOIN",
+                {"method": "boin"} | window | backfill,
+                {"mean_gap_days": 10, "backfill": True},
+            ),
+        ]:
+            request = {"designs": [plain | design], "scenarios": [scenario], "accrual": accrual}
+            took = seconds(server, **request, trials=200_000)
+            card.at_least(f"{name}, x baseline rate", 200_000 / took / rate, 0.1, f"{took:.1f} s")
+        card.at_most("peak MB of any process, these three", peak_megabytes(server), 500)
+
+
 def jobs_to_estimate() -> dict[str, dict[str, Any]]:
     """Jobs of some seconds each, as unlike as can be."""
 
@@ -127,6 +152,10 @@ def jobs_to_estimate() -> dict[str, dict[str, Any]]:
         "timed sd": job(300_000, base=PARTIAL) | {"accrual": ACCRUAL},
         "timed lgx, quick accrual": job(20_000, base=PARTIAL, method="lgx")
         | {"accrual": {"mean_gap_days": 3}},
+        "rolling six": job(200_000, method="3+3", rolling=True, follow_up={"window_days": 30})
+        | {"accrual": ACCRUAL},
+        "backfill": job(100_000, follow_up={"window_days": 30}, backfill={"extra_patients": 24})
+        | {"accrual": ACCRUAL | {"backfill": True}},
         "search, sd": job(50_000) | {"search": SEARCH},
         "search, exact": exact(6) | {"search": SEARCH},
     }
@@ -191,6 +220,7 @@ def main() -> None:
     print(f"The baseline runs {rate:,.0f} trials a second.")
     speed(card, rate)
     timed_and_search(card, rate)
+    protocols(card, rate)
     estimates(card)
     scaling(card)
     exact_limit(card)

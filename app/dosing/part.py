@@ -21,7 +21,7 @@ class Added(NamedTuple):
     patients: Ints | int
     dlts: Ints | int
     pending: Ints | int
-    backfill: bool
+    backfill: Bools | bool
     ends_titration: bool
     # The totals at its level, with pending patients among those treated.
     treated_here: Ints

@@ -35,6 +35,8 @@ class Cohort:
     timelines: tuple[Timeline, ...] = ()
     not_evaluable: int = 0
     responses: int = 0  # patients whose response is yes
+    # Those whose outcome and response are both known: response alone, neither, both, DLT alone.
+    paired: tuple[int, int, int, int] = (0, 0, 0, 0)
 
     @property
     def leads(self) -> bool:
@@ -47,6 +49,9 @@ class Followed(NamedTuple):
 
     shares: Floats  # their sum
     least_share: Floats  # 1 where nobody is pending
+    # Only for a method that weighs each patient: a row for each, with their level and share.
+    levels: Ints = np.zeros((0, 1), dtype=np.int16)
+    each_share: Floats = np.zeros((0, 1))  # 0 where the patient is not pending
 
 
 class Expanded(NamedTuple):
@@ -71,10 +76,11 @@ class State:
     pending: Ints  # (levels, 1 or states), backfill too
     awaited: Ints  # pending patients who are not backfill
     followed: Followed | None  # None until a patient is pending
+    backfilled: Ints  # (levels, 1 or states), evaluable or pending
     # These come from real data only, so they hold for every column.
-    backfilled: Ints  # (levels, 1), evaluable or pending
     open_places: int = 0  # in the last cohort, while it has a patient pending
     not_evaluable: Ints | None = None  # (levels, 1); None until there is one
+    lowest_response: int | None = None  # the lowest level at which one has been seen
     expanded: Expanded | None = None  # None until there is an expansion cohort
     # The design's fitted curve, kept once it is known: the GLR, the MTD and the advice all use it.
     fits: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
@@ -124,6 +130,7 @@ class State:
             memory={name: row[columns] for name, row in self.memory.items()},
             pending=unless_shared(self.pending),
             awaited=unless_shared(self.awaited),
+            backfilled=unless_shared(self.backfilled),
             followed=self.followed and Followed(*map(unless_shared, self.followed)),
             expanded=self.expanded and Expanded(*map(unless_shared, self.expanded)),
         )
@@ -142,6 +149,8 @@ class State:
         # Highest level first: a batch of neighbours can then skip the levels that none has tried.
         counts = [*self.patients[::-1], *self.dlts]
         rows = [*counts, self.current, self.highest_open, *self.memory.values()]
+        if self.backfilled.shape[1] > 1:
+            rows += [*self.backfilled]
         examples, places = distinct_columns(rows)
         return self.take(examples), places
 

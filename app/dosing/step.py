@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app.dosing.arrays import Floats, Ints, Numbers, at_level, cells_at
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, cells_at
 from app.dosing.design import Design
 from app.dosing.part import Added
 from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
@@ -54,39 +54,42 @@ def record(
     dlts: Ints | int,
     *,
     pending: Ints | int = 0,
-    shares: Floats | float = 0.0,
-    least_share: Floats | float = 0.0,
-    backfill: bool = False,
+    shares: Floats | None = None,
+    backfill: Bools | bool = False,
     ends_titration: bool = False,
     not_evaluable: int = 0,
 ) -> State:
     """Add a cohort to each state. Each count is one number, or one for each state.
 
-    `shares` is the sum of the pending patients' shares of the window, and `least_share` the least.
+    `shares` has a row for each patient who may be pending: their share of the window, or NaN in a
+    state where they are not.
     """
-    cells = cells_at(level, len(state))
+    cells, any_backfill = cells_at(level, len(state)), np.count_nonzero(backfill)
+    current = np.full(len(state), level, dtype=np.int16)
+    if any_backfill:
+        current = np.where(backfill, state.current, current)
     after = State(
         patients=state.patients.copy(),
         dlts=state.dlts.copy(),
-        current=state.current if backfill else np.full(len(state), level, dtype=np.int16),
+        current=current,
         highest_open=state.highest_open,
         memory=dict(state.memory),
         pending=state.pending,
         awaited=state.awaited,
         followed=state.followed,
         backfilled=state.backfilled,
-        open_places=state.open_places if backfill else 0,
+        open_places=state.open_places if any_backfill else 0,
         not_evaluable=state.not_evaluable,
+        lowest_response=state.lowest_response,
         expanded=state.expanded,
     )
     treated, dlts_here = _add(after.patients, cells, patients), _add(after.dlts, cells, dlts)
-    if backfill:
-        after.backfilled = state.backfilled.copy()
-        # Outcomes may be known in some columns and pending in others, but all were treated.
-        after.backfilled[level - 1] += np.max(patients + pending)
+    if any_backfill:
+        after.backfilled = _spread(state.backfilled, state)
+        _add(after.backfilled, cells, (patients + pending) * backfill)
     if np.count_nonzero(pending):
-        _add_pending(after, cells, pending, shares, least_share)
-        after.awaited = state.awaited + (0 if backfill else pending)
+        _add_pending(design, after, level, pending, np.zeros((1, 1)) if shares is None else shares)
+        after.awaited = state.awaited + np.where(backfill, 0, pending)
     if after.followed:
         treated = treated + at_level(after.pending, level)
     if not_evaluable:
@@ -136,39 +139,50 @@ def _spread(values: Numbers | float, state: State) -> Numbers:
 
 
 def _add_pending(
-    state: State, cells: Ints, pending: Ints | int, shares: Floats | float, least: Floats | float
+    design: Design, state: State, level: Ints | int, pending: Ints | int, shares: Floats
 ) -> None:
-    sums, leasts = (_spread(values, state) for values in state.followed or (0.0, 1.0))
+    cells, before = cells_at(level, len(state)), state.followed or Followed(np.zeros(1), np.ones(1))
+    sums, leasts = _spread(before.shares, state), _spread(before.least_share, state)
     state.pending, state.followed = _spread(state.pending, state), Followed(sums, leasts)
+    each = np.fmax(shares, 0)
     _add(state.pending, cells, pending)
-    _add(sums, cells, shares)
-    leasts.ravel()[cells] = np.minimum(leasts.take(cells), np.where(pending, least, 1.0))
+    _add(sums, cells, each.sum(axis=0))
+    leasts.ravel()[cells] = np.fmin(leasts.take(cells), np.fmin.reduce(shares, axis=0))
+    if design.follows_in_part and design.rules.weighs_each_pending:
+
+        def with_rows(old: Numbers, new: Numbers | int) -> Numbers:
+            wide = np.broadcast_to(old, (len(old), len(state)))
+            return np.vstack([wide, np.broadcast_to(new, (len(shares), len(state)))])
+
+        rows = with_rows(before.levels, level), with_rows(before.each_share, each)
+        state.followed = Followed(sums, leasts, *rows)
 
 
 def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None) -> State:
     """The state that these cohorts lead to, in this order."""
     state = state or start(design)
     for cohort in cohorts:
+        before = state
         if cohort.expansion:
-            state = record_expansion(design, state, cohort, cohort.dlts)
-            continue
-        before, shares = state, follow_up.shares(design, cohort) if cohort.pending else []
-        state = record(
-            design,
-            before,
-            cohort.level,
-            cohort.patients,
-            cohort.dlts,
-            pending=cohort.pending,
-            shares=sum(shares),
-            least_share=min(shares, default=1),
-            backfill=cohort.backfill,
-            ends_titration=cohort.ends_titration,
-            not_evaluable=cohort.not_evaluable,
-        )
+            state = record_expansion(design, before, cohort, cohort.dlts)
+        else:
+            state = record(
+                design,
+                before,
+                cohort.level,
+                cohort.patients,
+                cohort.dlts,
+                pending=cohort.pending,
+                shares=np.c_[follow_up.shares(design, cohort)] if cohort.pending else None,
+                backfill=cohort.backfill,
+                ends_titration=cohort.ends_titration,
+                not_evaluable=cohort.not_evaluable,
+            )
         treated = cohort.patients + cohort.pending
-        if cohort.pending and not cohort.backfill and treated < design.cohort_size:
+        if cohort.pending and cohort.leads and treated < design.cohort_size:
             state.open_places = max(planned_size(design, before, cohort.level) - treated, 0)
+        if cohort.responses:
+            state.lowest_response = min(state.lowest_response or cohort.level, cohort.level)
     return state
 
 
@@ -226,6 +240,7 @@ def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, D
         stop=zeros,
         wait=zeros > 0,
         needs_outcome=zeros > 0,
+        singly=zeros > 0,
     )
     for rule in rules:
         before, decision = decision, rule.decide(design, state, decision)
@@ -248,6 +263,8 @@ def named_mtd(design: Design, state: State) -> Ints:
 def planned_size(design: Design, state: State, level: int) -> int:
     """How many patients one trial's design calls for next at a level, advised or not."""
     decision = decide(design, state)
+    if decision.singly[0]:
+        return 1
     if decision.level[0] == level:
         return int(decision.size[0])
     usual = np.min(design.rules.cohort_size(design, state.patients[level - 1]))

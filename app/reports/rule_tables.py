@@ -12,9 +12,10 @@ from app.dosing.advice import Notice
 from app.dosing.arrays import Floats, Ints
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation import design_warnings
+from app.dosing.rules.base import Table
 from app.dosing.tools import tables
 from app.dosing.tools.pathways import Pathway, pathways
-from app.dosing.tools.protocol import protocol_text, references
+from app.dosing.tools.protocol import protocol_tables, protocol_text, references
 from app.dosing.tools.tables import DecisionRow, DecisionTable, EffectiveRow
 from app.reports.model_charts import Model, model_of
 
@@ -63,6 +64,10 @@ class Rules:
         return protocol_text(self.design)
 
     @property
+    def own_tables(self) -> list[Table]:
+        return protocol_tables(self.design)
+
+    @property
     def references(self) -> list[str]:
         return references(self.design)
 
@@ -98,7 +103,7 @@ class Rules:
 
     @cached_property
     def effective_counts(self) -> list[EffectiveCounts]:
-        if not self.design.follows_in_part:
+        if not self.design.follows_in_part or self.design.rules.weighs_each_pending:
             return []
         if self.table:
             return [EffectiveCounts([], tables.effective_count_table(self.design))]

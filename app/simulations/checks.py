@@ -9,9 +9,10 @@ from app.dosing import Cohort
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.dosing.simulation.search import MAX_CANDIDATES_A_SIZE
+from app.dosing.wording import listed
 from app.settings import Settings
 from app.simulations.schedule import Schedule
-from app.simulations.schemas import Simulation
+from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest
 from app.simulations.search_plan import SearchPlan
 
 MAX_ARRIVALS_A_TRIAL = 100_000
@@ -22,6 +23,7 @@ MAX_STORED_SCORES = 5_000_000
 def check(schedule: Schedule, settings: Settings) -> None:
     plan = schedule.comparison
     plan.request.check_scenarios(plan.designs[0])
+    _check_single_enrolment(schedule)
     if schedule.search:
         _check_candidates(schedule.search)
     if plan.request.accrual:
@@ -53,6 +55,34 @@ def _check_candidates(plan: SearchPlan) -> None:
         )
 
 
+def _check_single_enrolment(schedule: Schedule) -> None:
+    """What such a design does depends on when its patients come."""
+    request = schedule.comparison.request
+    for index, design in enumerate(schedule.comparison.designs):
+        if not design.rules.enrols_singly:
+            continue
+        cause = f"The {design.rules.title} design treats patients as they come"
+        if not request.accrual:
+            message = f'{cause}, so it needs time: give "accrual": {{"mean_gap_days": …}}.'
+            raise DosingError("accrual", message)
+        if request.search and index == 0:
+            message = f"{cause}, and a search has no time. Compare its sizes as separate designs."
+            raise DosingError("search", message)
+
+
+def _check_responses(request: SimulationRequest, design: NamedDesign) -> None:
+    if not (request.accrual and request.accrual.backfill and design.needs_response):
+        return
+    for index, scenario in enumerate(request.scenarios):
+        cause = f"The backfill of {design.name} needs a response"
+        if scenario.kind != "fixed":
+            message = f"{cause}, so use fixed scenarios, with response_rates."
+            raise DosingError(f"scenarios/{index}/kind", message)
+        if scenario.response_rates is None:
+            message = f"{cause}, so give the true rate of response at each level."
+            raise DosingError(f"scenarios/{index}/response_rates", message)
+
+
 def _check_time(schedule: Schedule) -> None:
     request = schedule.comparison.request
     for index, design in enumerate(schedule.comparison.designs):
@@ -62,6 +92,7 @@ def _check_time(schedule: Schedule) -> None:
             if request.from_trial:
                 field, remedy = "accrual", "amend the trial's design to give it follow_up"
             raise DosingError(field, f"Accrual needs the DLT window: {remedy}.")
+        _check_responses(request, design)
         if request.accrual and request.accrual.arrivals_a_trial(design) > MAX_ARRIVALS_A_TRIAL:
             raise DosingError(
                 "accrual/mean_gap_days",
@@ -106,8 +137,19 @@ def _rounded(value: float, way: Callable[[float], int] = round) -> float:
 
 def warnings(job: Simulation, history: Sequence[Cohort]) -> Iterator[Notice]:
     request, designs = job.request, job.designs
-    if any(d.backfill for d in designs) or any(cohort.backfill for cohort in history):
-        message = "Simulation has no backfill: every simulated patient is in a dose-finding cohort."
+    backfills = request.accrual and request.accrual.backfill
+    if backfills and (plain := [d.name or "" for d in designs if not d.backfill]):
+        message = (
+            f"Backfill is simulated for {listed(plain)} too. With no backfill setting it has no "
+            "limit at a level, and uses up max_patients. To compare with no backfill, run a second "
+            "job with the same seed."
+        )
+        yield Notice(code="backfill_without_limits", message=message)
+    if not backfills and (any(d.backfill for d in designs) or any(c.backfill for c in history)):
+        message = (
+            "This simulation has no backfill: every simulated patient is in a dose-finding cohort. "
+            'To simulate it, give "backfill": true in accrual.'
+        )
         so_far = " The trial's backfill patients so far count as usual." * bool(history)
         yield Notice(code="backfill_not_simulated", message=message + so_far)
     if any(d.expansion_patients for d in designs) or any(cohort.expansion for cohort in history):
@@ -119,10 +161,10 @@ def warnings(job: Simulation, history: Sequence[Cohort]) -> Iterator[Notice]:
             "advises on part follow-up behaves as one that waits."
         )
         yield Notice(code="follow_up_not_simulated", message=message)
-    if request.search and request.accrual and designs[0].follows_in_part:
+    if request.search and request.accrual and (designs[0].follows_in_part or backfills):
         message = (
             "The search scores its candidates on complete outcomes. The results are in calendar "
-            "time, with part follow-up, so the choice may miss a limit there."
+            "time, with part follow-up or backfill, so the choice may miss a limit there."
         )
         yield Notice(code="search_without_time", message=message)
     if job.search and job.search.chosen is None:

@@ -50,6 +50,8 @@ def _columns(job: Simulation, result: Result) -> Columns:
         yield f"true_rate_{level}", scenario.rates[level - 1] if scenario.kind == "fixed" else None
     for level in levels:
         yield f"dose_{level}", design.dose(level)
+    if result.mean_backfill_patients is not None:
+        yield from _figures(result, "mean_backfill_patients")
 
 
 def _figures(result: Result, *names: str) -> Columns:

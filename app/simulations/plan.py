@@ -77,6 +77,10 @@ class Plan(BaseModel):
         """The most that any simulated trial treats."""
         enrolled = sum(c.patients + c.pending for c in self.history if not c.expansion)
         backfill = sum(c.patients + c.pending for c in self.history if c.backfill)
+        if self.request.accrual and self.request.accrual.backfill:
+            return enrolled + max(
+                design.sample_size + design.extra_patients for design in self.designs
+            )
         return max(
             enrolled, *(d.sample_size + min(backfill, d.extra_patients) for d in self.designs)
         )
@@ -226,7 +230,9 @@ class Plan(BaseModel):
             return tally_block(designs, self.history, block)
         seed = np.random.SeedSequence(self.request.seed or 0, spawn_key=place)
         arrivals = Arrivals(self.request.accrual, block.tolerances.shape[1], seed)
-        return tally_runs((run_timed(d, self.history, block, arrivals) for d in designs), block)
+        responses = getattr(self.request.scenarios[place[0]], "response_rates", None)
+        runs = (run_timed(design, self.history, block, arrivals, responses) for design in designs)
+        return tally_runs(runs, block)
 
     def results(self, chunks: Iterable[tuple[int, Stored]]) -> list[Result]:
         totals: dict[tuple[int, int], Tally] = {}

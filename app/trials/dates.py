@@ -7,6 +7,7 @@ from app.dosing.advice import Notice
 from app.dosing.entries import SUBJECT_DATES
 from app.dosing.rules.dates import late_dlt_warnings
 from app.dosing.rules.sentinel import sentinel_warning
+from app.dosing.rules.stagger import stagger_warnings
 from app.platform.database import now
 from app.platform.errors import InvalidError
 from app.trials.schemas import RecordedCohort
@@ -39,10 +40,9 @@ def date_warnings(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
         known = dict(_out_of_order(before))
         new = [message for pair, message in found.items() if pair not in known]
         yield from (("dates_out_of_order", message) for message in new[:MOST_WARNINGS])
-    earlier = _against_the_design(before)
-    yield from (
-        (found.code, found.message) for found in _against_the_design(after) if found not in earlier
-    )
+    earlier = {found.message for found in _against_the_design(before)}
+    caused = [found for found in _against_the_design(after) if found.message not in earlier]
+    yield from ((found.code, found.message) for found in caused[:MOST_WARNINGS])
 
 
 def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
@@ -81,4 +81,5 @@ def _against_the_design(trial: Trial) -> list[Notice]:
     cohorts = history(trial.cohorts)
     levels = sorted({cohort.level for cohort in cohorts})
     too_soon = (sentinel_warning(trial.design, cohorts, level) for level in levels)
-    return [*filter(None, too_soon), *late_dlt_warnings(trial.design, cohorts)]
+    too_close = (w for level in levels for w in stagger_warnings(trial.design, cohorts, level))
+    return [*filter(None, too_soon), *too_close, *late_dlt_warnings(trial.design, cohorts)]

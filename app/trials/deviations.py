@@ -109,7 +109,7 @@ def objection_to_growth(trial: Trial, old: RecordedCohort, new: RecordedCohort) 
     is_left = not is_last or standing.advice.action == "stop" or answer.is_to_be_left
     if dosed_now and is_left and "cohort" not in places:
         return advice if is_last else f"The trial had moved on from that cohort. {advice}"
-    short = max(design.cohort_size - old.treated, 0)
+    short = 0 if answer.decision.singly[0] else max(design.cohort_size - old.treated, 0)
     free = places.get("open_place", 0) if is_last and old.pending else short
     if gained <= max(free, places.get("cohort", 0)):
         return None

@@ -11,8 +11,13 @@ INTERVAL_METHODS = [name for name, method in METHODS.items() if isinstance(metho
 WINDOW = 28
 
 
-def random_design(rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30), **fixed):
-    """`rng` is a `random.Random`. `fixed` settings replace those drawn."""
+def random_design(
+    rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30), in_time=False, **fixed
+):
+    """`rng` is a `random.Random`. `fixed` settings replace those drawn.
+
+    `in_time` adds the settings that mean nothing unless patients come one by one.
+    """
 
     def sometimes(chance=0.3):
         return rng.random() < chance
@@ -37,6 +42,7 @@ def random_design(rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30
         design["titration_up_to"] = rng.randint(design["start_level"], count)
     if method == "3+3":
         design["mtd_patients"] = rng.choice([None, 3, 6])
+        design["rolling"] = (in_time and sometimes(0.6)) or None
     else:
         design["cohort_size"] = rng.choice([1, 2, 3, 3, 4])
         design["mtd_rule"] = rng.choice([r for r in traits.mtd_rules if r != "model_unrestricted"])
@@ -54,6 +60,7 @@ def random_design(rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30
     if partial or sometimes(0.15):
         design["follow_up"] = {"window_days": WINDOW, "rule": "partial" if partial else "wait"}
         design["follow_up"]["sentinel_days"] = 3 if sometimes() else None
+        design["follow_up"]["stagger_days"] = 2 if in_time and sometimes() else None
     if takes_tables and not partial and sometimes():
         design["decision_table"] = [_row(rng, n) for n in rng.sample(range(1, 10), 3)]
     if sometimes():
@@ -61,6 +68,7 @@ def random_design(rng, methods=tuple(METHODS), *, levels=(1, 6), patients=(4, 30
             "extra_patients": rng.choice([None, 6]),
             "max_at_level": rng.choice([None, 9]),
             "pooling": takes_tables and not partial and sometimes(0.7),
+            "needs_response": (in_time and sometimes(0.5)) or None,
         }
     return Design(**design | fixed)
 

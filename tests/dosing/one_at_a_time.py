@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.dosing import Cohort
+from app.dosing import Cohort, step
+from app.dosing.rules.titration import in_force
 from app.dosing.simulation.accrual import DAY
 from app.dosing.simulation.sampling import SCALE
 from app.dosing.state import Timeline
@@ -20,15 +21,19 @@ class Patient(NamedTuple):
     dosed: int  # hours
     ends: int
     dlt: bool
+    responds: bool
 
 
 class OneTrial:
-    def __init__(self, design, block, arrivals, number):
-        self.rule, self.late_share = design.follow_up, arrivals.accrual.late_share
+    def __init__(self, design, block, arrivals, number, response_rates=None):
+        self.rule, self.accrual = design.follow_up, arrivals.accrual
+        self.design = design
         self.rates = block.risks[:, number % block.risks.shape[1]] / SCALE
         self.tolerances = iter(block.tolerances[:, number] / SCALE)
+        self.response_rates = response_rates or [0] * design.levels
+        self.response_luck = iter(arrivals.response_luck(len(block.tolerances))[:, number])
         self.hours = (int(arrivals.hour(number, np.array(n))) for n in itertools.count())
-        self.cohorts, self.now = [], 0
+        self.cohorts, self.backfill, self.now = [], set(), 0
 
     def run(self, advise):
         """`advise(self)` gives the advice as JSON. Returns that on all the outcomes."""
@@ -39,28 +44,44 @@ class OneTrial:
                 advice = advise(self)
                 if advice["action"] == "stop":
                     break
-                if advice["action"] == "wait" or self._too_soon(advice["next_level"]):
+                if advice["action"] == "wait":
+                    lower = [at for at in advice["backfill_levels"] if not self._too_soon(at)]
+                    if not (lower and self.accrual.backfill):
+                        continue
+                    level, places = lower[-1], 1
+                    self.backfill.add(len(self.cohorts))
+                elif self._too_soon(advice["next_level"]):
                     continue
-                level, places = advice["next_level"], advice["next_cohort_size"]
+                else:
+                    level, places = advice["next_level"], advice["next_cohort_size"]
+                    places = 1 if self._rolls() else places
                 self.cohorts.append((level, []))
             if not self._too_soon(level):
-                self.cohorts[-1][1].append(self._patient(self.rates[level - 1]))
+                self.cohorts[-1][1].append(self._patient(level))
                 places -= 1
         self.now = max(patient.ends for _, cohort in self.cohorts for patient in cohort)
         self.days = self.now // DAY
         return advise(self)
 
+    def _rolls(self):
+        return self.design.rolling and not in_force(step.replay(self.design, self.known()))[0]
+
     def _too_soon(self, level):
         here = [patient for at, cohort in self.cohorts if at == level for patient in cohort]
-        return here and self.now < here[0].dosed + DAY * (self.rule.sentinel_days or 0)
+        return here and (
+            self.now < here[0].dosed + DAY * (self.rule.sentinel_days or 0)
+            or self.now < here[-1].dosed + DAY * (self.rule.stagger_days or 0)
+        )
 
-    def _patient(self, p):
-        u, share = next(self.tolerances), 1
+    def _patient(self, level):
+        u, p, share = next(self.tolerances), self.rates[level - 1], 1
         if u < p:
-            k = math.log2(math.log(1 - p) / math.log(1 - (1 - self.late_share) * p))
+            k = math.log2(math.log(1 - p) / math.log(1 - (1 - self.accrual.late_share) * p))
             share = (math.log(1 - u) / math.log(1 - p)) ** (1 / k)
         name = f"{len(self.cohorts)}-{len(self.cohorts[-1][1])}"
-        return Patient(name, self.now, self.now + round(DAY * self.rule.window_days * share), u < p)
+        ends = self.now + round(DAY * self.rule.window_days * share)
+        responds = next(self.response_luck) < self.response_rates[level - 1]
+        return Patient(name, self.now, ends, u < p, responds)
 
     def subjects(self, cohort):
         """As the site would report them now."""
@@ -77,7 +98,7 @@ class OneTrial:
 
     def known(self):
         cohorts = []
-        for level, cohort in self.cohorts:
+        for place, (level, cohort) in enumerate(self.cohorts):
             subjects = self.subjects(cohort)
             outcomes = [subject["outcome"] for subject in subjects]
             timelines = tuple(
@@ -85,5 +106,16 @@ class OneTrial:
                 for s in subjects
             )
             pending, dlts = outcomes.count("pending"), outcomes.count("dlt")
-            cohorts.append(Cohort(level, len(cohort) - pending, dlts, pending, timelines=timelines))
+            window_over = self.now - DAY * self.rule.window_days
+            cohorts.append(
+                Cohort(
+                    level,
+                    len(cohort) - pending,
+                    dlts,
+                    pending,
+                    backfill=place in self.backfill,
+                    timelines=timelines,
+                    responses=sum(p.responds and p.dosed <= window_over for p in cohort),
+                )
+            )
         return cohorts

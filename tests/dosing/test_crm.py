@@ -144,7 +144,16 @@ def test_the_same_data_give_the_same_dose_alone_or_in_a_batch():
         ({"k1": 2}, "k1", "does not use"),
         ({"method": "pow", "prior_variance": 1}, "prior_variance", "does not use"),
         ({"mtd_rule": "model_unrestricted"}, "mtd_rule", "simulation only"),
-        ({"follow_up": {"window_days": 28, "rule": "partial"}}, "follow_up", "crm"),
+        (
+            {
+                "method": "blrm",
+                "doses": [1, 2],
+                "reference_dose": 2,
+                "follow_up": {"window_days": 28, "rule": "partial"},
+            },
+            "follow_up",
+            "blrm",
+        ),
     ],
 )
 def test_a_design_that_cannot_work_is_refused(api, settings, field, words):

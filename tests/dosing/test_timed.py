@@ -25,7 +25,7 @@ UNIFORM = UniformScenario(kind="uniform", gamma=2.5)
 PARTIAL = [name for name, method in METHODS.items() if method.takes_part_follow_up]
 REFERENCE = [
     line
-    for name in ("timed-simulations.jsonl", "peer-simulations.jsonl")
+    for name in ("timed-simulations.jsonl", "timed-protocols.jsonl", "peer-simulations.jsonl")
     for line in expected(name)
     if "accrual" in line
 ]
@@ -38,7 +38,9 @@ def luck(design, scenario, trials, accrual, seed=1):
 
 def simulate(designs, scenario, trials, accrual, history=(), seed=1):
     block, arrivals = luck(designs[0], scenario, trials, accrual, seed)
-    tallies = list(tally_runs((run_timed(d, history, block, arrivals) for d in designs), block))
+    responses = getattr(scenario, "response_rates", None)
+    runs = (run_timed(design, history, block, arrivals, responses) for design in designs)
+    tallies = list(tally_runs(runs, block))
     return [summarise(tally, tallies[0] if i else None) for i, tally in enumerate(tallies)]
 
 
@@ -52,11 +54,19 @@ def design_of(method="sd", max_patients=12, **follow_up):
 
 
 @pytest.mark.parametrize("line", REFERENCE, ids=lambda line: line.get("peer", "slow"))
-def test_the_figures_agree_with_a_slow_simulation_and_with_titegboin(line):
+def test_the_figures_agree_with_a_slow_simulation_and_with_titegboin_and_dfcrm(line):
     trials = 40_000 if THOROUGH else 5000
-    [found] = simulate([Design(**line["design"])], fixed(*line["rates"]), trials, line["accrual"])
+    scenario = fixed(*line["rates"]).model_copy(
+        update={"response_rates": line.get("response_rates")}
+    )
+    [found] = simulate([Design(**line["design"])], scenario, trials, line["accrual"])
     allowed = 4 * (1 + trials / line["trials"]) ** 0.5  # errors of ours, for both samples
-    for name in {"selection_pct", "patients_per_level", "overtreated_pct"} & set(line):
+    for name in {
+        "selection_pct",
+        "patients_per_level",
+        "overtreated_pct",
+        "mean_backfill_patients",
+    } & set(line):
         gap = np.abs(np.subtract(getattr(found, name), line[name]))
         # The constant allows for an event so rare that none of our trials had it.
         assert (gap <= allowed * np.array(getattr(found.standard_errors, name)) + 0.06).all(), name
@@ -65,6 +75,7 @@ def test_the_figures_agree_with_a_slow_simulation_and_with_titegboin(line):
         assert found.mean_duration_days == pytest.approx(line["mean_duration_days"], rel=0.02)
     else:
         assert abs(found.mean_duration_days - line["mean_duration_days"]) < allowed * error
+    if "duration_sd" in line and "peer" not in line:
         assert error * trials**0.5 == pytest.approx(line["duration_sd"], rel=0.15)
 
 
@@ -135,14 +146,30 @@ def test_each_trial_ends_as_it_would_if_advised_alone_at_every_arrival(seed):
         rng, PARTIAL, patients=(8, 20), follow_up=rule, decision_table=None, backfill=None
     )
     accrual = {"mean_gap_days": rng.choice([3, 8]), "late_share": rng.choice([0.5, 0.8])}
+    check_against_one_at_a_time(design, accrual, seed)
+
+
+@pytest.mark.parametrize("seed", range(64 if THOROUGH else 16))
+def test_so_it_does_with_backfill_gaps_and_rolling_six(seed):
+    rng = random.Random(seed)
+    method = [*METHODS, "3+3", "3+3", "boin", "crm"][seed % (len(METHODS) + 4)]
+    design = random_design(rng, [method], levels=(3, 5), patients=(8, 18), in_time=True)
+    design = Design(**dict(design) | {"follow_up": design.follow_up or {"window_days": 28}})
+    accrual = {"mean_gap_days": rng.choice([5, 12]), "backfill": rng.random() < 0.8}
+    check_against_one_at_a_time(design, accrual, seed)
+
+
+def check_against_one_at_a_time(design, accrual, seed):
     block, arrivals = luck(design, UNIFORM, 40, accrual, seed)
-    endings, places, days = run_timed(design, [], block, arrivals)
+    responses = [0.3] * design.levels
+    endings, places, days, backfilled = run_timed(design, [], block, arrivals, responses)
     for number in range(0, 40, 4 if THOROUGH else 20):
-        trial, place = OneTrial(design, block, arrivals, number), places[number]
+        trial, place = OneTrial(design, block, arrivals, number, responses), places[number]
         advice = trial.run(lambda trial: recommend(design, trial.known()).model_dump())
         assert endings.patients[:, place].tolist() == [row["patients"] for row in advice["levels"]]
         assert endings.dlts[:, place].tolist() == [row["dlts"] for row in advice["levels"]]
         assert (endings.mtd[place], days[number]) == (advice["mtd"]["level"] or 0, trial.days)
+        assert (0 if backfilled is None else backfilled[number]) == len(trial.backfill)
 
 
 @pytest.mark.parametrize("seed", range(100 if THOROUGH else 6))

@@ -11,6 +11,9 @@ DESIGNS = {
     "MIN-PATIENTS": ("1NNN", {"min_patients_to_escalate": 6}),
     "TITRATED": ("1N", {"titration": True, "titration_up_to": 2}),
     "MTD-PATIENTS": ("1NNN", {"method": "3+3", "mtd_patients": 3}),
+    "ROLLING": ("1NN", {"method": "3+3", "rolling": True}),
+    "STAGGERED": ("1NNN", {"follow_up": {"window_days": 28, "stagger_days": 2}}),
+    "RESPONDING": ("1NNN 2NNN", {"backfill": {"needs_response": True}}),
 }
 
 
@@ -26,11 +29,27 @@ def detailed(http):
 
 def modelled(http):
     """Those that a client of 1.0.0 cannot read."""
-    Trial(http, "1NNN 2NNT", id="CRM", method="crm")
+    tite = {"window_days": 84, "rule": "partial"}
+    Trial(http, "1NNN 2NNT", id="CRM", method="crm", follow_up=tite)
     Trial(http, "1TTN", id="BLRM", method="blrm", reference_dose=80)
 
 
-CONDUCTED = [keep.followed, keep.expanded, modelled, detailed]
+def in_a_study(http):
+    trial = Trial(http, "1NNN", id="ARM")
+    ok(trial.post("/amendments", study="STUDY", reason="Version 2"))
+
+
+def laid_out(http):
+    """A saved layout, an import by it, and a deleted one."""
+    trial, outcome = Trial(http, id="LAID-OUT"), {"use": "outcome", "values": {"N": "no_dlt"}}
+    layout = {"columns": {"Pt": {"use": "subject"}, "mg": {"use": "dose"}, "Tox": outcome}}
+    for name in "site", "spare":
+        ok(http.put(f"{trial.path}/layouts/{name}", json=layout), 201)
+    ok(http.delete(f"{trial.path}/layouts/spare"))
+    ok(trial.upload("Pt,mg,Tox\n1,10,N"))
+
+
+CONDUCTED = [keep.followed, keep.expanded, modelled, detailed, in_a_study, laid_out]
 
 
 def fill(server):
@@ -39,3 +58,10 @@ def fill(server):
     for conduct in CONDUCTED:
         conduct(server.http)
     keep.more_jobs(server)
+    design = {"method": "3+3", "rolling": True, "target": 0.3, "doses": 2}
+    server.simulate(
+        designs=[design | {"follow_up": {"window_days": 28}, "backfill": {"needs_response": True}}],
+        scenarios=[{"kind": "fixed", "rates": [0.1, 0.3], "response_rates": [0.5, 0.5]}],
+        accrual={"mean_gap_days": 7, "backfill": True},
+        trials=20,
+    )

@@ -8,6 +8,11 @@ FIXED = {"kind": "fixed", "rates": [0.05, 0.15, 0.3, 0.5]}
 REQUEST = {"designs": [DESIGN], "scenarios": [FIXED]}
 TIMED = DESIGN | {"follow_up": {"window_days": 28}}
 ACCRUAL = {"mean_gap_days": 7}
+ROLLING = TIMED | {"method": "3+3", "rolling": True}
+BACKFILLED = {
+    "designs": [TIMED | {"backfill": {"needs_response": True}}],
+    "accrual": ACCRUAL | {"backfill": True},
+}
 HUGE = {"method": "lgx", "target": 0.25, "doses": 30, "cohort_size": 1, "max_patients": 1000}
 
 
@@ -36,6 +41,11 @@ HUGE = {"method": "lgx", "target": 0.25, "doses": 30, "cohort_size": 1, "max_pat
         ({"true_mtd": "nearest"}, "/true_mtd"),
         ({"scenarios": [FIXED | {"name": " "}]}, "/scenarios/0/name"),
         ({"accrual": ACCRUAL, "designs": [TIMED, DESIGN]}, "/designs/1/follow_up"),
+        ({"designs": [ROLLING]}, "/accrual"),
+        ({"designs": [ROLLING], "accrual": ACCRUAL, "search": {"max_patients": [12]}}, "/search"),
+        (BACKFILLED, "/scenarios/0/response_rates"),
+        (BACKFILLED | {"scenarios": [{"kind": "uniform"}]}, "/scenarios/0/kind"),
+        ({"scenarios": [FIXED | {"response_rates": [0.1]}]}, "/scenarios/0/response_rates"),
         ({"accrual": ACCRUAL, "designs": [TIMED], "exact": True}, "/accrual"),
         ({"accrual": ACCRUAL | {"late_share": 1}, "designs": [TIMED]}, "/accrual/late_share"),
         (

@@ -32,7 +32,7 @@ class Site:
     def __init__(self, http, seed):
         self.rng = rng = random.Random(seed)
         method = [*METHODS][seed % len(METHODS)]
-        self.design = random_design(rng, [method], levels=(2, 5), patients=(5, 18))
+        self.design = random_design(rng, [method], levels=(2, 5), patients=(5, 18), in_time=True)
         settings = {"dose_unit": "mg"} | self.design.model_dump(mode="json", exclude={"dose_unit"})
         self.design, self.trial = Design(**settings), Trial(http, **settings)
         self.cohorts, self.names, self.today = [], itertools.count(1), date(2024, 1, 8)
@@ -65,7 +65,8 @@ class Site:
         most = min(place["patients"] or 4, 4)
         size = self.rng.choice([1, most, most]) if place["kind"] != "open_place" else 1
         is_new = not any(cohort["level"] == place["level"] for cohort in self.cohorts)
-        if is_new and self.design.follow_up and self.design.follow_up.sentinel_days:
+        rule = self.design.follow_up
+        if rule and (rule.stagger_days or (is_new and rule.sentinel_days)):
             size = 1
         dosed = {"outcome": "pending", "dosed_on": self.today.isoformat()}
         subjects = [{"id": f"S{next(self.names)}"} | dosed for _ in range(size)]
@@ -79,7 +80,9 @@ class Site:
             reply = ok(self.trial.cohort(**cohort), 201)
             self.cohorts.append(cohort)
         assert (reply["cohort"]["level"], reply["cohort"]["deviation"]) == (place["level"], False)
-        assert not [code for code in codes(reply) if re.match("over_|beyond_|sentinel", code)]
+        assert not [
+            code for code in codes(reply) if re.match("over_|beyond_|sentinel|stagger", code)
+        ]
 
     def resolve(self):
         subject = self.rng.choice(self.pending())
@@ -87,7 +90,9 @@ class Site:
         risk = self.risk * cohort["level"] * (3 if cohort.get("expansion") else 1)
         outcomes = ["dlt", "not_evaluable", "no_dlt"]
         [subject["outcome"]] = self.rng.choices(outcomes, [risk, 0.12, max(1 - risk, 0.1)])
-        after = ok(self.trial.patch(subject["id"], outcome=subject["outcome"]))["recommendation"]
+        subject["response"] = self.rng.choice(["yes", "no", "no"])
+        known = {name: subject[name] for name in ("outcome", "response")}
+        after = ok(self.trial.patch(subject["id"], **known))["recommendation"]
         assert closed_from(after) <= closed_from(self.advice)
         assert halted_from(after) <= halted_from(self.advice)
         if self.advice["stop_reason"] in TOXIC_STOPS:
@@ -143,6 +148,11 @@ def check_the_ceiling(site):
         limits.append(0 if advice["levels"][0]["model"]["prob_over"] > 0.8 else design.levels)
     assert ceiling == min(limits)
     assert all(place["level"] <= ceiling for place in advice["places"])
+    responded = [
+        c["level"] for c in site.cohorts if any(s.get("response") == "yes" for s in c["subjects"])
+    ]
+    if design.needs_response:
+        assert all(level >= min(responded, default=99) for level in advice["backfill_levels"])
     if ceiling < design.levels and site.rng.random() < 0.2 and advice["stop_reason"] != "closed":
         marks = {site.rng.choice(MARKS): site.rng.random() < 0.7}
         refused(site.trial.cohort(level=ceiling + 1, patients=1, dlts=0, **marks), 409, "deviation")

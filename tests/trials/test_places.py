@@ -142,7 +142,7 @@ def test_a_pending_patient_who_becomes_unevaluable_reopens_nothing(api, outcomes
 
 def test_a_sentinel_is_announced_and_never_escalates_alone(api):
     trial = conduct(api, "", **SENTINEL)
-    assert trial.advice["headline"].endswith("a sentinel first, the rest at least 7 days later.")
+    assert trial.advice["headline"].endswith("a sentinel first and the rest at least 7 days later.")
     advice = ok(trial.cohort(level=1, subjects=dosed("a", "N", "01-06")), 201)["recommendation"]
     assert advice["headline"] == (
         "Stay at level 1 (10 mg) and treat 2 patients, not before 2025-01-13, 7 days after the "
@@ -287,3 +287,34 @@ def test_the_printed_table_ends_where_the_design_stops(api):
     design["backfill"] = {"extra_patients": 12, "max_at_level": 12}
     page = Page(api.post("/v1/designs/report", json={"design": design}))
     assert page.has_in_order("more than 12 patients only", "Patients 1 2 3 4 5 6 7 8 9 10 11 12 0")
+
+
+def test_a_stagger_dates_every_place_from_its_own_level_and_a_breach_is_warned_of(api):
+    rule = {"window_days": 28, "stagger_days": 2, "sentinel_days": 7}
+    trial = conduct(api, "", method="boin", follow_up=rule)
+    ok(trial.cohort(level=1, subjects=dosed("a", "NNN", "01-01", "01-08", "01-10")), 201)
+    advice = ok(trial.cohort(level=2, subjects=dosed("b", "P", "02-10")), 201)["recommendation"]
+    assert [place["not_before"] for place in advice["places"]] == ["2025-02-17", "2025-01-12"]
+    second = {"id": "b2", "outcome": "pending", "dosed_on": "2025-02-17"}
+    advice = ok(trial.post("/cohorts/2/subjects", **second))["recommendation"]
+    assert advice["headline"] == (
+        "Treat 1 more patient at level 2 (20 mg), not before 2025-02-19, then wait."
+    )
+    assert (advice["not_before"], codes(advice)) == ("2025-02-19", set())
+    early = ok(trial.post("/cohorts/2/subjects", id="b3", outcome="pending", dosed_on="2025-02-18"))
+    assert codes(early) == codes(early["recommendation"]) == {"stagger_gap"}
+    assert not early["cohort"]["deviation"]
+
+
+def test_backfill_that_needs_a_response_opens_at_it_and_above(api):
+    trial = conduct(api, "1NNN 2NNN 3NNN 4PPP", method="boin", backfill={"needs_response": True})
+    refused(trial.cohort(level=3, patients=1, dlts=0, backfill=True), 409, "no response has been")
+    for subject, response, levels in (
+        ("c1-1", "no", []),
+        ("c4-1", "yes", []),
+        ("c2-1", "yes", [2, 3]),
+    ):
+        assert (
+            ok(trial.patch(subject, response=response))["recommendation"]["backfill_levels"]
+            == levels
+        )

@@ -60,6 +60,10 @@ class Method(Part[Seen], ABC):
     published_mtd_rule: str | None = None
     # Whether `weigh` is sound on effective counts, which are not whole.
     takes_part_follow_up = True
+    # Whether its likelihood takes each pending patient's own share, in place of effective counts.
+    weighs_each_pending = False
+    # Whether patients are dosed as they come, in place of cohorts. A simulation then needs time.
+    enrols_singly = False
     # Whether it has a posterior for every level, with or without patients there.
     has_posterior = False
 
@@ -74,6 +78,10 @@ class Method(Part[Seen], ABC):
     @abstractmethod
     def protocol(self, design: Seen) -> str:
         """The rule, as a protocol states it."""
+
+    def variant(self, design: Seen) -> "Method[Seen]":
+        """The form of the method that the design's settings ask for."""
+        return self
 
     def assess(self, design: Seen, state: State) -> tuple[Ints, Floats, Ints]:
         """The signal, the log GLR and the level that they point to. With no evidence, stay."""

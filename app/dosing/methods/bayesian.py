@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from app.dosing.arrays import Floats
+from app.dosing.arrays import Bools, Floats
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Method
 from app.dosing.part import Seen
@@ -39,10 +39,18 @@ def once(state: State, name: str, solve: Callable[[], Posterior]) -> Posterior:
     return found
 
 
+def is_informed(state: State) -> Bools:
+    """Where the model has some data from the current level itself."""
+    informed: Bools = state.here(state.patients) > 0
+    if state.followed is not None and len(state.followed.each_share):
+        return informed | (state.here(state.followed.shares) > 0)
+    return informed
+
+
 def step_limit(state: State, advised: int) -> str | None:
     """Why one trial's dose may rise no further than it does, whatever the model chooses."""
     if advised == state.current[0] + 1:
         return "escalation never skips a level"
-    if advised == state.current[0] and not state.here(state.patients)[0]:
+    if advised == state.current[0] and not is_informed(state)[0]:
         return "the dose never rises from a level with no evaluable patient"
     return None

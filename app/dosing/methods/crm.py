@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -50,6 +52,15 @@ def _model(design: CrmSettings, cut: float) -> crm.Model:
     return crm.Model(tuple(design.skeleton), design.prior_variance, (cut,))
 
 
+def _pending(state: State) -> crm.Pending | None:
+    """Under part follow-up, which makes this the TITE-CRM."""
+    if state.followed is None or not state.followed.each_share.any():
+        return None
+    levels, shares = state.followed.levels, state.followed.each_share
+    shape = len(levels), len(state)
+    return crm.Pending(np.broadcast_to(levels, shape), np.broadcast_to(shares, shape))
+
+
 def _closest(target: float, rates: Floats, candidates: Bools) -> Ints:
     """Of the two candidates on either side of the target, the closer, or the lower on a tie.
 
@@ -73,6 +84,8 @@ class Crm(BayesianMethod[CrmSettings]):
         "Lee SM, Cheung YK. Model calibration in the continual reassessment method. Clinical "
         "Trials 2009;6:227-238.",
     )
+    takes_part_follow_up = True
+    weighs_each_pending = True
 
     def defaults(self, design: CrmSettings) -> dict[str, Any]:
         skeleton = _default_skeleton(design) if design.skeleton is None else design.skeleton
@@ -85,21 +98,26 @@ class Crm(BayesianMethod[CrmSettings]):
         return {TOXIC_COHORT: 0}
 
     def record(self, design: CrmSettings, before: State, after: State, cohort: Added) -> None:
-        if cohort.backfill:
-            return
-        toxic = cohort.dlts >= (design.target - TOLERANCE) * cohort.patients
-        # A cohort with no evaluable patient has no rate, and lifts no restriction.
-        after.memory[TOXIC_COHORT] = np.where(cohort.patients, toxic, before.memory[TOXIC_COHORT])
+        # Pending patients count as free of DLT. Backfill neither sets nor lifts the restriction,
+        # and nor does a cohort that has no rate, for want of evaluable patients.
+        treated = cohort.patients + cohort.pending
+        toxic = cohort.dlts >= (design.target - TOLERANCE) * treated
+        counts = np.where(cohort.backfill, 0, treated)
+        after.memory[TOXIC_COHORT] = np.where(counts, toxic, before.memory[TOXIC_COHORT])
 
     def posterior(self, design: CrmSettings, state: State, cut: float | None = None) -> Posterior:
         model = _model(design, cut or design.target)
-        return once(
-            state, f"crm {model.cuts}", lambda: crm.posterior(model, state.patients, state.dlts)
-        )
+        solve = partial(crm.posterior, model, state.patients, state.dlts, _pending(state))
+        return once(state, f"crm {model.cuts}", solve)
+
+    def fit(self, design: CrmSettings, state: State) -> Floats:
+        """For the MTD, which rests on complete outcomes alone."""
+        complete = replace(state, followed=None) if _pending(state) else state
+        return self.posterior(design, complete).rate
 
     def credible_intervals(self, design: CrmSettings, state: State) -> Floats:
         model = _model(design, design.target)
-        return crm.quantiles(model, state.patients, state.dlts, QUANTILES)
+        return crm.quantiles(model, state.patients, state.dlts, QUANTILES, _pending(state))
 
     def estimates(self, design: CrmSettings, state: State) -> list[ModelEstimate]:
         rates, (overs,) = self.posterior(design, state)
@@ -113,7 +131,8 @@ class Crm(BayesianMethod[CrmSettings]):
         return probability
 
     def _choice(self, design: CrmSettings, state: State) -> Ints:
-        return _closest(design.target, self.fit(design, state), np.ones((1, 1), dtype=bool))
+        rates = self.posterior(design, state).rate
+        return _closest(design.target, rates, np.ones((1, 1), dtype=bool))
 
     def weigh(self, design: CrmSettings, state: State) -> Evidence:
         choice = self._choice(design, state)
@@ -160,7 +179,7 @@ class Crm(BayesianMethod[CrmSettings]):
             f"In the model, each level's DLT rate is its value in the skeleton ({skeleton}), "
             "raised to the power exp(b). The prior of b is normal, with mean 0 and variance "
             f"{number(design.prior_variance)}. After each cohort, the posterior of b is computed "
-            "from all evaluable patients by numerical integration, and each rate is estimated by "
+            "from the data so far by numerical integration, and each rate is estimated by "
             "the curve at the posterior mean of b. The model chooses the level whose estimate is "
             "closest to the target, and the lower on a tie. The next cohort is treated there, but "
             "at most one level above the current one, and not above it at all if the DLT rate in "

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, highest
-from app.dosing.fields import invalid, omitted_if_unset, whole
+from app.dosing.fields import Flag, invalid, omitted_if_unset, whole
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
 from app.dosing.outline import Outline
 from app.dosing.state import State
@@ -17,6 +17,9 @@ _PASS = "no DLT in 3 patients, or DLTs in fewer than a third of 6 or more"
 class ThreePlusThreeSettings(Outline):
     mtd_patients: Annotated[Literal[3, 6], BeforeValidator(whole)] | None = omitted_if_unset(
         "3+3: with 3, the trial ends once the highest open level has passed. By default it needs 6."
+    )
+    rolling: Flag | None = omitted_if_unset(
+        "3+3: rolling six, which does not wait for cohorts of 3."
     )
 
 
@@ -33,6 +36,9 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
     citations = (
         "Storer BE. Design and analysis of phase I clinical trials. Biometrics 1989;45:925-937.",
     )
+
+    def variant(self, design: ThreePlusThreeSettings) -> "ThreePlusThree":
+        return _ROLLING if design.rolling else self
 
     def check(self, design: ThreePlusThreeSettings) -> None:
         if design.cohort_size != 3:
@@ -86,3 +92,28 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
 
     def mtd_text(self, design: ThreePlusThreeSettings, levels: str) -> str:
         return f"the highest open level with {_PASS}"
+
+
+class RollingSix(ThreePlusThree):
+    """It eliminates and names the MTD as 3+3 does. `rules/rolling.py` has its transitions."""
+
+    title = "rolling six"
+    enrols_singly = True
+    citations = (
+        "Skolnik JM, Barrett JS, Jayaraman B, Patel D, Adamson PC. Shortening the timeline of "
+        "pediatric phase I trials: the rolling six design. Journal of Clinical Oncology "
+        "2008;26:190-195.",
+    )
+
+    def protocol(self, design: ThreePlusThreeSettings) -> str:
+        return (
+            "Up to 6 patients are treated at a level as they come, without waiting for outcomes. "
+            "A level passes, and the dose is escalated, if 3 or more have been treated and all are "
+            "known to be free of DLT, or if 6 have been treated and 5 are known to be. Until then, "
+            "patients are treated at the level while it has fewer than 6, and after that accrual "
+            "waits. When a level is eliminated, the same rules are applied at the highest open "
+            "one, which is filled to 6 unless the trial ends."
+        )
+
+
+_ROLLING = RollingSix()

@@ -67,12 +67,11 @@ def _at_current_level(design: Design, turn: Turn, level: int) -> str:
         cohorts = [cohort for cohort in turn.cohorts if cohort.level == level]
         days = sorted(design.follow_up.days_of_pending(cohorts), reverse=True)
         spans = listed([str(day) for day in days]) if len(days) < 4 else f"{days[-1]} to {days[0]}"
-        effective = here.effective_patients or 0
-        return (
-            f"{text}, followed for {days[0] if len(set(days)) == 1 else spans} of "
-            f"{design.follow_up.window_days} days: an effective count of "
-            f"{number(round(effective, 2) or round(effective, 4))}."
-        )
+        text += f", followed for {days[0] if len(set(days)) == 1 else spans}"
+        text += f" of {design.follow_up.window_days} days"
+        if not design.rules.weighs_each_pending:
+            effective = here.effective_patients or 0
+            text += f": an effective count of {number(round(effective, 2) or round(effective, 4))}"
     if here.pending or not_evaluable or not here.patients:
         return f"{text}."
     text += f" ({percent_beside(rate, design.target, *design.rules.boundaries(design))})"

@@ -6,6 +6,7 @@ from app.dosing.advice import Place, Recommendation
 from app.dosing.design import Design
 from app.dosing.recommendation.next_step import VERBS
 from app.dosing.rules.sentinel import dosed_at, gap_days
+from app.dosing.rules.stagger import stagger_days
 from app.dosing.state import Cohort
 from app.dosing.wording import count, listed, sentence_case
 
@@ -47,21 +48,24 @@ def _dose_finding(
     gap, patients = _gap(design, cohorts, place), place.patients or 0
     if place.kind == "cohort":
         verb = VERBS[advice.action]
-        return f"{verb} {name(place.level)} and treat {count(patients, 'patient')}{gap}"
+        most = "up to " * (design.rules.enrols_singly and patients > 1)
+        return f"{verb} {name(place.level)} and treat {most}{count(patients, 'patient')}{gap}"
     return f"treat {count(patients, 'more patient')} at {name(place.level)}{gap}, then wait"
 
 
 def _gap(design: Design, cohorts: Sequence[Cohort], place: Place) -> str:
-    if not gap_days(design):
-        return ""
-    dosed, days = dosed_at(cohorts, place.level), count(gap_days(design), "day")
-    if place.not_before:
-        return f", not before {place.not_before}, {days} after the sentinel"
-    if dosed == 1:
-        return f", at least {days} after the sentinel"
-    if dosed == 0 and (place.patients or 0) > 1:
-        return f": a sentinel first, the rest at least {days} later"
-    return ""
+    dosed, several = dosed_at(cohorts, place.level), (place.patients or 0) > 1
+    sentinel, stagger = gap_days(design), stagger_days(design)
+    parts = [f"not before {place.not_before}"] if place.not_before else []
+    if sentinel > stagger and dosed == 1:
+        parts.append(f"{'' if parts else 'at least '}{count(sentinel, 'day')} after the sentinel")
+    elif sentinel > stagger and dosed == 0 and several:
+        parts.append(f"a sentinel first and the rest at least {count(sentinel, 'day')} later")
+    if stagger and several:
+        parts.append(f"at least {count(stagger, 'day')} apart")
+    elif stagger and dosed and not parts:
+        parts.append(f"at least {count(stagger, 'day')} after the last one there")
+    return "".join(f", {part}" for part in parts)
 
 
 def _end(design: Design, advice: Recommendation, declared: int | None, name: Namer) -> str:

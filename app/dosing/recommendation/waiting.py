@@ -40,13 +40,18 @@ def could_end_on(design: Design, cohorts: Sequence[Cohort], state: State) -> dat
     # A column for each date on which somebody's share grows.
     days = np.unique([first + np.arange(window + 1) for first in {day for _, day, _ in dosed}])
     days = days[-_MOST_DAYS:]
+    levels, firsts, followed_to = np.array([(at, a, b.toordinal()) for at, a, b in dosed]).T[
+        ..., None
+    ]
+    each = np.minimum((np.maximum(days, followed_to) - firsts) / window, 1)
     total = np.zeros((design.levels, len(days)))
-    undated = state.pending[:, 0] - np.bincount([at - 1 for at, _, _ in dosed], None, design.levels)
+    undated = state.pending[:, 0] - np.bincount(levels[:, 0] - 1, None, design.levels)
     least = np.where(undated[:, None] > 0, 0.0, np.ones_like(total))
-    for level, first, followed_to in dosed:
-        share = np.minimum((np.maximum(days, followed_to.toordinal()) - first) / window, 1)
-        total[level - 1] += share
-        least[level - 1] = np.minimum(least[level - 1], share)
-    later = replace(state.take(np.zeros(len(days), dtype=int)), followed=Followed(total, least))
+    np.add.at(total, levels[:, 0] - 1, each)
+    np.minimum.at(least, levels[:, 0] - 1, each)
+    followed = Followed(total, least)
+    if design.rules.weighs_each_pending:
+        followed = Followed(total, least, levels, each)
+    later = replace(state.take(np.zeros(len(days), dtype=int)), followed=followed)
     ends = np.flatnonzero(~step.decide(design, later).wait)
     return date.fromordinal(int(days[ends[0]])) if ends.size else None

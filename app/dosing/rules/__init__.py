@@ -23,7 +23,9 @@ from app.dosing.rules.mtd import MtdChoice
 from app.dosing.rules.part_follow_up import PartFollowUp
 from app.dosing.rules.pending import PendingOutcomes
 from app.dosing.rules.pooling import Pooling
+from app.dosing.rules.rolling import Rolling
 from app.dosing.rules.sentinel import Sentinel
+from app.dosing.rules.stagger import Stagger
 from app.dosing.rules.titration import Titration
 
 __all__ = ["RULES", "Rule"]
@@ -33,6 +35,7 @@ RULES: list[Rule[Any]] = [
     Evidence(),
     OwnTable(),
     Titration(),
+    Rolling(),
     Pooling(),
     MinPatientsToEscalate(),
     Sentinel(),
@@ -53,5 +56,6 @@ RULES: list[Rule[Any]] = [
     MtdChoice(),
     Backfill(),
     Expansion(),
+    Stagger(),
     Dates(),
 ]

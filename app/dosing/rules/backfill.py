@@ -23,13 +23,16 @@ from app.dosing.wording import count, outcomes_pending, sentence_case
 
 
 class BackfillRules(Input):
-    """Limits on backfill. Simulations have no backfill."""
+    """Limits on backfill."""
 
     extra_patients: Annotated[int, *whole_number(0, MAX_TRIAL_PATIENTS)] | None = omitted_if_unset(
         "So many backfill patients do not count toward max_patients."
     )
     max_at_level: TrialSize | None = omitted_if_unset("A level with so many takes no more.")
     pooling: Flag | None = omitted_if_unset("Interval methods but 3+3: the rules of BF-BOIN.")
+    needs_response: Flag | None = omitted_if_unset(
+        "A level takes backfill only once a response has been seen at it or below."
+    )
 
 
 class BackfillSettings(TableSettings):
@@ -44,13 +47,17 @@ class BackfillSettings(TableSettings):
         return bool(self.backfill and self.backfill.pooling)
 
     @property
+    def needs_response(self) -> bool:
+        return bool(self.backfill and self.backfill.needs_response)
+
+    @property
     def most_patients(self) -> int:
         return min(self.sample_size + self.extra_patients, MAX_TRIAL_PATIENTS)
 
 
-def exempt(design: BackfillSettings, state: State) -> int:
+def exempt(design: BackfillSettings, state: State) -> Ints | int:
     """The patients so far who do not count toward `max_patients`."""
-    return design.extra_patients and min(design.extra_patients, int(state.backfilled.sum()))
+    return design.extra_patients and np.minimum(design.extra_patients, state.backfilled.sum(axis=0))
 
 
 def room(design: BackfillSettings, state: State) -> Ints:
@@ -71,6 +78,29 @@ def _closed_by_pooling(design: BackfillSettings, state: State) -> Bools:
     return closed
 
 
+def backfill_places(
+    design: BackfillSettings, state: State, lowest_response: Ints | int
+) -> tuple[Ints, dict[str, Bools]]:
+    """The places at each tried level below the current one, and where each cause closes them."""
+    levels = np.arange(1, design.levels + 1)[:, None]
+    in_trial = np.maximum(room(design, state), 0) + design.extra_patients - exempt(design, state)
+    most = (design.backfill and design.backfill.max_at_level) or 2 * MAX_TRIAL_PATIENTS
+    at_level = most - state.patients - state.pending
+    closures = {
+        "the trial has all the patients that its design allows": in_trial[None] <= 0,
+        f"it has its maximum of {count(most, 'patient')}": at_level <= 0,
+        "the data there or at a lower level call for de-escalation": _closed_by_pooling(
+            design, state
+        ),
+        "no response has been seen there or below": (levels < lowest_response)
+        & design.needs_response,
+    }
+    is_open = (levels < state.current) & (state.patients > 0)
+    for closed in closures.values():
+        is_open &= ~closed
+    return np.minimum(in_trial, at_level) * is_open, closures
+
+
 class Backfill(Rule[BackfillSettings]):
     settings = BackfillSettings
 
@@ -79,25 +109,20 @@ class Backfill(Rule[BackfillSettings]):
     ) -> Iterator[Offer]:
         if following.action == "stop" or state.current[0] < 2:
             return
-        in_trial = (
-            max(int(room(design, state)[0]), 0) + design.extra_patients - exempt(design, state)
-        )
-        most, pooled = (
-            design.backfill and design.backfill.max_at_level,
-            _closed_by_pooling(design, state),
+        places, closures = backfill_places(
+            design, state, state.lowest_response or design.levels + 1
         )
         for index in np.flatnonzero(state.patients[: state.current[0] - 1, 0]).tolist():
-            treated = int(state.patients[index, 0] + state.pending[index, 0])
-            patients, cause = min(in_trial, most - treated) if most else in_trial, None
-            if not in_trial:
-                cause = "the trial has all the patients that its design allows"
-            elif patients <= 0:
-                cause = f"it has {count(treated, 'patient')}, and its maximum is {most}"
-            elif pooled[index, 0]:
-                cause = "the data there or at a lower level call for de-escalation"
-            if cause:
-                cause = f"{sentence_case(design.label(index + 1))} is closed to backfill: {cause}."
-            yield Offer("backfill", index + 1, patients, cause)
+            if patients := int(places[index, 0]):
+                yield Offer("backfill", index + 1, patients)
+                continue
+            cause = next(
+                words
+                for words, where in closures.items()
+                if np.broadcast_to(where, places.shape)[index, 0]
+            )
+            name = sentence_case(design.label(index + 1))
+            yield Offer("backfill", index + 1, 0, f"{name} is closed to backfill: {cause}.")
 
     def describe(self, design: BackfillSettings, turn: Turn) -> None:
         places = turn.advice.places or ()
@@ -117,8 +142,13 @@ class Backfill(Rule[BackfillSettings]):
         yield (
             "Backfill",
             f"{opening}, treated at a tried and open level below the current one, count in "
-            "the evidence and in overdose control. They do not move the current level. Whether a "
-            "level has shown enough activity to be backfilled is for the committee to judge.",
+            "the evidence and in overdose control. They do not move the current level.",
+        )
+        yield (
+            "Backfill",
+            "A level takes backfill only once a response has been seen at it or at a lower level."
+            if design.needs_response
+            else "Whether a level has shown enough activity is for the committee to judge.",
         )
         if design.extra_patients:
             first = count(design.extra_patients, "backfill patient")

@@ -25,6 +25,7 @@ Heading = Literal[
     "Incomplete data",
     "Backfill",
     "Expansion",
+    "Dose for phase 2",
 ]
 
 
@@ -34,7 +35,7 @@ class RuleSettings(Outline):
     @property
     def rules(self) -> Method[Any]:
         """The method, whose rules turn counts into a signal."""
-        return METHODS[self.method]
+        return METHODS[self.method].variant(self)
 
 
 Ruled = TypeVar("Ruled", bound=RuleSettings)
@@ -51,6 +52,7 @@ class Decision(NamedTuple):
     stop: Ints
     wait: Bools  # never together with a stop
     needs_outcome: Bools  # a wait that more follow-up alone cannot end
+    singly: Bools  # patients come one by one, so `size` is the most, and no cohort is short
 
     def waiting(self, where: Bools, *, for_outcome: bool = True) -> Self:
         where = where & (self.stop == 0)
@@ -75,6 +77,15 @@ class Offer(NamedTuple):
     closed_because: str | None = None  # a sentence, if the rule itself has closed it
     # A place that the design does not plan is not listed, but taking it is no deviation.
     listed: bool = True
+
+
+class Table(NamedTuple):
+    """A table of a rule's own, for the protocol."""
+
+    title: str
+    note: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 class Turn(NamedTuple):
@@ -146,6 +157,9 @@ class Rule(Part[Ruled]):
 
     def protocol(self, design: Ruled) -> Iterable[tuple[Heading, str]]:
         """Its sentences of the protocol text, each under a heading."""
+        return ()
+
+    def tables(self, design: Ruled) -> Iterable[Table]:
         return ()
 
     def table_note(self, design: Ruled) -> str | None:

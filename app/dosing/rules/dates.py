@@ -50,6 +50,10 @@ def late_dlt_warnings(design: FollowUpSettings, cohorts: Sequence[Cohort]) -> It
 
 
 class Dates(Rule[FollowUpSettings]):
+    def describe(self, design: FollowUpSettings, turn: Turn) -> None:
+        places = (p for p in turn.advice.places or () if p.kind in ("cohort", "open_place"))
+        turn.advice.not_before = next((place.not_before for place in places), None)
+
     def warnings(self, design: FollowUpSettings, turn: Turn) -> Iterator[Notice]:
         if found := order_warning(design, turn.cohorts):
             yield found

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.dosing.advice import Notice
 from app.dosing.methods.base import Finding
+from app.dosing.methods.bayesian import is_informed
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.rules.follow_up import FollowUpSettings, effective
 from app.dosing.state import State
@@ -15,8 +16,8 @@ class Evidence(Rule[FollowUpSettings]):
     def decide(self, design: FollowUpSettings, state: State, decision: Decision) -> Decision:
         signal, log_glr, level = design.rules.assess(design, effective(design, state))
         if design.rules.has_posterior:
-            # A model speaks of every level, but nobody moves up from one without an outcome.
-            level = np.where(state.here(state.patients), level, np.minimum(level, state.current))
+            # A model speaks of every level, but nobody moves up from one that has no data.
+            level = np.where(is_informed(state), level, np.minimum(level, state.current))
         level = np.where(state.current > 0, level, np.int16(design.start_level))
         return decision._replace(signal=signal, log_glr=log_glr, level=level)
 

@@ -6,8 +6,10 @@ Only stored dates count, never the clock: silence from a site is not follow-up.
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from app.dosing.arrays import Ints
 from app.dosing.fields import Input, Real, invalid, omitted_if_unset, whole_number
 from app.dosing.rules.base import RuleSettings
 from app.dosing.state import Cohort, State, Timeline
@@ -31,6 +33,7 @@ class FollowUp(Input):
     sentinel_days: Days | None = omitted_if_unset(
         "Days between the first and the second patient at a new level."
     )
+    stagger_days: Days | None = omitted_if_unset("Days between every two patients at a level.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -41,6 +44,11 @@ class FollowUp(Input):
             if not given and self.rule == "partial":
                 setattr(self, name, default)
         return self
+
+    def gap_after(self, dosed: Ints) -> Ints:
+        """The days until the next patient at a level that has had so many."""
+        usual = self.stagger_days or 0
+        return np.where(dosed == 1, max(self.sentinel_days or 0, usual), usual)
 
     def days_followed(self, patient: Timeline) -> int:
         if patient.dosed_on and patient.followed_to:
@@ -74,6 +82,6 @@ def shares(design: FollowUpSettings, cohort: Cohort) -> list[float]:
 
 def effective(design: FollowUpSettings, state: State) -> State:
     """The states as the evidence counts them: with pending patients' shares, under `partial`."""
-    if state.followed is None or not design.follows_in_part:
+    if state.followed is None or not design.follows_in_part or design.rules.weighs_each_pending:
         return state
     return state.counting(state.patients + state.followed.shares)

@@ -17,7 +17,7 @@ class MaxPatients(Rule[BackfillSettings]):
         return decision.stopping("max_patients", left <= 0, state.awaited)
 
     def explain(self, design: BackfillSettings, turn: Turn) -> list[str]:
-        extra = exempt(design, turn.state)
+        extra = int(np.sum(exempt(design, turn.state)))
         besides = f", besides {count(extra, 'backfill patient')}" if extra else ""
         most = count(design.sample_size, "patient")
         return turn.stop_sentence(f"the trial has reached its maximum of {most}{besides}")

@@ -11,7 +11,7 @@ class MethodEnd(Rule[RuleSettings]):
         return design.rules.completion_text(design) is not None
 
     def decide(self, design: RuleSettings, state: State, decision: Decision) -> Decision:
-        complete = design.rules.complete(design, state)
+        complete = design.rules.complete(design, state) & ~decision.singly
         return decision.stopping("design_complete", complete, state.awaited)
 
     def explain(self, design: RuleSettings, turn: Turn) -> list[str]:

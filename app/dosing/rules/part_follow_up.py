@@ -13,7 +13,7 @@ from app.dosing.rules import titration
 from app.dosing.rules.backfill import BackfillSettings, room
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_signal
-from app.dosing.rules.follow_up import FollowUp, FollowUpSettings, effective
+from app.dosing.rules.follow_up import FollowUp, FollowUpSettings
 from app.dosing.rules.min_patients import MinPatientsSettings
 from app.dosing.state import State
 from app.dosing.wording import count, sentence_case
@@ -57,6 +57,7 @@ def _waits(
     undecided = is_open & ~falls
     least = at_level(state.followed.least_share, current) if state.followed else 1
     could_rise = (decision.signal == ESCALATE) & (current < state.highest_open)
+    too_few = complete < (design.min_patients_to_escalate or 0)
     return _Waits(
         titration=titration.in_force(state) & (state.awaited > 0),
         open_places=undecided & (state.open_places > 0) & (room(design, state) > 0),
@@ -66,7 +67,7 @@ def _waits(
         & (decision.level > current)
         & (current > 0)
         & (least < (rule.min_follow_up or 0) - TOLERANCE),
-        held=undecided & could_rise & (decision.level == current) & (pending > 0),
+        held=undecided & could_rise & (decision.level == current) & (pending > 0) & too_few,
         lowest_level=is_open & (decision.signal == DEESCALATE) & (current == 1) & (pending > 0),
     )
 
@@ -74,6 +75,32 @@ def _waits(
 def _least_days(rule: FollowUp) -> str:
     days = math.ceil(((rule.min_follow_up or 0) - TOLERANCE) * rule.window_days)
     return f"{days} of the {rule.window_days} days"
+
+
+def _waits_text(design: PartialSettings) -> Iterator[str]:
+    """Only the waits that this design can come to."""
+    rule, causes = design.follow_up, []
+    if design.cohort_size > 1:
+        causes.append("the last cohort is not full")
+    if rule.min_complete:
+        share = design.boundary(rule.min_complete)
+        causes.append(f"fewer than {share} of those treated at the current level have an outcome")
+    if causes:
+        yield (
+            f"Accrual waits while {', or '.join(causes)}, unless the level is eliminated or calls "
+            "for de-escalation even if every pending patient is free of DLT."
+        )
+    if rule.min_follow_up:
+        yield (
+            "Escalation waits while a patient at the current level has been followed for less "
+            f"than {_least_days(rule)}."
+        )
+    if design.min_patients_to_escalate:
+        yield "Accrual waits while escalation needs more evaluable patients, and one is pending."
+    if not design.rules.weighs_each_pending:
+        yield "A decision to de-escalate from the lowest level waits until nobody there is pending."
+    if design.titration:
+        yield "Titration always waits."
 
 
 class PartFollowUp(Rule[PartialSettings]):
@@ -95,18 +122,20 @@ class PartFollowUp(Rule[PartialSettings]):
         if state.followed is None:
             return decision
         falls = must_fall(design, state)
-        below = np.minimum(decision.level, np.maximum(state.current - 1, 1))
-        decision = decision._replace(
-            signal=np.where(falls, np.int16(DEESCALATE), decision.signal),
-            level=np.where(falls, below, decision.level),
-            size=np.where(falls, design.cohort_size, decision.size),
-        )
+        if not design.rules.weighs_each_pending:  # else the model's own choice stands
+            below = np.minimum(decision.level, np.maximum(state.current - 1, 1))
+            decision = decision._replace(
+                signal=np.where(falls, np.int16(DEESCALATE), decision.signal),
+                level=np.where(falls, below, decision.level),
+                size=np.where(falls, design.cohort_size, decision.size),
+            )
         waits = _waits(design, state, decision, falls)
         decision = decision.waiting(waits.titration | waits.open_places | waits.few_complete)
         return decision.waiting(np.logical_or.reduce(waits), for_outcome=False)
 
     def describe(self, design: PartialSettings, turn: Turn) -> None:
-        counts = effective(design, turn.state).patients[:, 0].tolist()
+        state = turn.state
+        counts = (state.patients + (state.followed.shares if state.followed else 0))[:, 0].tolist()
         for level, patients in zip(turn.advice.levels, counts, strict=True):
             level.effective_patients = round(float(patients), 12)
 
@@ -116,7 +145,8 @@ class PartFollowUp(Rule[PartialSettings]):
             return
         here, falls = advice.levels[advice.current_level - 1], must_fall(design, state)
         is_open = state.current[0] <= state.highest_open[0]
-        if falls[0] and is_open and advice.action == "deescalate" and (here.pending or turn.moved):
+        by_counts = advice.action == "deescalate" and not design.rules.weighs_each_pending
+        if falls[0] and is_open and by_counts and (here.pending or turn.moved):
             yield "The signal is to de-escalate even if every pending patient is free of DLT."
         causes = _Waits(
             titration="titration, and the filling that ends it, need complete outcomes",
@@ -135,32 +165,31 @@ class PartFollowUp(Rule[PartialSettings]):
             yield f"{sentence_case(found[0])}."
 
     def protocol(self, design: PartialSettings) -> Iterator[tuple[Heading, str]]:
-        rule, held = design.follow_up, ""
-        if design.min_patients_to_escalate:
-            held = ", or while it is held for want of evaluable patients and one is pending"
-        singles = "Titration always waits. " if design.titration else ""
+        rule, by_patient = design.follow_up, design.rules.weighs_each_pending
+        counting = (
+            "With a share w, at a level whose DLT rate is p, they add the factor 1 - w p to the "
+            "likelihood, as in the time-to-event CRM (TITE-CRM). In the last cohort's own DLT "
+            "rate they count as free of DLT."
+            if by_patient
+            else "A level's effective count is its evaluable patients plus those shares, and the "
+            "rule for dose transitions is applied to effective counts."
+        )
         yield (
             "Incomplete data",
-            "A new cohort may begin while outcomes are pending. A pending patient counts as the "
+            "A new cohort may begin while outcomes are pending. A pending patient counts by the "
             f"share of the {rule.window_days}-day window for which they are known to have been "
-            "free of DLT. A level's effective count is its evaluable patients plus those shares, "
-            "and the rule for dose transitions is applied to effective counts. An eliminated level "
-            "is left at once, and so is one that calls for de-escalation even if every pending "
-            "patient is free of DLT. Otherwise accrual waits while the last cohort is not full, or "
-            f"fewer than {design.boundary(rule.min_complete or 0)} of those treated at the "
-            "current level have an outcome. Escalation also waits while a patient there has been "
-            f"followed for less than {_least_days(rule)}{held}. A decision to de-escalate from the "
-            f"lowest level waits until nobody there is pending. {singles}Pending patients count "
+            f"free of DLT. {counting} {' '.join(_waits_text(design))} Pending patients count "
             "toward the limits on patients, and the trial stops only once none but backfill "
             "patients are pending, unless the lowest level is eliminated. The MTD is estimated "
             "from complete outcomes alone.",
         )
-        yield (
-            "Incomplete data",
-            "Effective counts are those of Lin and Yuan, and limits of these two kinds were "
-            "proposed by Chen and others. This combination of them, and any use with a GLR, is "
-            "glrdose's own and has not been published.",
-        )
+        if not by_patient:
+            yield (
+                "Incomplete data",
+                "Effective counts are those of Lin and Yuan, and limits of these two kinds were "
+                "proposed by Chen and others. This combination of them, and any use with a GLR, is "
+                "glrdose's own and has not been published.",
+            )
         if design.method == "boin":
             yield (
                 "Incomplete data",
@@ -175,8 +204,15 @@ class PartFollowUp(Rule[PartialSettings]):
         )
 
     def references(self, design: PartialSettings) -> list[str]:
+        if design.rules.weighs_each_pending:
+            return [
+                "Cheung YK, Chappell R. Sequential designs for phase I clinical trials with "
+                "late-onset toxicities. Biometrics 2000;56:1177-1182."
+            ]
         return [
             "Lin R, Yuan Y. Time-to-event model-assisted designs for dose-finding trials with "
             "delayed toxicity. Biostatistics 2020;21:807-824.",
-            "Chen and others. Clinical Cancer Research 2025. doi:10.1158/1078-0432.CCR-24-3669.",
+            "Chen K, Chen TY, Zhang Y, Lin R, Yuan Y. Practical considerations for using the "
+            "TITE-BOIN design to handle late-onset toxicity or fast accrual in phase I trials. "
+            "Clinical Cancer Research 2025;31:2573-2580.",
         ]

@@ -20,7 +20,7 @@ class PendingOutcomes(Rule[PendingSettings]):
     def decide(self, design: PendingSettings, state: State, decision: Decision) -> Decision:
         if state.followed is None or design.follows_in_part:
             return decision
-        return decision.waiting(state.awaited > 0)
+        return decision.waiting((state.awaited > 0) & ~decision.singly)
 
     def describe(self, design: PendingSettings, turn: Turn) -> None:
         places = [p.patients for p in turn.advice.places or () if p.kind == "open_place"]
@@ -58,9 +58,14 @@ class PendingOutcomes(Rule[PendingSettings]):
         yield (
             "Incomplete data",
             "Patients who are not evaluable are left out of the evidence and of the sample size. "
-            "With no evaluable patient at the current level, the dose is not escalated. While one "
-            "of its patients is pending, the last cohort may be filled to its planned size, "
-            "unless its level would be left for a lower one even if none of them had a DLT.",
+            "With no evidence at the current level, the dose is not escalated.",
+        )
+        if design.rules.enrols_singly:
+            return
+        yield (
+            "Incomplete data",
+            "While one of its patients is pending, the last cohort may be filled to its planned "
+            "size, unless its level would be left for a lower one even if none of them had a DLT.",
         )
         if not design.follows_in_part:
             yield (

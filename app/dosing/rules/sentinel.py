@@ -53,7 +53,13 @@ class Sentinel(Rule[FollowUpSettings]):
         """A sentinel is the beginning of a cohort, and no evidence to escalate on."""
         alone = (state.here(state.patients) == 1) & (state.here(state.pending + state.dlts) == 0)
         may_stay = np.minimum(decision.level, decision.ceiling) >= state.current
-        held = alone & may_stay & ~titration.in_force(state) & (design.cohort_size > 1)
+        held = (
+            alone
+            & may_stay
+            & ~titration.in_force(state)
+            & ~decision.singly
+            & (design.cohort_size > 1)
+        )
         return decision._replace(
             level=np.where(held, state.current, decision.level),
             size=np.where(held, np.minimum(decision.size, design.cohort_size - 1), decision.size),
@@ -64,8 +70,6 @@ class Sentinel(Rule[FollowUpSettings]):
         for place in turn.advice.places or ():
             if dosed_at(cohorts, place.level) == 1:
                 place.not_before = _earliest(design, cohorts, place.level)
-            if place.kind in ("cohort", "open_place"):
-                turn.advice.not_before = place.not_before
 
     def explain(self, design: FollowUpSettings, turn: Turn) -> Iterator[str]:
         if turn.moved or turn.after.size[0] < turn.before.size[0]:
@@ -80,7 +84,7 @@ class Sentinel(Rule[FollowUpSettings]):
             "The first patient at a new level is a sentinel: the second is dosed at least "
             f"{count(gap_days(design), 'day')} later."
         )
-        if design.cohort_size > 1:
+        if design.cohort_size > 1 and not design.rules.enrols_singly:
             text += (
                 " Outside titration, a sentinel who is free of DLT is followed by the rest of the "
                 "cohort, and never by an escalation."

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from app.dosing.arrays import Floats, Ints
 from app.dosing.design import Design
-from app.dosing.fields import Input, Real
+from app.dosing.fields import Flag, Input, Real, omitted_if_false
 from app.dosing.rules.follow_up import FollowUp
 
 DAY = 24  # the clock of a simulation counts hours
@@ -28,12 +28,14 @@ class Accrual(Input):
     late_share: Annotated[Real, Field(ge=0.01, le=0.99)] = Field(
         0.5, description="The share of DLTs that come in the second half of the window."
     )
+    backfill: Flag = omitted_if_false("Whoever arrives during a wait takes a place for backfill.")
 
     def arrivals_a_trial(self, design: Design) -> float:
         """Roughly the most who come during a trial, whether they are treated or lost."""
         cohorts = design.sample_size / design.cohort_size + design.levels * design.titration
         rule = follow_up_of(design)
         waits = cohorts * rule.window_days + min(cohorts, design.levels) * (rule.sentinel_days or 0)
+        waits += design.sample_size * (rule.stagger_days or 0)
         return float(design.sample_size + waits / self.mean_gap_days)
 
     def dlt_time(self, tolerance: Floats, rate: Floats, followed: float = 0) -> Floats:
@@ -63,6 +65,12 @@ class Arrivals:
         self._rng = np.random.Generator(np.random.SFC64(seed))
         self._latest = DAY * self._rng.random(trials)
         self._hours, self._drawn = self._latest.astype(np.int32)[None], 1
+        self._seed = seed
+
+    def response_luck(self, patients: int) -> Floats:
+        """(patients, trials), in order of enrolment. One responds if theirs is below the rate."""
+        seed = np.random.SeedSequence(self._seed.entropy, spawn_key=(*self._seed.spawn_key, 0))
+        return np.random.default_rng(seed).random((patients, len(self._latest)), np.float32)
 
     def hour(self, trials: Ints, number: Ints) -> Ints:
         """The hour of each trial's arrival with this number."""

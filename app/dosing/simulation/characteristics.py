@@ -40,6 +40,9 @@ class Metrics(Headline):
         "Trials that treat over 60% of their patients above the true MTD."
     )
     mean_dlts: float | None = omitted_if_unset("DLTs in a trial, over all levels.")
+    mean_backfill_patients: float | None = omitted_if_unset(
+        "With accrual.backfill. They count in every other figure too."
+    )
 
 
 class Difference(Headline):
@@ -111,6 +114,8 @@ def summarise(tally: Tally, first: Tally | None = None) -> Characteristics:
         means[name] = mean_and_error(count, count, 100)
     if "days" in tally:
         means["mean_duration_days"] = mean_and_error(*tally["days"])
+    if "backfilled" in tally:
+        means["mean_backfill_patients"] = mean_and_error(*tally["backfilled"])
     stops = mean_and_error(tally["stops"], tally["stops"], 100)
 
     def metrics(headline: Floats, row: int) -> Metrics:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from app.dosing import step
-from app.dosing.arrays import Bools, Ints, Numbers
+from app.dosing.arrays import Bools, Floats, Ints, Numbers
 from app.dosing.design import Design
 from app.dosing.simulation.accrual import DAY, follow_up_of
 from app.dosing.state import Cohort, Followed, State
@@ -31,11 +31,12 @@ class Treated(NamedTuple):
     dosed: Ints  # (seats, trials): the hour of the first dose
     ends: Ints  # that of the outcome
     toxic: Bools
+    backfill: Bools
     real: Cohort | None = None  # if it is a real trial's, and so the same in every one
 
     def take(self, trials: Ints) -> Self:
-        arrays = (values.take(trials, axis=-1) for values in self[:6])
-        return type(self)(*arrays, *self[6:])  # type: ignore[call-arg, arg-type]
+        arrays = (values.take(trials, axis=-1) for values in self[:7])
+        return type(self)(*arrays, self.real)  # type: ignore[call-arg, arg-type]
 
 
 class _Open(NamedTuple):
@@ -114,30 +115,34 @@ class Course:
         unknown = cohort.ends > now
         pending = unknown.sum(axis=0, dtype=np.int16)
         dlts = cohort.dlts - (unknown & cohort.toxic).sum(axis=0, dtype=np.int16)
-        days = (now - cohort.dosed) // DAY * unknown  # whole ones, as dates give them
-        return self._record(
-            state,
-            cohort,
-            cohort.size - pending,
-            dlts,
-            pending=pending,
-            shares=days.sum(axis=0) / self.window,
-            least_share=(days + self.window * ~unknown).min(axis=0, initial=self.window)
-            / self.window,
-        )
+        days = (now - cohort.dosed) // DAY  # whole ones, as dates give them
+        shares = np.where(unknown, days / self.window, np.nan)
+        return self._record(state, cohort, cohort.size - pending, dlts, pending, shares)
 
     def _record(
-        self, state: State, cohort: Treated, patients: Ints, dlts: Ints, **pending: Numbers
+        self,
+        state: State,
+        cohort: Treated,
+        patients: Ints,
+        dlts: Ints,
+        pending: Ints | int = 0,
+        shares: Floats | None = None,
     ) -> State:
-        design, real = self.design, cohort.real
-        if real is None:
-            return step.record(design, state, cohort.level, patients, dlts, **pending)  # type: ignore[arg-type]
-        if real.expansion:
-            return step.record_expansion(design, state, real, real.dlts)
-        marks = {
-            name: getattr(real, name) for name in ("backfill", "ends_titration", "not_evaluable")
-        }
-        return step.record(design, state, real.level, patients, dlts, **pending, **marks)  # type: ignore[arg-type]
+        real = cohort.real
+        if real and real.expansion:
+            return step.record_expansion(self.design, state, real, real.dlts)
+        return step.record(
+            self.design,
+            state,
+            real.level if real else cohort.level,
+            patients,
+            dlts,
+            pending=pending,
+            shares=shares,
+            backfill=real.backfill if real else cohort.backfill,
+            ends_titration=bool(real and real.ends_titration),
+            not_evaluable=real.not_evaluable if real else 0,
+        )
 
 
 def _joined(first: State | None, second: State) -> State:
@@ -150,7 +155,12 @@ def _joined(first: State | None, second: State) -> State:
         both[..., : len(first)], both[..., len(first) :] = ours, theirs
         return both
 
-    followed = first.followed
+    followed, backfilled = first.followed, first.backfilled
+    if followed:
+        nobody = 0, 1, 1, 0
+        followed = Followed(*(join(*pair) for pair in zip(followed, nobody, strict=True)))
+    if backfilled.shape[1] > 1 or backfilled.any() or second.backfilled.any():
+        backfilled = join(backfilled, second.backfilled)
     return replace(
         first,
         patients=join(first.patients, second.patients),
@@ -160,5 +170,6 @@ def _joined(first: State | None, second: State) -> State:
         memory={name: join(row, second.memory[name]) for name, row in first.memory.items()},
         pending=join(first.pending, 0),
         awaited=join(first.awaited, 0),
-        followed=followed and Followed(join(followed.shares, 0), join(followed.least_share, 1)),
+        followed=followed,
+        backfilled=backfilled,
     )

@@ -130,6 +130,7 @@ class Run(NamedTuple):
     endings: Endings
     ending: Ints  # each trial's place among the endings
     days: Ints | None = None  # each trial's duration, if time was simulated
+    backfilled: Ints | None = None  # each trial's backfill patients, if backfill was
 
 
 def tally_block(
@@ -144,7 +145,7 @@ def tally_runs(runs: Iterable[Run], block: Block) -> Iterator[Tally]:
     truth = np.bincount(block.true_mtd, minlength=levels + 1) * (trials // len(block.true_mtd))
     # Per trial: correct, over-treated and treated, for this design and then for the first.
     scores = np.empty((6, trials))
-    for index, (endings, ending, days) in enumerate(runs):
+    for index, (endings, ending, days, backfilled) in enumerate(runs):
         above, named = patients_above(endings.patients), endings.mtd.take(ending)
         scores[0] = named == block.true_mtd
         scores[1] = above.take(block.true_mtd * above.shape[1] + ending)
@@ -159,6 +160,8 @@ def tally_runs(runs: Iterable[Run], block: Block) -> Iterator[Tally]:
         }
         if days is not None and first_days is not None:
             tally |= {"days": _moments(days), "extra_days": _moments(days - first_days)}
+        if backfilled is not None:
+            tally["backfilled"] = _moments(backfilled)
         yield tally
 
 

@@ -34,6 +34,9 @@ class FixedScenario(_Named):
 
     kind: Literal["fixed"]
     rates: list[Annotated[Real, Field(ge=0, le=1)]] = Field(min_length=1, max_length=MAX_LEVELS)
+    response_rates: (
+        Annotated[list[Annotated[Real, Field(ge=0, le=1)]], Field(max_length=MAX_LEVELS)] | None
+    ) = omitted_if_unset("Each level's true rate of response, for backfill that needs_response.")
 
     @model_validator(mode="after")
     def _never_falling(self) -> Self:
@@ -42,8 +45,9 @@ class FixedScenario(_Named):
         return self
 
     def check(self, levels: int, target: float) -> None:
-        if len(self.rates) != levels:
-            raise DosingError("rates", f"Give one rate for each of the {levels} levels.")
+        for name in "rates", "response_rates":
+            if (rates := getattr(self, name)) is not None and len(rates) != levels:
+                raise DosingError(name, f"Give one rate for each of the {levels} levels.")
 
     def draw(self, levels: int, target: float, trials: int, rng: np.random.Generator) -> Floats:
         return np.array(self.rates)[:, None]

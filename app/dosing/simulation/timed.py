@@ -1,7 +1,8 @@
 """Simulated trials in calendar time. Follow-up counts in whole days, as a real trial's does.
 
 The advice is taken when a cohort's first patient arrives, and a cohort that is begun is filled.
-Whoever arrives during a wait is lost. All trials move together, a cohort at a time.
+Whoever arrives during a wait is lost, unless backfill is simulated and has a place. All trials move
+together, a cohort or a single patient at a time.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,11 +12,11 @@ from datetime import date
 import numpy as np
 
 from app.dosing import step
-from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level
+from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level, highest
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation.recommend import recommend
-from app.dosing.rules.backfill import room
+from app.dosing.rules.backfill import backfill_places, room
 from app.dosing.rules.part_follow_up import must_fall
 from app.dosing.simulation.accrual import DAY, Arrivals, follow_up_of
 from app.dosing.simulation.course import LONG_AGO, Course, Treated
@@ -23,29 +24,53 @@ from app.dosing.simulation.sampling import SCALE, Block, Run
 from app.dosing.simulation.walk import Endings
 from app.dosing.state import Cohort, State
 
+_NEVER = -LONG_AGO
 
-def run_timed(design: Design, history: Sequence[Cohort], block: Block, arrivals: Arrivals) -> Run:
+
+def run_timed(
+    design: Design,
+    history: Sequence[Cohort],
+    block: Block,
+    arrivals: Arrivals,
+    response_rates: Sequence[float] | None = None,
+) -> Run:
     """The design must have `follow_up`. Day 0 is the last date in the history, if there is one."""
-    trials = _Trials(design, block, arrivals)
+    trials = _Trials(design, block, arrivals, response_rates)
     began = trials.resume(history)
-    numbers, patients, dlts, stop, named, last = (
+    numbers, patients, dlts, stop, named, last, backfilled = (
         np.concatenate(part, axis=-1) for part in zip(*trials.run(), strict=True)
     )
     ending = np.argsort(numbers)
-    return Run(Endings(patients, dlts, stop, named), ending, last[ending] // DAY - began)
+    return Run(
+        Endings(patients, dlts, stop, named),
+        ending,
+        last[ending] // DAY - began,
+        backfilled[ending] if trials.backfills else None,
+    )
 
 
 class _Trials:
     """Those of a block that have not stopped."""
 
-    def __init__(self, design: Design, block: Block, arrivals: Arrivals) -> None:
+    def __init__(
+        self,
+        design: Design,
+        block: Block,
+        arrivals: Arrivals,
+        response_rates: Sequence[float] | None,
+    ) -> None:
         self.design, self.block, self.arrivals = design, block, arrivals
-        self.rule = follow_up_of(design)
+        self.rule, self.backfills = follow_up_of(design), arrivals.accrual.backfill
+        self.has_gaps = bool(self.rule.sentinel_days or self.rule.stagger_days)
         self.numbers = np.arange(block.tolerances.shape[1])  # their columns in the block
         self.course = Course(design, len(self.numbers))
         self.arrival = np.zeros_like(self.numbers)  # the next one to be offered a place
-        # The first hour for each level's second patient.
+        # By level: the first hour for its next patient, and that at which it has a response.
         self.not_before = np.full((design.levels, len(self.numbers)), LONG_AGO, dtype=np.int32)
+        self.responded = np.full_like(self.not_before, _NEVER)
+        self.responses = None
+        if self.backfills and design.needs_response:
+            self.responses = np.array(response_rates), arrivals.response_luck(len(block.tolerances))
 
     def resume(self, history: Sequence[Cohort]) -> int:
         """Take over a real trial's cohorts. Returns the day of its first dose."""
@@ -58,30 +83,38 @@ class _Trials:
         # With complete outcomes a short cohort stands as it is, as it does without time.
         if self.design.follows_in_part and (advice := recommend(self.design, history)).open_places:
             everyone = np.ones(len(self.numbers), dtype=np.int16)
-            self._treat(everyone * (advice.current_level or 1), everyone * advice.open_places)
+            level, size = everyone * (advice.current_level or 1), everyone * advice.open_places
+            self._treat(level, size, everyone < 0)
         return (min(dates) - max(dates)).days if dates else 0
 
     def run(self) -> Iterator[tuple[Ints, ...]]:
-        """Those that stop after each cohort: their numbers, endings and last hours."""
+        """Those that stop after each cohort: their numbers, endings, last hours and backfill."""
         while True:
-            level, size, stop = self._await_advice()
-            if (stopped := np.flatnonzero(stop)).size:
+            advice = self._await_advice()
+            if (stopped := np.flatnonzero(stop := advice[2])).size:
                 final = self.course.final.take(stopped)
                 distinct, places = final.merged()
                 named = step.named_mtd(self.design, distinct)[places]
                 last = self.course.last_outcome[stopped]
-                yield self.numbers[stopped], final.patients, final.dlts, stop[stopped], named, last
+                backfilled = np.broadcast_to(final.backfilled.sum(axis=0), stopped.shape)
+                endings = final.patients, final.dlts, stop[stopped], named
+                yield self.numbers[stopped], *endings, last, backfilled
                 if not (going := np.flatnonzero(stop == 0)).size:
                     return
                 self.course.keep(going)
                 self.numbers, self.arrival = self.numbers[going], self.arrival[going]
                 self.not_before = self.not_before.take(going, axis=1)
-                level, size = level[going], size[going]
-            self._treat(level, size)
+                self.responded = self.responded.take(going, axis=1)
+                advice = advice.take(going, axis=1)
+            level, size, _, backfill = advice
+            self._treat(level, size, backfill > 0)
 
     def _await_advice(self) -> Ints:
-        """Ask at each arrival that might get an answer, until all have a level, size or stop."""
-        advice = np.empty((3, len(self.numbers)), dtype=np.int16)
+        """Ask at each arrival that might get an answer, until all have a place or a stop.
+
+        The rows are the level, the size, the stop, and whether it is backfill.
+        """
+        advice = np.zeros((4, len(self.numbers)), dtype=np.int16)
         asking = np.arange(len(self.numbers))
         earliest = self._first_worth_asking()
         while asking.size:
@@ -92,25 +125,47 @@ class _Trials:
                 self.course.forget_before(now)
             wait, needs_outcome = np.empty((2, len(asking)), dtype=bool)
             for places, state in self.course.known(asking, now):
-                decision = self._decide(state)
-                for row, values in zip(
-                    advice, (decision.level, decision.size, decision.stop), strict=True
-                ):
-                    row[asking[places]] = values
+                decision, trials = self._decide(state), asking[places]
+                level, size = decision.level, np.where(decision.singly, 1, decision.size)
                 wait[places], needs_outcome[places] = decision.wait, decision.needs_outcome
-            if self.rule.sentinel_days:
-                level, _, stop = advice[:, asking]
+                if self.backfills:
+                    lower = self._backfill_level(state, decision, trials, now[places])
+                    level, size = np.where(lower, lower, level), np.where(lower, 1, size)
+                    advice[3, trials], wait[places] = lower > 0, decision.wait & (lower == 0)
+                advice[0, trials], advice[1, trials], advice[2, trials] = level, size, decision.stop
+            if self.has_gaps:
+                level, _, stop, _ = advice[:, asking]
                 wait |= (stop == 0) & (now < self.not_before[level - 1, asking])
+                needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
             asking, now, needs_outcome = asking[wait], now[wait], needs_outcome[wait]
             earliest = now + 1
-            earliest[needs_outcome] = self.course.next_outcome(
-                asking[needs_outcome], now[needs_outcome]
-            )
+            earliest[needs_outcome] = self._next_news(asking[needs_outcome], now[needs_outcome])
         return advice
+
+    def _backfill_level(
+        self, state: State, decision: step.Decision, trials: Ints, now: Ints
+    ) -> Ints:
+        """The highest place for backfill where the advice is to wait, or else 0."""
+        seen = self.responded[:, trials] <= now
+        lowest_response = np.where(seen.any(axis=0), seen.argmax(axis=0), len(seen)) + 1
+        is_open = backfill_places(self.design, state, lowest_response)[0] > 0
+        is_open &= np.arange(1, len(seen) + 1)[:, None] <= decision.ceiling * decision.wait
+        return highest(is_open & (self.not_before[:, trials] <= now))
+
+    def _next_news(self, trials: Ints, now: Ints) -> Ints:
+        """The hour of the next outcome, or of a response that comes before it."""
+        soonest = self.course.next_outcome(trials, now)
+        if self.responses is None:
+            return soonest
+        responded = self.responded[:, trials]
+        news: Ints = np.minimum(soonest, np.where(responded > now, responded, _NEVER).min(axis=0))
+        return news
 
     def _first_worth_asking(self) -> Ints:
         """An hour before which the answer can only be to wait. This saves time, and no more."""
         design, final, last = self.design, self.course.final, self.course.last_outcome
+        if self.backfills or design.rules.enrols_singly:
+            return np.zeros_like(last)
         if not design.follows_in_part:
             return last
         earliest = np.where(room(design, final) > 0, 0, last)
@@ -131,22 +186,27 @@ class _Trials:
         distinct, places = state.merged()
         return step.Decision._make(row[places] for row in step.decide(self.design, distinct))
 
-    def _treat(self, level: Ints, size: Ints) -> None:
+    def _treat(self, level: Ints, size: Ints, backfill: Bools) -> None:
         """Fill a cohort from the next arrivals."""
-        seats, columns = np.arange(size.max())[:, None], np.arange(len(level))
-        dosed = self.arrivals.hour(self.numbers, self.arrival + seats)
-        if gap := self.rule.sentinel_days:
-            is_new = at_level(self.course.final.patients, level) == 0
-            self.not_before[level[is_new] - 1, columns[is_new]] = dosed[0, is_new] + DAY * gap
-            second = is_new.astype(np.intp)  # the first seat that has to wait, if it is taken
-            earliest = np.where(size > second, self.not_before[level - 1, columns], LONG_AGO)
-            resumed, _ = self.arrivals.first(self.numbers, self.arrival + second, earliest)
-            self.arrival = resumed - second
-            later = self.arrivals.hour(self.numbers, self.arrival + seats)
-            dosed = np.where(seats < second, dosed, later)
-        self.arrival = self.arrival + size
+        seats = np.arange(size.max())[:, None]
+        if self.has_gaps:
+            dosed = np.array([self._seat(level, seat, seat < size) for seat in range(len(seats))])
+        else:
+            dosed = self.arrivals.hour(self.numbers, self.arrival + seats)
+            self.arrival = self.arrival + size
         ends, toxic = self._outcomes(level, dosed, seats < size)
-        self.course.add(Treated(level, size, toxic.sum(axis=0, dtype=np.int16), dosed, ends, toxic))
+        dlts = toxic.sum(axis=0, dtype=np.int16)
+        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, backfill))
+
+    def _seat(self, level: Ints, seat: int, taken: Bools) -> Ints:
+        """The hour of the first arrival who keeps the gap at their level."""
+        cells = level - 1, np.arange(len(level))
+        earliest = np.where(taken, self.not_before[cells], LONG_AGO)
+        number, hour = self.arrivals.first(self.numbers, self.arrival, earliest)
+        self.arrival = number + taken
+        gap = DAY * self.rule.gap_after(at_level(self.course.final.patients, level) + seat + 1)
+        self.not_before[cells] = np.where(taken, hour + gap, self.not_before[cells])
+        return hour
 
     def _take_over(self, cohort: Cohort, latest: date) -> None:
         def hour(when: date | None) -> int:
@@ -163,22 +223,34 @@ class _Trials:
         followed = np.array(self.rule.days_of_pending([cohort])) / window
         level, size = everyone * cohort.level, everyone * (cohort.patients + cohort.pending)
         doses = [hour(patient.dosed_on) for patient in cohort.timelines if patient.dosed_on]
-        if doses and not self.course.final.patients[cohort.level - 1, 0]:
-            self.not_before[cohort.level - 1] = min(doses) + DAY * (self.rule.sentinel_days or 0)
+        if doses:
+            is_new = not self.course.final.patients[cohort.level - 1, 0]
+            sentinel = min(doses) + DAY * (self.rule.sentinel_days or 0) if is_new else LONG_AGO
+            earliest = max(sentinel, max(doses) + DAY * (self.rule.stagger_days or 0))
+            self.not_before[cohort.level - 1] = max(earliest, self.not_before[cohort.level - 1, 0])
+        if cohort.responses:
+            self.responded[cohort.level - 1] = LONG_AGO
         ends, toxic = self._outcomes(level, dosed, np.ones(dosed.shape, dtype=bool), followed)
         dlts = cohort.dlts + toxic.sum(axis=0, dtype=np.int16)
-        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, cohort))
+        backfill = np.full(len(level), cohort.backfill)
+        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, backfill, cohort))
 
     def _outcomes(
         self, level: Ints, dosed: Ints, taken: Bools, followed: Floats | None = None
     ) -> tuple[Ints, Bools]:
-        """The hour of each seat's outcome, and whether it is a DLT."""
+        """The hour of each seat's outcome, and whether it is a DLT. Responses are noted too."""
         risks, tolerances, _ = self.block
         risk: Numbers = risks[level - 1, self.numbers if risks.shape[1] > 1 else 0]
         treated, window = self.course.final.patients.sum(axis=0), DAY * self.rule.window_days
         ends, toxic = np.where(taken, dosed + window, LONG_AGO), np.empty_like(taken)
         for seat in range(len(dosed)):
-            tolerance = tolerances[np.minimum(treated + seat, len(tolerances) - 1), self.numbers]
+            patient = np.minimum(treated + seat, len(tolerances) - 1), self.numbers
+            if self.responses:
+                rates, luck = self.responses
+                who = np.flatnonzero((luck[patient] < rates[level - 1]) & taken[seat])
+                cells = level[who] - 1, who
+                self.responded[cells] = np.minimum(self.responded[cells], ends[seat, who])
+            tolerance = tolerances[patient]
             toxic[seat] = (tolerance < risk) & taken[seat]
             hit = np.flatnonzero(toxic[seat])
             # Part of a step keeps a rate of 1 below 1, and a tolerance of 0 above 0.

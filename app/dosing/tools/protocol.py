@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import get_args
 
 from app.dosing.design import Design
-from app.dosing.rules.base import Heading
+from app.dosing.rules.base import Heading, Table
 from app.dosing.wording import count, number
 
 
@@ -16,6 +16,10 @@ def protocol_text(design: Design) -> dict[str, str]:
         for heading, sentence in rule.protocol(design):
             sentences[heading].append(sentence)
     return {heading: " ".join(found) for heading, found in sentences.items() if found}
+
+
+def protocol_tables(design: Design) -> list[Table]:
+    return [table for rule in design.rules_in_force for table in rule.tables(design)]
 
 
 def references(design: Design) -> list[str]:
@@ -34,9 +38,10 @@ def _outline(design: Design) -> Iterator[str]:
     elif design.amounts:
         grid = f": {', '.join(map(number, design.amounts))} {design.dose_unit or ''}"
     yield f"The trial has {count(design.levels, 'dose level')}{grid.rstrip()}."
+    how = "as they come" if design.rules.enrols_singly else f"in cohorts of {design.cohort_size}"
     yield (
         f"It starts at {design.label(design.start_level)}, and treats at most "
-        f"{count(design.sample_size, 'evaluable patient')} in cohorts of {design.cohort_size}."
+        f"{count(design.sample_size, 'evaluable patient')} {how}."
     )
     yield (
         "A patient is evaluable once they have had a DLT, or have completed the observation "

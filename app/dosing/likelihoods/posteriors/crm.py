@@ -1,13 +1,26 @@
-"""The CRM's posterior: p_i = s_i ** exp(b) for a skeleton s, and b normal with mean 0."""
+"""The CRM's posterior: p_i = s_i ** exp(b) for a skeleton s, and b normal with mean 0.
+
+A patient who is pending, with a share w of the window, adds the factor 1 - w p to the likelihood.
+"""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from app.dosing.arrays import Floats, Numbers
-from app.dosing.likelihoods.posteriors.grid import Grid, Posterior, beyond, by_size, kept, root
+from app.dosing.arrays import Floats, Ints, Numbers
+from app.dosing.likelihoods.posteriors.grid import (
+    Grid,
+    Posterior,
+    beyond,
+    by_size,
+    exact_table,
+    kept,
+    root,
+)
 
 # The most that one patient adds to the curvature of the log-likelihood in b, near its maximum.
 _INFORMATION = 0.65
@@ -26,7 +39,19 @@ class Model(NamedTuple):
         return -np.log(self.skeleton)[:, None]
 
 
-def posterior(model: Model, patients: Numbers, dlts: Numbers) -> Posterior:
+class Pending(NamedTuple):
+    """A row for each patient, and a column for each state."""
+
+    levels: Ints
+    shares: Floats  # 0 adds nothing
+
+    def of(self, states: Ints) -> "Pending":
+        return Pending(self.levels[:, states], self.shares[:, states])
+
+
+def posterior(
+    model: Model, patients: Numbers, dlts: Numbers, pending: Pending | None = None
+) -> Posterior:
     """The curve at the posterior mean of b, and the probability above each cut.
 
     >>> model = Model(skeleton=(0.1, 0.25), variance=1.34, cuts=(0.25,))
@@ -35,18 +60,26 @@ def posterior(model: Model, patients: Numbers, dlts: Numbers) -> Posterior:
     (array([0.092, 0.237]), array([0.137, 0.46 ]))
     """
     means = np.empty((1 + len(model.cuts) * len(model.skeleton), patients.shape[1]))
-    for size, states in by_size(patients):
+    for size, states in by_size(_treated(patients, pending)):
         grid = kept((model, size), partial(_grid, model, size))
-        means[:, states], _ = grid.means(patients[:, states], dlts[:, states])
+        factors = pending and _log_factors(model, size, pending.of(states))
+        means[:, states], _ = grid.means(patients[:, states], dlts[:, states], factors)
         means[0, states] *= _VALUE_STEPS * _step(model, size)
     above = means[1:].reshape(len(model.cuts), *patients.shape)
     return Posterior(np.exp(-model.depth * np.exp(means[0])), above.clip(0, 1))
 
 
-def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Floats) -> Floats:
+def quantiles(
+    model: Model,
+    patients: Numbers,
+    dlts: Numbers,
+    probabilities: Floats,
+    pending: Pending | None = None,
+) -> Floats:
     """Each level's rate, (probabilities, levels), for one state's counts, (levels, 1)."""
-    ((size, _),) = by_size(patients)
-    (density,), _ = kept((model, size), partial(_grid, model, size)).density(patients, dlts)
+    ((size, _),) = by_size(_treated(patients, pending))
+    factor = _log_factors(model, size, pending)(slice(1)) if pending else None
+    (density,), _ = kept((model, size), partial(_grid, model, size)).density(patients, dlts, factor)
     nodes, step = _nodes(model, size), _step(model, size)
 
     def excess(b: Floats) -> Floats:
@@ -57,6 +90,26 @@ def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Flo
     low, high = (np.full(len(probabilities), node * step) for node in nodes[[0, -1]])
     rates: Floats = np.exp(-model.depth * np.exp(root(excess, low, high, halvings=30))).T
     return rates
+
+
+def _treated(patients: Numbers, pending: Pending | None) -> Numbers:
+    """Rows whose sum is the patients who narrow the posterior."""
+    return patients if pending is None else np.vstack([patients, pending.shares > 0])
+
+
+def _log_factors(model: Model, size: int, pending: Pending) -> Callable[[slice], Floats]:
+    """Sums of log(1 - w p). Few pairs of level and share are distinct, so each is worked once."""
+    states, rows = np.nonzero(pending.shares.T)
+    shares, of_share = np.unique(pending.shares[rows, states], return_inverse=True)
+    pairs = of_share * len(model.skeleton) + pending.levels[rows, states] - 1
+    used = np.bincount(pairs) > 0
+    share, level = np.divmod(np.flatnonzero(used), len(model.skeleton))
+    w, b = shares[share, None], _nodes(model, size) * _step(model, size)
+    table = exact_table([np.log(1 - w - w * np.expm1(-model.depth[level] * np.exp(b)))])
+    starts = np.searchsorted(states, np.arange(pending.shares.shape[1] + 1))
+    shape = len(starts) - 1, len(table)
+    counts = csr_array((np.ones(len(pairs)), (np.cumsum(used) - 1)[pairs], starts), shape)
+    return lambda part: counts[part] @ table
 
 
 def _step(model: Model, size: int) -> float:

@@ -31,7 +31,7 @@ class Posterior(NamedTuple):
     above: Floats  # (cuts, levels, states): the probability that the rate is above each cut
 
 
-def _table(rows: list[Floats], bits: int) -> Floats:
+def exact_table(rows: list[Floats], bits: int = _LOG_BITS) -> Floats:
     """The rows together, rounded to so many binary places. In place, as a table can be large."""
     table = np.vstack(rows)
     np.maximum(table, -(2.0**23), out=table)
@@ -51,29 +51,39 @@ class Grid:
     def __init__(
         self, log_prior: Floats, log_rate: Floats, log_safe: Floats, values: list[Floats]
     ) -> None:
-        self._logs = _table([log_rate, log_safe, log_prior], _LOG_BITS)
-        self._values = _table([*values, np.ones_like(log_prior)], _VALUE_BITS).T
+        self._logs = exact_table([log_rate, log_safe, log_prior], _LOG_BITS)
+        self._values = exact_table([*values, np.ones_like(log_prior)], _VALUE_BITS).T
         self.bytes = self._logs.nbytes + self._values.nbytes
 
-    def density(self, patients: Numbers, dlts: Numbers) -> tuple[Floats, Floats]:
+    def density(
+        self, patients: Numbers, dlts: Numbers, log_factor: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Prior times likelihood, (states, nodes), in whole units; and each state's log unit."""
         counts = np.vstack([dlts, patients - dlts, np.ones(patients.shape[1])])
         density = counts.T @ self._logs
+        if log_factor is not None:
+            density += log_factor
         log_unit = density.max(axis=1) - _DENSITY_BITS * math.log(2)
         density -= log_unit[:, None]
         np.maximum(density, -1, out=density)  # rounds to 0 all the same, and underflow is slow
         np.exp(density, out=density)
         return np.rint(density, out=density), log_unit
 
-    def means(self, patients: Numbers, dlts: Numbers) -> tuple[Floats, Floats]:
-        """The means, (values, states), and the log of the sum of prior times likelihood."""
+    def means(
+        self, patients: Numbers, dlts: Numbers, log_factors: Callable[[slice], Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """The means, (values, states), and the log of the sum of prior times likelihood.
+
+        `log_factors` gives what else some of the states' log-likelihoods have, (states, nodes).
+        """
         states = patients.shape[1]
         sums, log_unit = np.empty((states, self._values.shape[1])), np.empty(states)
         size = max(_LEAST_STATES_AT_ONCE, _CELLS_AT_ONCE // len(self._values))
         for first in range(0, states, size):
             part = slice(first, first + size)
             with metered():
-                density, log_unit[part] = self.density(patients[:, part], dlts[:, part])
+                factor = log_factors(part) if log_factors else None
+                density, log_unit[part] = self.density(patients[:, part], dlts[:, part], factor)
                 sums[part] = density @ self._values
         mass = sums[:, -1]
         return sums.T[:-1] / mass, np.log(mass) + log_unit
