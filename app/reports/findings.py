@@ -91,18 +91,22 @@ class Findings:
         for place in self.advice.places or ():
             text = self.design.label(place.level)
             if place.patients:
-                most = "" if place.kind == "cohort" else "up to "
+                most = "" if place.kind == "cohort" and not self._singly else "up to "
                 text += f", {most}{count(place.patients, 'patient')}"
             if place.not_before:
                 text += f", not before {place.not_before}"
             found.setdefault(self._heading(place.kind), []).append(text)
         return found
 
+    @property
+    def _singly(self) -> bool:
+        return self.design.rules.enrols_singly
+
     def _heading(self, kind: PlaceKind) -> str:
+        if kind == "cohort":
+            return "Next patients" if self._singly else "Next cohort"
         if kind != "backfill":
-            return {"cohort": "Next cohort", "open_place": "Last cohort", "expansion": "Expansion"}[
-                kind
-            ]
+            return "Last cohort" if kind == "open_place" else "Expansion"
         practised = self.design.backfill or any(cohort.backfill for cohort in self.cohorts)
         return "Backfill" if practised else "Backfill, if allowed"
 

@@ -30,7 +30,13 @@ class Model(NamedTuple):
 
     @property
     def is_prior(self) -> bool:
-        return not self.state.patients.any()
+        return not (self.state.patients.any() or self.weighs_pending)
+
+    @property
+    def weighs_pending(self) -> bool:
+        """Whether part follow-up is in the fit, as it never is in that of the MTD."""
+        followed = self.state.followed
+        return bool(followed and followed.each_share.any())
 
     def overdoses(self, level: ModelEstimate) -> bool:
         limit = self.design.overdose_limit

@@ -85,7 +85,7 @@ class TrialView:
     def _statuses(self, row: LevelSummary) -> Iterator[str]:
         advice, declared = self.findings.advice, self.trial.declared_mtd_level
         if row.level == advice.next_level:
-            yield "next cohort"
+            yield "next dose"
         if row.level == declared:
             yield "declared MTD"
         elif row.level == advice.mtd.level:

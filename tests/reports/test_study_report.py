@@ -36,9 +36,9 @@ def test_each_arm_has_its_headline_counts_dlts_and_warnings(api):
     assert daily.advice["warnings"]
     assert "Level 2 (20 mg) 1 not evaluable 1 of 2 \N{EN DASH}" in section(page, daily)
     assert "QD-c2-2 at level 2 (20 mg): Neutropenia, grade 4, 2025-02-03" in section(page, daily)
-    assert "0 of 4 1 Level 2 (200 mg) eliminated 3 of 3 \N{EN DASH}" in section(page, weekly)
+    assert "0 of 4 known 1 Level 2 (200 mg) eliminated 3 of 3 \N{EN DASH}" in section(page, weekly)
     assert section(page, weekly).count("at level 2 (200 mg)") >= 3
-    assert "Level 1 (10 mg) next cohort \N{EN DASH} \N{EN DASH}" in section(page, empty)
+    assert "Level 1 (10 mg) next dose \N{EN DASH} \N{EN DASH}" in section(page, empty)
 
 
 def test_an_expansion_counts_and_a_closure_are_shown_as_in_the_arms_own_report(api):
@@ -50,9 +50,9 @@ def test_an_expansion_counts_and_a_closure_are_shown_as_in_the_arms_own_report(a
     page = report(api, study)
     assert page.has_in_order(
         "Level 1 (10 mg) computed MTD 0 of 3 \N{EN DASH}",
-        "Level 1 (10 mg) expansion goes on 1 of 2 1",
+        "Level 1 (10 mg) expansion goes on 1 of 2 known 1",
         "Level 2 (20 mg) declared MTD 1 of 3 \N{EN DASH}",
-        "e2 at level 1 (10 mg) 1 DLT in cohorts that were recorded as counts.",
+        "Subject e2 at level 1 (10 mg) 1 DLT in cohorts that were recorded as counts.",
     )
     assert flag["message"] in page.within('p class="flag"')
 

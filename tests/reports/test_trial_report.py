@@ -10,6 +10,7 @@ from app.trials.schemas import AuditEvent
 from app.trials.trail import rebuild
 from tests.reports.page import MARKUP, Page
 from tests.support import DATA, OUTCOMES, Trial, client_for, make_key, ok, subjects
+from tests.trials.support import dosed
 
 LABELS = {"doses": 4, "dose_unit": None, "dose_labels": ["-1", "A", "B", "C"], "start_level": 2}
 
@@ -204,3 +205,21 @@ def test_each_dlt_is_listed_and_its_cross_stands_on_its_date_or_is_marked_unknow
 
     ok(trial.post("/cohorts/1/subjects", **dated("s3", "T", "01-08")))
     assert report(trial).has_in_order("s3 1 10 not recorded – unknown", "DLT, date unknown")  # noqa: RUF001
+
+
+def test_a_tite_crm_fit_on_pending_follow_up_is_a_posterior_and_chooses_no_mtd(api):
+    trial = Trial(api, method="crm", follow_up={"window_days": 28, "rule": "partial"})
+    followed = dosed("a", "P", "01-06")[0] | {"followed_to": "2025-01-20"}
+    ok(trial.cohort(level=1, subjects=[followed]), 201)
+    text = Page(api.get(f"{trial.path}/report")).text
+    assert "The model's posterior" in text
+    assert "Model estimate with pending follow-up" in text
+    assert "Effective count" not in text.partition("The rules")[0]
+    ok(trial.patch("a1", outcome="no_dlt"))
+    assert "Model estimate chooses the MTD" in Page(api.get(f"{trial.path}/report")).text
+
+
+def test_a_rolling_sixs_places_are_for_patients_as_they_come(api):
+    trial = Trial(api, method="3+3", rolling=True)
+    page = Page(api.get(f"{trial.path}/report"))
+    assert "Next patients level 1 (10 mg), up to 6 patients" in page.text
