@@ -1,15 +1,18 @@
-"""The commands of docs/recipes.md, on a real server."""
+"""The recipes in the docs, on a real server."""
 
 import re
 import subprocess
+
+import pytest
 
 from tests.harness import ROOT, Server
 
 _BREAK = "----"
 
 
-def test_each_recipe_gets_the_reply_that_the_page_shows(sqlite_url, tmp_path):
-    page = (ROOT / "docs" / "recipes.md").read_text()
+@pytest.mark.parametrize(("name", "least"), [("recipes.md", 17), ("studies.md", 2)])
+def test_each_recipe_gets_the_reply_that_the_page_shows(sqlite_url, tmp_path, name, least):
+    page = (ROOT / "docs" / name).read_text()
     script = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
     promised = re.findall(r"^# (.*)", script, re.MULTILINE)
     # A comment's command prints on a line of its own, just before the break that replaces it.
@@ -20,6 +23,6 @@ def test_each_recipe_gets_the_reply_that_the_page_shows(sqlite_url, tmp_path):
         done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr
     replies = [part.splitlines()[-1] for part in done.stdout.split(f"{_BREAK}\n")[:-1]]
-    assert len(promised) >= 17
+    assert len(promised) >= least
     for words, reply in zip(promised, replies, strict=True):
         assert words in reply

@@ -121,8 +121,12 @@ class PartFollowUp(Rule[PartialSettings]):
     def decide(self, design: PartialSettings, state: State, decision: Decision) -> Decision:
         if state.followed is None:
             return decision
+        by_model = design.rules.weighs_each_pending
+        # The model's own choice stands, so a second fit is needed only if there is a wait to lift.
+        if by_model and not np.any(_waits(design, state, decision, np.zeros(len(state), bool))):
+            return decision
         falls = must_fall(design, state)
-        if not design.rules.weighs_each_pending:  # else the model's own choice stands
+        if not by_model:
             below = np.minimum(decision.level, np.maximum(state.current - 1, 1))
             decision = decision._replace(
                 signal=np.where(falls, np.int16(DEESCALATE), decision.signal),
