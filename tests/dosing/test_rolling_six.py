@@ -7,7 +7,7 @@ from app.dosing import Design, recommend
 from app.dosing.entries import CohortEntry, read_entries
 from app.dosing.tools.protocol import protocol_tables, protocol_text
 from tests.reports.page import Page
-from tests.support import Trial, codes, cohorts_of, expected, ok, refused, subjects
+from tests.support import OUTCOMES, Trial, codes, cohorts_of, expected, ok, refused, subjects
 
 ROLLING = {"method": "3+3", "rolling": True, "target": 0.25, "doses": 4}
 PUBLISHED = [
@@ -102,3 +102,18 @@ def test_patients_are_posted_one_by_one_in_either_way_and_a_seventh_is_marked(ap
 def test_a_combination_with_no_meaning_is_refused(settings, words):
     with pytest.raises(ValidationError, match=words):
         Design(**ROLLING | settings)
+
+
+def test_a_tracker_with_no_cohorts_is_imported_night_after_night_with_no_deviation(api):
+    trial, rows = Trial(api, method="3+3", rolling=True), {}
+    nights = ["1P", "2P 3P", "4P 1N 2N", "3N 4N", "5P 6P", "5T 7P", "6T", "8P"]
+    for day, night in enumerate(nights, start=1):
+        dose = trial.advice["next_dose"]
+        for subject, outcome in night.split():
+            first = rows.get(subject, (dose, f"2025-01-0{day}"))[:2]
+            rows[subject] = *first, OUTCOMES[outcome]
+        lines = [f"S{name},{dose:g},{on},{outcome}" for name, (dose, on, outcome) in rows.items()]
+        ok(trial.upload("\n".join(["subject,dose,first dose date,dlt", *lines])))
+    assert [dose for dose, _, _ in rows.values()] == [10] * 4 + [20] * 3 + [10]
+    assert not any(cohort["deviation"] for cohort in trial.cohorts)
+    assert trial.advice["headline"] == "Stay at level 1 (10 mg) and treat 1 patient."

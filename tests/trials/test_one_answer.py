@@ -231,6 +231,15 @@ def check_the_warnings(site):
         assert (f"Level {place['level']} (" in "".join(said)) == is_toxic
 
 
+def check_the_export(site):
+    trial = site.trial
+    copy = Trial(trial.http, **trial.design)
+    ok(copy.upload(trial.http.get(f"{trial.path}/export").content, reason="A copy"))
+    if site.advice["stop_reason"] == "closed":
+        ok(copy.post("/close", reason="Committee", declared_mtd_level=site.declared))
+    assert copy.advice == site.advice
+
+
 def conducted(http, seed):
     """Each piece of advice in one trial."""
     site = Site(http, seed)
@@ -239,7 +248,8 @@ def conducted(http, seed):
             check(site)
         yield site.advice
         if not site.act():
-            return
+            break
+    check_the_export(site)
 
 
 @pytest.mark.parametrize("part", range(4))
