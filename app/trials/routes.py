@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.access.guards import RecorderWrite, StatisticianWrite, TrialId, Viewer
 from app.dosing import Recommendation
@@ -18,6 +19,7 @@ from app.platform.slow import LISTS, TOOLS
 from app.platform.web import Db, Paged, api_router, send, show
 from app.platform.writes import Reply
 from app.trials import amendments, closure, cohorts, follow_up, ordering, schemas, service
+from app.trials.issued import latest_advice
 from app.trials.service import change_trial, cohort_reply, trial_reply
 from app.trials.trial import history
 
@@ -155,7 +157,7 @@ def record_follow_up(
 
 
 @router.get("/{trial_id}/recommendation", response_model=Recommendation, responses=READ)
-def get_recommendation(
+async def get_recommendation(
     trial_id: TrialId,
     db: Db,
     _: Viewer,
@@ -167,7 +169,8 @@ def get_recommendation(
 
     `outdated` is added if this release would advise another dose, place, stop or MTD.
     """
-    issued, version = service.read_issued(db, trial_id, version)
+    latest = None if version else await latest_advice(db, trial_id)
+    issued, version = latest or await run_in_threadpool(service.read_issued, db, trial_id, version)
     return send(Reply(json.dumps(issued, separators=(",", ":")), version=version))
 
 

@@ -35,7 +35,7 @@ def test_the_levy_walkthrough_is_still_there_after_a_restart(url, tmp_path):
         path = re.search(r"(/v1/trials/LEVY-\d+)/report", output)[1]
         record = ok(server.http.get(f"{path}/export?format=json", headers=key))
         assert server.stop() == 0
-    assert (output.count("and treat 3 patients"), "The MTD is level 4 (5 mg/m2)" in output) == (
+    assert (output.count("and treat 3 patients"), "the MTD is level 4 (5 mg/m2)" in output) == (
         6,
         True,
     )

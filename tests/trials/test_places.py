@@ -3,7 +3,9 @@
 import pytest
 
 from app.dosing import Design
+from app.dosing.likelihoods.allowance import allowance
 from app.dosing.recommendation import design_warnings
+from app.dosing.recommendation.design_warnings import out_of_reach
 from app.dosing.tools.protocol import protocol_text
 from tests.reports.page import Page
 from tests.support import Trial, codes, cohorts_of, ok, refused, subjects
@@ -318,3 +320,10 @@ def test_backfill_that_needs_a_response_opens_at_it_and_above(api):
             ok(trial.patch(subject, response=response))["recommendation"]["backfill_levels"]
             == levels
         )
+
+
+def test_a_model_too_slow_for_that_check_says_that_it_was_not_made():
+    design = Design(**STUCK_BLRM | {"reference_dose": 57})
+    with allowance(0):
+        assert [warning.code for warning in out_of_reach(design)] == ["reach_not_checked"]
+    assert [warning.code for warning in out_of_reach(design)] == ["cannot_reach_top_level"]

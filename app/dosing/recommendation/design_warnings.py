@@ -5,8 +5,12 @@ from functools import lru_cache
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.dosing.design import Design
+from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
 from app.dosing.state import State
 from app.dosing.wording import count
+
+# A write waits for this. An ordinary model takes a fraction of it.
+_MODEL_SECONDS = 1
 
 
 def design_warnings(design: Design) -> list[Notice]:
@@ -16,7 +20,15 @@ def design_warnings(design: Design) -> list[Notice]:
 
 def out_of_reach(design: Design) -> list[Notice]:
     """A warning, if even a trial with no DLT at all would not treat the highest level."""
-    found = _out_of_reach(design.model_dump_json(include=set(Design.model_fields)))
+    try:
+        with allowance(_MODEL_SECONDS):
+            found = _out_of_reach(design.model_dump_json(include=set(Design.model_fields)))
+    except OutOfTimeError:
+        found = (
+            "reach_not_checked",
+            "This model is too slow to fit for it to be checked here that the design can reach its "
+            "highest level. To see, simulate it with a true DLT rate of 0 at every level.",
+        )
     return [Notice(code=found[0], message=found[1])] if found else []
 
 
