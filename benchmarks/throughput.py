@@ -20,7 +20,7 @@ from benchmarks.scoring import Scorecard
 from benchmarks.service import BareClient
 from tests.harness import BACKENDS, GLRDOSE, ROOT, Server, environment, scratch_database
 
-CLIENTS, COHORTS, ROUNDS = 32, 8, 7
+CLIENTS, COHORTS, ROUNDS = 32, 8, 9
 
 
 class Round(NamedTuple):
