@@ -1,5 +1,6 @@
 """Reading by a confirmed layout, and the refusal of a file that has drifted from it."""
 
+from collections import defaultdict
 from typing import Any
 
 from app.dosing import Design
@@ -157,39 +158,33 @@ def _revise_headings(
     questions: list[Question],
 ) -> None:
     columns, sheets = written["columns"], written.get("sheets", [])
-    new, missing = (
-        {
-            d.heading: [e.sheet for e in differences if (e.kind, e.heading) == (kind, d.heading)]
-            for d in differences[:MAX_FAULTS]
-            if d.kind == kind
-        }
-        for kind in ("new_heading", "missing_heading")
-    )
+    new: dict[str, list[str | None]] = defaultdict(list)
+    missing: dict[str, list[str | None]] = defaultdict(list)
+    for each in (each for each in differences if each.kind.endswith("heading")):
+        (new if each.kind == "new_heading" else missing)[each.heading].append(each.sheet)
     gone = {}
     for heading, lacking in missing.items():
         if kept := [s for s in columns[heading].get("sheets", sheets) if s not in lacking]:
             columns[heading]["sheets"] = kept
         else:
             gone[heading] = columns.pop(heading)
+    spelt = {text_key(heading): heading for heading in columns}
+    lost = {rule["use"]: heading for heading, rule in gone.items() if rule["use"] != "ignore"}
+    # A second subject, dose or date must agree with the first, and so is seldom meant.
+    taken = {rule["use"] for rule in columns.values()} - {"filter", "outcome"}
     for heading, having in new.items():
-        guess = guessed.get(text_key(heading), {"use": "ignore"})
-        same = (old for old, rule in gone.items() if rule["use"] == guess["use"] != "ignore")
-        old = next(iter(gone)) if len(gone) == len(new) == 1 else next(same, None)
-        known = next((h for h in columns if text_key(h) == text_key(heading)), None)
-        if known is not None:  # on another sheet so far
-            columns[known]["sheets"] += having
+        if (known := spelt.get(text_key(heading))) is not None:  # on another sheet so far
+            columns[known]["sheets"] = [*columns[known].get("sheets", ()), *having]
             continue
+        guess = dict(guessed.get(text_key(heading), {"use": "ignore"}))
+        old = min(gone) if len(gone) == len(new) == 1 else lost.pop(guess["use"], None)
         if old is not None:
             columns[heading], said = gone.pop(old), f"{quoted(old)} under another name"
             if isinstance(written.get("fill_down"), list):
                 written["fill_down"] = [heading if h == old else h for h in written["fill_down"]]
         else:
-            # A second subject, dose or date must agree with the first, and so is seldom meant.
-            is_taken = any(rule["use"] == guess["use"] for rule in columns.values())
-            is_extra = is_taken and guess["use"] not in ("filter", "outcome")
-            columns[heading] = (
-                {"use": "ignore"} if is_extra else {k: v for k, v in guess.items() if k != "sheets"}
-            )
+            guess.pop("sheets", None)
+            columns[heading] = {"use": "ignore"} if guess["use"] in taken else guess
             columns[heading] |= {"sheets": having} if 0 < len(having) < len(sheets) else {}
             said = f"to have the use {columns[heading]['use']}"
         questions.append(Question(message=f"Is {quoted(heading)} {said}?", column=heading))

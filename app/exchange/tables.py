@@ -170,7 +170,8 @@ class Table:
     def struck_lines(self, groups: Iterable[Sequence[Column]]) -> list[Line]:
         """The rows with a struck cell in each of these groups in which they have a cell."""
         struck, standing = set[Line](), set[Line]()
-        for group in groups:
+        is_text = self.header and self.header[0].width
+        for group in () if is_text else groups:
             own = {line for c in group for line, cell in c.cells.items() if cell.struck}
             struck |= own
             # Other rows share a merged cell.

@@ -129,7 +129,10 @@ DRIFTS = {
         "Subject,Dose,DLT,Arm | A,10,No,A | B,10,NE,A",
         {"Arm": ARM, "DLT": rule("outcome", YES_NO["values"] | {"NE": "not_evaluable"})},
     ),
-    "a second id": ("Pt no,Subject,Dose,DLT,Arm | 9,A,10,No,A", {"Arm": ARM, "Pt no": "ignore"}),
+    "a second id": (
+        "Pt no,Subject,Dose,DLT,Arm | 9,A,10,No,A | 8,B,10,No,A | 7,C,10,No,A",
+        {"Arm": ARM, "Pt no": "ignore"},
+    ),
 }
 
 

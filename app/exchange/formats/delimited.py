@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -24,7 +25,7 @@ from app.platform.spreadsheet import unguarded
 
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 WHOLE_HEADER = 100  # the score of a row that names all that an import needs
-_MOST_FIELDS_KEPT = 1_000_000  # a file with more is parsed each time, to save memory
+_MANY_FIELDS = 1_200_000
 csv.field_size_limit(10 * 1024 * 1024)
 
 
@@ -45,8 +46,15 @@ def read_delimited(text: str, header_score: Callable[[Row], int]) -> Grid:
     marks = [mark for mark in ",;\t|" if mark in text] or [","]
     delimiter = max(marks, key=merit) if len(marks) > 1 else marks[0]
     rows = partial(_rows, text, delimiter)
-    is_kept = text.count(delimiter) <= _MOST_FIELDS_KEPT
-    return Grid(cache(lambda: list(rows())) if is_kept else rows, uses_semicolons=delimiter == ";")
+    is_large = text.count(delimiter) > _MANY_FIELDS
+    kept = cache(lambda: list(map(_sharing_texts, rows()) if is_large else rows()))
+    return Grid(kept, uses_semicolons=delimiter == ";")
+
+
+def _sharing_texts(row: Row) -> Row:
+    """Millions of short fields are mostly the same few, and each copy would take 50 bytes."""
+    fields = list(map(sys.intern, row.texts))
+    return row._replace(cells=_Fields(fields), texts=fields)
 
 
 class _Fields(Mapping[int, Cell]):

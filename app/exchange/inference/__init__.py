@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from app.dosing import Design
+from app.dosing.fields import MAX_TRIAL_PATIENTS
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Document
 from app.exchange.inference import calendar, identity, screening, strata
@@ -22,7 +23,7 @@ from app.exchange.inference.status import Statuses, skip_untreated
 from app.exchange.inference.subjects import survey_people
 from app.exchange.inference.suggestions import suggest
 from app.exchange.inference.survey import Person, Survey
-from app.exchange.layout import ProposedLayout
+from app.exchange.layout import DOSES, ProposedLayout
 from app.exchange.options import DateOrder, ImportOptions
 
 
@@ -55,6 +56,10 @@ def infer(
         identity.prefer_subject(survey, found, recorded)
         screening.screen(survey, found)
     keep_only(survey)
+    keys, dosed = survey.subject_keys(), survey.cells(*DOSES)
+    if len({keys[line] for line in dosed if line in keys}) > MAX_TRIAL_PATIENTS:
+        questions.stop(f"A trial may have {MAX_TRIAL_PATIENTS:,} patients at most.")
+        return Inference(survey, choice, [None])
     for found in survey.tables:
         screening.skip_empty_places(survey, found)
         settle_columns(survey, found)
@@ -91,7 +96,7 @@ def propose(
         inference = infer(document, design, options.model_copy(update=guessed), recorded)
     questions = inference.survey.questions
     for parameter, name in guessed.items():
-        said = f"Is {quoted(name)} the {parameter.removesuffix('_column')}?"
+        said = f"Is {quoted(name)} the {parameter.removesuffix('_column').replace('dlt', 'DLT')}?"
         questions.ask(f"{said} Its heading is not known, but its values suggest so.", name)
     if len(inference.date_orders) > 1:
         orders = " or ".join(filter(None, inference.date_orders))

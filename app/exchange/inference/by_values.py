@@ -1,6 +1,7 @@
 """Where no heading is known for a field, the column whose values suit it best."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 
 from app.exchange.dates import date_in
@@ -10,13 +11,14 @@ from app.exchange.inference.calendar import looks_like_a_date
 from app.exchange.inference.cells import peek
 from app.exchange.inference.choice import are_counts
 from app.exchange.inference.columns import Guess
-from app.exchange.inference.doses import likely_level
+from app.exchange.inference.doses import level_by_position, likely_level
 from app.exchange.inference.survey import Survey
 from app.exchange.inference.vocabulary import is_demographic
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder, shape
 
 _NAMING = re.compile(r"id\b|\bn[orº°]\b|num|#|code|pat|pac|subj|upn", re.I)
+_LEVEL = re.compile(r"dos|lev|niv|stufe|palier|livello", re.I)
 _TOXIC = re.compile(r"dlt|tld|tdl|tox|limit", re.I)
 _STARTING = re.compile(r"start|first|begin|inici|d[eé]but|dos|treat|infus|admin|dispens", re.I)
 _OTHER_DATE = re.compile(r"end|last|stop|off|plan|screen|consent|withdr|creat|edit|dlt|onset", re.I)
@@ -41,8 +43,11 @@ def likely_parameters(survey: Survey) -> dict[str, str]:
             chosen[field] = max(merits, key=merits.__getitem__)
 
     levels = set(peek(survey, *survey.firsts(*DOSES)).values())
-    if len(levels) < 2:
+    # One dose in several cohorts may be a step-up dose, or a partner drug's.
+    if not levels or (len(levels) == 1 and len(set(survey.cells("cohort").values())) > 2):
         choose("dose", lambda column, cells: _as_dose(survey, column, cells, len(levels)))
+    if not (chosen or survey.firsts(*DOSES)):
+        choose("level", lambda column, cells: _as_level(survey, column, cells))
     counts = set(peek(survey, *survey.firsts("patients")).values())
     is_of_subjects = not are_counts(found) or (counts <= {0, 1} and len(found.rows) > 3)
     if is_of_subjects and not survey.firsts("subject"):
@@ -56,7 +61,8 @@ def likely_parameters(survey: Survey) -> dict[str, str]:
 
 def _as_dose(survey: Survey, column: Guess, cells: list[Cell], known: int) -> Merit:
     """It must show more of the design's doses than any column that is known."""
-    levels = [likely_level(survey.design, text) for text in {cell.meaning for cell in cells}]
+    texts = list(dict.fromkeys(cell.meaning for cell in cells))[:100]
+    levels = [likely_level(survey.design, text) for text in texts]
     if not all(levels) or len(set(levels)) <= known or is_demographic(column.name):
         return None
     is_bare = cells[0].text.replace(".", "").isdecimal()
@@ -64,6 +70,11 @@ def _as_dose(survey: Survey, column: Guess, cells: list[Cell], known: int) -> Me
     if is_bare and not says_dose and column.field:
         return None
     return len(set(levels)), says_dose, not is_bare, -len(levels)
+
+
+def _as_level(survey: Survey, column: Guess, cells: list[Cell]) -> Merit:
+    levels = {level_by_position(survey.design, cell.meaning) for cell in set(cells)}
+    return (len(levels),) if all(levels) and _LEVEL.search(column.name) else None
 
 
 def _as_subject(column: Guess, cells: list[Cell]) -> Merit:
@@ -81,19 +92,18 @@ def _as_subject(column: Guess, cells: list[Cell]) -> Merit:
 
 def _as_outcome(column: Guess, cells: list[Cell]) -> Merit:
     """Most patients have no DLT."""
-    texts = [cell.meaning for cell in cells[:1000]]
-    is_toxic = bool(_TOXIC.search(column.name))
-    is_free = column.field in (None, "dlt_kind") or re.search(r"\d/\d", texts[0])
+    counts, is_toxic = Counter(cell.meaning for cell in cells), bool(_TOXIC.search(column.name))
+    is_free = column.field in (None, "dlt_kind") or re.search(r"\d/\d", cells[0].text)
     if not is_free or looks_like_a_date(cells[0]) or is_demographic(column.name):
         return None
-    known = [words.outcome_of(text) or words.likely_outcome(text, texts) for text in texts]
-    share = known.count("no_dlt") / len(known)
-    is_plain = all(map(words.outcome_of, texts))
-    return (
-        (is_toxic, share > 0.5, is_plain, -column.place)
-        if is_toxic or (is_plain and share > 0.5)
-        else None
-    )
+    guesses = {
+        text: words.outcome_of(text) or words.likely_outcome(text, counts) for text in counts
+    }
+    is_rare = 2 * sum(counts[text] for text in counts if guesses[text] == "no_dlt") > len(cells)
+    is_plain = all(map(words.outcome_of, counts))
+    if not (is_toxic or (is_plain and is_rare)):
+        return None
+    return is_toxic, is_rare, is_plain, -column.place
 
 
 def _as_date(column: Guess, cells: list[Cell]) -> Merit:

@@ -33,7 +33,8 @@ def fill_down(survey: Survey, found: Candidate, totals: list[Line]) -> None:
 def _is_in_blocks(survey: Survey, found: Candidate, totals: list[Line]) -> bool:
     """Whether every cohort is named once, with its dose, above subjects who have neither."""
     subjects, cohorts, doses = survey.cells("subject"), survey.cells("cohort"), survey.cells(*DOSES)
-    lines = [line for line in found.table.lines if line in subjects and line not in totals]
+    named = subjects.keys() - totals
+    lines = [line for line in found.table.lines if line in named]
     heads = [line for line in lines if line in cohorts]
     others = [line for line in lines if line not in cohorts]
     if not (

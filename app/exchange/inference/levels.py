@@ -40,11 +40,17 @@ def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> d
     if amounts and amounts.mark == ",":
         survey.words.setdefault("decimal", "comma")
     rows = {each: _row(survey, columns, amounts, each) for each in dict.fromkeys(cells.values())}
-    if any(row.faults for row in rows.values()):
-        for line, each in cells.items():
-            for name, detail in rows[each].faults:
-                survey.fault(line, name, detail)
     levels = {each: row.level or _likely(survey, each) for each, row in rows.items()}
+    for line, each in cells.items() if any(row.faults for row in rows.values()) else ():
+        for name, detail in rows[each].faults:
+            survey.fault(line, name, detail)
+            if level := levels[each]:
+                said = " and ".join(quoted(shown(cell), 100) for cell in each[:4] if cell)
+                question = f"Is {said} {survey.design.label(level)}?"
+                is_about_unit = detail.startswith("The unit")
+                survey.questions.reworded[detail] = (
+                    f"{detail} {question}" if is_about_unit else question
+                )
     for index, column in enumerate(columns[:3]):
         is_needless = index == 2 and not survey.design.amounts and any(columns[:2])
         if column and not is_needless and (wanted is None or any(each[index] for each in rows)):
@@ -94,8 +100,7 @@ def _likely(survey: Survey, cells: Cells) -> int | None:
     guesses = [
         doses.likely_level(survey.design, cell.meaning) for cell in (dose, label, level) if cell
     ]
-    if level or label:
-        guesses.append(doses.level_by_position(survey.design, shown(level or label)))
+    guesses.append(doses.level_by_position(survey.design, shown(level or label or dose)))
     return next(filter(None, guesses), None)
 
 
@@ -118,21 +123,21 @@ def _use_levels(
     levels = {shown(cells[line]): level for line, level in said.items() if level}
     unread = {shown(cells[line]) for line in said} - levels.keys()
     rule.values = {shown(cell): None for cell in cells.values() if shown(cell) not in unread}
-    rule.values |= {text: _as_json(names[use](level)) for text, level in levels.items()}
+    rule.values |= {text: as_json(names[use](level)) for text, level in levels.items()}
     if not rule.stands:
-        rule.partners = _other_levels(survey, levels, use)
+        rule.partners = other_levels(survey, levels, use)
 
 
-def _other_levels(survey: Survey, levels: dict[str, int], use: str) -> dict[str, Meaning]:
+def other_levels(survey: Survey, levels: dict[str, int], use: str) -> dict[str, Meaning]:
     """Where `DL1` and `DL2` are seen, `DL3` is to be expected."""
     design = survey.design
     every = range(1, design.levels + 1)
     names: dict[str, Any] = {"dose": design.dose, "label": design.dose_label, "level": int}
     for name in design.dose, design.dose_label, int:
-        spelt = {level: str(_as_json(name(level))) for level in every}
+        spelt = {level: str(as_json(name(level))) for level in every}
         patterns = {tuple(text.rsplit(spelt[level], 1)) for text, level in levels.items()}
         if len(patterns) == 1 and len(parts := patterns.pop()) == 2:
-            return {spelt[n].join(parts): _as_json(names[use](n)) for n in every}
+            return {spelt[n].join(parts): as_json(names[use](n)) for n in every}
     return {}
 
 
@@ -142,13 +147,14 @@ def _use_unit(survey: Survey, column: Guess) -> None:
     cells = set(column.cells.values())
     stands = all(values.stands_for("unit", cell, unit) for cell in cells)
     rule = survey.use(column, Rule("unit", stands=stands))
+    amounts = doses.Doses(survey.design, survey.options, (), False)
     for cell in sorted(cells, key=shown):
         try:
-            amounts_of(survey, column).check_unit(cell.meaning)
+            amounts.check_unit(cell.meaning)
             rule.values[shown(cell)] = unit
         except ValueError:
             rule.values[shown(cell)] = None
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value

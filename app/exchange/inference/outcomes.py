@@ -1,6 +1,7 @@
 """The rules for a subject's outcome, and the doubts that their other columns cast on it."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 from app.dosing.entries import Outcome
@@ -149,13 +150,16 @@ class OutcomeRules:
         is_y_or_blank = self._is_y_or_blank(people)
         says_pending = is_one_row and not (self.is_derived or is_y_or_blank)
         for column in survey.firsts("dlt"):
-            texts = [shown(cell) for cell in column.cells.values()]
+            counts = Counter(map(shown, column.cells.values()))
             rule = survey.use(
                 column, Rule("outcome", words={"asked_at": asked_at} if asked_at else {})
             )
             for cell, meaning in meanings(survey, column).items():
-                is_known = not isinstance(meaning, ValueError)
-                guess = meaning if is_known else words.likely_outcome(shown(cell), texts[:1000])
+                guess = meaning
+                if isinstance(meaning, ValueError):
+                    guess = words.likely_outcome(shown(cell), counts)
+                    question = f"What does {quoted(shown(cell))} mean? It is proposed as {guess}."
+                    survey.questions.reworded[str(meaning)] = question
                 rule.values.setdefault(shown(cell), guess)
             rule.values[""] = "pending" if says_pending else None
             rule.partners = partners(rule.values, {"dlt": "no_dlt", "no_dlt": "dlt"}, column.codes)
@@ -228,10 +232,11 @@ def partners(
     said = {
         text: opposites[m] for text, m in values.items() if isinstance(m, str) and m in opposites
     }
+    seen = set(values.values())
     found: dict[str, Meaning] = {
         other: meaning
         for text, meaning in said.items()
-        if meaning not in values.values() and (other := words.opposite(text))
+        if meaning not in seen and (other := words.opposite(text))
     }
     return found if said or "dlt" not in opposites else {"Yes": "dlt", "No": "no_dlt"}
 

@@ -21,6 +21,9 @@ class Questions(Findings):
     stops: list[Question] = field(default_factory=list)  # about the file as a whole
     asked: list[Question] = field(default_factory=list)  # about what only a layout would read
 
+    # By a fault's detail, how a proposal that has a guess for it asks instead.
+    reworded: dict[str, str] = field(default_factory=dict)
+
     def stop(self, message: str, column: str | None = None) -> None:
         self.stops.append(Question(message=message, column=column, blocks=True))
 
@@ -30,7 +33,7 @@ class Questions(Findings):
     def all(self) -> list[Question]:
         rows: dict[tuple[str, str], list[int]] = {}
         for line, column, detail in self.faults:
-            rows.setdefault((column, detail), []).append(line.number)
+            rows.setdefault((column, self.reworded.get(detail, detail)), []).append(line.number)
         faults = [
             Question(message=detail, column=column, rows=numbers[:20], blocks=True)
             for (column, detail), numbers in rows.items()

@@ -117,6 +117,8 @@ def skip_empty_places(survey: Survey, found: Candidate) -> None:
     """A tracker has rows ready for patients who have not come yet."""
     subjects, columns = survey.cells("subject"), found.columns
     vacant = {c for c in set(subjects.values()) if _EMPTY_PLACE.fullmatch(c.text)}
+    if not columns.has("subject", "patients"):
+        return
     results = [*filter(None, map(columns.first, ("dlt", "dlts", "pending")))]
     results += columns.fields["patients"]
 

@@ -45,6 +45,20 @@ _IN_A_NOTE = re.compile(
     rf"({_UNTREATED}|{_NOT_EVALUABLE})|^ne ?[;,:(]|(not|non) dlt evaluable|"
     r"(not |non |in|un)evaluable for dlt|^(to|will) be replaced"
 )
+# Each of those has one of these, which spares most notes the search.
+_STEMS = (
+    "screen",
+    "dos",
+    "treat",
+    "enrolled",
+    "error",
+    "valu",
+    "auswert",
+    "plac",
+    "plaz",
+    "ersetzt",
+    "sostit",
+)
 _FLAGS: dict[str, tuple[bool, Standing]] = {
     "not_evaluable": (True, "not_evaluable"),
     "untreated": (True, "untreated"),
@@ -143,6 +157,9 @@ def _evaluable_flags(columns: list[Guess]) -> list[Guess]:
 
 def _casts_doubt(note: str) -> bool:
     """`Withdrew - not evaluable` does, but not `Scan - not evaluable`."""
+    lower = note.lower()
+    if not (lower.startswith("ne") or any(stem in lower for stem in _STEMS)):
+        return False
     note = re.sub(r"\s[-\u2013]\s(?=\D)", "; ", note)
     note = re.sub(rf"(?i)({OTHER_ENDPOINT.pattern})\w*[;:] not evaluable$", "", note)
     return bool(_IN_A_NOTE.search(words.word(note)))

@@ -179,45 +179,45 @@ def _divides_nobody(source: _Source, values: Strata, design: Design, patients: i
 
 def _may_divide_nobody(survey: Survey, source: _Source, values: Strata) -> str | None:
     """Why they are likely to be one escalation, though that is not sure."""
-    levels = sorted(sorted(person.level for person in people) for people in values.values())
-    names = [_gist(source, value) for value in values]
-    if source.kind == "part":
-        # Where there are just two, part 2 is commonly the expansion.
-        is_stepwise = all(re.fullmatch(r"(\d|i+)?\W?[a-z]?", name) for name in names)
-        rises = all(lower[-1] < higher[0] for lower, higher in pairwise(levels))
-        return (
-            "each has doses of its own"
-            if is_stepwise and rises and set(names) != {"1", "2"}
-            else None
-        )
-    if source.kind == "study":
-        sites = survey.cells("site")
-        ends = [
-            value.endswith(
-                word(site.text)
-                if (site := sites.get(p.lines[0]))
-                else re.split(r"\W", word(p.id))[0]
-            )
-            for value, people in values.items()
-            for p in people
-        ]
-        is_one = len({value.partition(" - ")[0] for value in values}) == 1
-        return (
-            "they differ only in the site"
-            if is_one or (all(ends) and len(set(map(len, values))) == 1)
-            else None
-        )
-    cohorts = Counter(cohort_key(p.cohort) for people in values.values() for p in people)
-    own = [{cohort_key(person.cohort) for person in people} for people in values.values()]
-    are_mixed = sum(map(len, own)) > len(cohorts) and "" not in cohorts
-    if (
-        source.kind == "group"
-        and are_mixed
-        and max(cohorts.values()) <= survey.design.cohort_size + 1
-    ):
+    if source.kind == "part" and _are_steps(source, values):
+        return "each has doses of its own"
+    if source.kind == "study" and _differ_by_site(survey, values):
+        return "they differ only in the site"
+    if source.kind == "group" and all(map(_OF_PEOPLE.fullmatch, values)):
+        return "they describe the patients"
+    if source.kind == "group" and _are_mixed(values, survey.design.cohort_size):
         return "they are mixed within cohorts"
-    is_of_people = source.kind == "group" and all(map(_OF_PEOPLE.fullmatch, values))
-    return "they describe the patients" if is_of_people else None
+    return None
+
+
+def _are_steps(source: _Source, values: Strata) -> bool:
+    """Parts 1a and 1b, one above the other. But of parts 1 and 2, the second is the expansion."""
+    names = {_gist(source, value) for value in values}
+    levels = sorted(sorted(person.level for person in people) for people in values.values())
+    are_numbered = all(re.fullmatch(r"(\d|i+)?\W?[a-z]?", name) for name in names)
+    rises = all(lower[-1] < higher[0] for lower, higher in pairwise(levels))
+    return are_numbered and rises and names != {"1", "2"}
+
+
+def _differ_by_site(survey: Survey, values: Strata) -> bool:
+    """OpenClinica writes `ABC-7 - 101`. Others add the site, with which the ids may begin."""
+    sites = survey.cells("site")
+
+    def site_of(person: Person) -> str:
+        site = sites.get(person.lines[0])
+        return word(site.text) if site else word(person.id).partition(" ")[0]
+
+    stems = {value.removesuffix(site_of(p)) for value, people in values.items() for p in people}
+    parents = {cell.text.partition(" - ")[0] for cell in set(survey.cells("study").values())}
+    return len(stems) == 1 or len(parents) == 1
+
+
+def _are_mixed(values: Strata, cohort_size: int) -> bool:
+    """Two escalations that share cohort numbers would overfill them."""
+    own = [[cohort_key(person.cohort) for person in people] for people in values.values()]
+    sizes = Counter(name for names in own for name in names)
+    are_shared = sum(len(set(names)) for names in own) > len(sizes)
+    return are_shared and "" not in sizes and max(sizes.values()) <= cohort_size + 1
 
 
 def _without_dose(value: str, person: Person, design: Design) -> str:

@@ -1,6 +1,7 @@
 """What a proposal adds for a person to confirm, and an import without a layout never reads."""
 
 import re
+from dataclasses import replace
 
 from app.exchange.faults import quoted, some
 from app.exchange.inference import words
@@ -8,6 +9,8 @@ from app.exchange.inference.account import FEW
 from app.exchange.inference.calendar import looks_like_a_date
 from app.exchange.inference.cells import meanings
 from app.exchange.inference.columns import REVIEW, Guess
+from app.exchange.inference.doses import likely_level
+from app.exchange.inference.levels import as_json, other_levels
 from app.exchange.inference.outcomes import partners
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.vocabulary import is_demographic
@@ -25,6 +28,7 @@ _OF_THE_WINDOW = re.compile(
 _FORM_STATES: dict[str, Meaning] = {"2": None, "1": "pending", "0": "pending"}
 _DONE = ("complete", "completed", "submitted", "locked", "signed")
 _RULING = re.compile(r"adjudicat|\bsrc\b|committee|ruling|final|confirmed|review", re.I)
+_COUNTING = re.compile(r"seq\b|instance|slot|grade|toxgr|cycles|position|ordinal", re.I)
 _DETAILS = {
     "dlt_on": r"date|dt\b|dat\b|onset",
     "dlt_grade": "grade|toxgr",
@@ -34,22 +38,27 @@ _RESPONSES = {"CR": "yes", "PR": "yes", "SD": "no", "PD": "no", "NE": "not_evalu
 
 
 def suggest(survey: Survey, people: list[Person]) -> None:
-    with_dlt = {line for person in people if person.outcome == "dlt" for line in person.lines}
+    owners = {line: person for person in people for line in person.lines}
     _read_fractions(survey)
-    watched = []
+    watched, ignored = [], []
     for found in survey.tables:
         for column in found.columns.all[:_MOST_LOOKED_AT]:
-            if column.is_ignored or survey.rules.get(column.column):
+            if column.is_ignored or survey.rules.get(column.column) or is_demographic(column.name):
                 continue
             values = column.column.distinct(FEW)
-            if rule := found.of_subjects and _likely_rule(survey, column, values, with_dlt):
-                rule.is_sure = False
-                survey.use(column, rule)
+            rule = _likely_rule(survey, column, values, owners) if found.of_subjects else None
+            if rule := rule or _as_the_dose_again(survey, column, values, owners):
                 message = f"Is {quoted(column.name)} to be read as {_described(rule)}?"
                 survey.questions.ask(message, column.column.heading)
-            elif _is_worth_watching(column, values):
-                survey.use(column, Rule("filter", dict.fromkeys(values, "keep"), is_sure=False))
+            elif not _is_worth_watching(column, values):
+                ignored.append(quoted(column.name))
+                continue
+            elif _COUNTING.search(column.name) and "".join(values).isdecimal():
+                rule = Rule("filter", {">=0": "keep", "": "keep"})
+            else:
+                rule = Rule("filter", dict.fromkeys(values, "keep"))
                 watched += [(column, values)] if len(values) > 1 else []
+            survey.use(column, replace(rule, is_sure=False))
     for column, values in watched:
         said = some(quoted(text) if text else "blanks" for text in values)
         survey.questions.ask(
@@ -59,6 +68,26 @@ def suggest(survey: Survey, people: list[Person]) -> None:
             column.column.heading,
         )
     _ask_about_partners(survey)
+    if ignored:
+        said = some(dict.fromkeys(ignored), 50)
+        survey.questions.ask(
+            f"Can any of these change an outcome or a dose? They are ignored: {said}."
+        )
+
+
+def _as_the_dose_again(
+    survey: Survey, column: Guess, values: list[str], owners: dict[Line, Person]
+) -> Rule | None:
+    """`ABC 20 mg daily` beside the dose. Were it only watched, each escalation would stop it."""
+    levels = {text: level for text in values if (level := likely_level(survey.design, text))}
+    are_named = not any(text.isdecimal() for text in levels) or "_raw" in column.name.lower()
+    if not (levels and are_named and survey.design.amounts and len(values) <= FEW):
+        return None
+    for line, cell in column.cells.items():
+        if line not in owners or levels.get(shown(cell)) != owners[line].level:
+            return None
+    amounts: dict[str, Meaning] = {t: as_json(survey.design.dose(n)) for t, n in levels.items()}
+    return Rule("dose", other_levels(survey, levels, "dose") | amounts)
 
 
 def _read_fractions(survey: Survey) -> None:
@@ -93,7 +122,7 @@ def _described(rule: Rule) -> str:
 
 
 def _likely_rule(
-    survey: Survey, column: Guess, values: list[str], with_dlt: set[Line]
+    survey: Survey, column: Guess, values: list[str], owners: dict[Line, Person]
 ) -> Rule | None:
     filled, name = [text for text in values if text], column.name.replace("_", " ")
     if column.field == "dlt":  # a second opinion
@@ -114,8 +143,12 @@ def _likely_rule(
         is_taken = any(rule.use == use for rules in survey.rules.values() for rule in rules)
         if re.search(rf"(?=.*dlt)(?=.*({pattern}))", name, re.I) and not is_taken:
             standing = Values(survey.design, None, survey.words.get("date_order"))
-            cells = {cell for line, cell in column.cells.items() if line in with_dlt}
-            return Rule(use) if all(standing.fits(use, cell) for cell in cells) else None
+            own = ((cell, owners.get(line)) for line, cell in column.cells.items())
+            cells = {cell for cell, person in own if person and person.outcome == "dlt"}
+            fits = all(standing.fits(use, cell) for cell in cells)
+            return (
+                Rule(use) if fits and (use == "dlt_grade" or column.field == "dlt_detail") else None
+            )
     return None
 
 
@@ -133,7 +166,7 @@ def _waits(heading: str, filled: list[str]) -> dict[str, Meaning] | None:
 def _is_worth_watching(column: Guess, values: list[str]) -> bool:
     """It has few values, and a new one could mean that a patient does not count."""
     is_free_text = column.field in ("note", "event", "dlt_detail")
-    if len(values) > FEW or is_free_text or is_demographic(column.name):
+    if len(values) > FEW or is_free_text:
         return False
     cells = set(column.cells.values())
     if any(cell.unreadable or looks_like_a_date(cell) for cell in cells):

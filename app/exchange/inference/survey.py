@@ -115,13 +115,17 @@ class Survey:
         dropped, subjects = set(left), self.cells("subject")
         if not withdraws:
             self.outside |= {name_key(subjects[line].text) for line in left if line in subjects}
-        for guess in (*columns, *self.firsts("subject")) if left else ():
+        for guess in (*columns, *self.firsts("subject")):
+            if not left:
+                break
             taken = self._keys(guess, staying)
             own = {ln: _text(guess, ln) for ln in left if ln.table is guess.column.table}
             marked = {ln: text for ln, text in own.items() if _key(guess, text) not in taken}
             if guess.field not in ("subject", "patients"):
                 marked = {line: text for line, text in marked.items() if text}
             left -= marked.keys()
+            if not marked:
+                continue
             self.skips[guess.column] |= dict.fromkeys(marked.values(), "skip")
             if whose and left:
                 stay, rest = set(map(whose, staying)), set(map(whose, left))
@@ -131,7 +135,7 @@ class Survey:
                 left = {line for line in left if whose(line) not in marks}
         for line in sorted(left, key=lambda line: line.number):
             if line not in subjects and self.firsts("subject"):
-                continue  # the reader refuses it, with the row that has data and no subject
+                continue  # the reader passes it over, or refuses it with another that has data
             self.fault(line, "subject", f"{reason} But no value sets it apart. Delete the row.")
         for found in self.tables:
             found.table.drop(dropped)

@@ -128,9 +128,8 @@ class Visits:
         survey, is_named = self.survey, len(set(self.by_line.values())) > 1
         if not (self.unanswered_at or (self.gives_the_order and is_named)):
             for column in survey.firsts("row_date", "enrolled")[:1] if self.gives_the_order else ():
-                unread = {
-                    c.text for ln, c in column.cells.items() if ln not in peek(survey, column)
-                }
+                days = peek(survey, column)
+                unread = {cell.text for line, cell in column.cells.items() if line not in days}
                 survey.use(column, Rule("visit", words={"blank_values": sorted(unread)}))
             return []
         first_rows = {visit: line.number for line, visit in reversed(self.by_line.items())}

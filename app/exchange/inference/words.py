@@ -1,7 +1,8 @@
 """The words in cells. Each reader raises ValueError, with a remedy, rather than guess."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 
 from app.dosing.entries import Outcome
 from app.exchange.faults import quoted, unreadable
@@ -173,13 +174,12 @@ class Outcomes:
 _NOT_COUNTED = ("no_dlt", "not_evaluable")  # `No (not evaluable)`
 
 
-def likely_outcome(text: str, others: Sequence[str]) -> Outcome:
-    """A guess at a value that is not known, to be asked about. `others` are the whole column."""
+def likely_outcome(text: str, counts: Counter[str]) -> Outcome:
+    """A guess at a value that is not known, to be asked about. `counts` are its column's."""
     said = word(text)
     if re.fullmatch(r"-?\d+", said):
-        numbers = [word(other) for other in others]
-        if said in ("1", "2") and "0" not in numbers:  # most patients have no DLT
-            return "no_dlt" if 2 * numbers.count(said) >= len(numbers) else "dlt"
+        if said in ("1", "2") and not counts["0"]:  # most patients have no DLT
+            return "no_dlt" if 2 * counts[text] >= counts.total() else "dlt"
         usual: dict[str, Outcome] = {"0": "no_dlt", "1": "dlt"}
         return usual.get(said, "not_evaluable")
     if re.search(r"evalua|applicable|^n/?a$|replac|withdr|\*$", said):

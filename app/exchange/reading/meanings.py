@@ -41,7 +41,8 @@ class Reading:
 
     @cached_property
     def cells(self) -> dict[Line, Cell]:
-        by_key = {text_key(column.heading): column for column in self.column.table.columns}
+        beside = self.column.table.columns if self.rule.joined_to else ()
+        by_key = {text_key(column.heading): column for column in beside}
         others = [by_key[key] for key in map(text_key, self.rule.joined_to) if key in by_key]
         blanks = set(map(text_key, self.rule.blank_values))
         return without_blanks(self.column.joined_to(others), blanks)
@@ -123,6 +124,8 @@ class Meanings:
             rule = reading.rule
             if reading.is_closed or not (rule.use in seldom_read or rule.first):
                 said = reading.said
+                if not any(issubclass(kind, ValueError) for kind in set(map(type, said.values()))):
+                    continue
                 for line in reading.column.table.lines:
                     if isinstance(said.get(line), ValueError):
                         self.value(reading, line)

@@ -38,6 +38,7 @@ def _gathered(meanings: Meanings) -> list[tuple[str, list[Line]]]:
     people: dict[str, tuple[str, list[Line]]] = {}
     counts = {line for reading in meanings.of("patients") for line in reading.cells}
     counts -= {line for r in meanings.of("outcome") if r.asks_for_dlt for line in r.cells}
+    results = {line for r in meanings.of("outcome", "patients", "dlts") for line in r.cells}
     is_by_site = any(reading.rule.numbers_subjects for reading in meanings.of("site"))
     bare_ids: dict[str, set[str]] = defaultdict(set)
     unplaced = []
@@ -49,6 +50,8 @@ def _gathered(meanings: Meanings) -> list[tuple[str, list[Line]]]:
             people.setdefault(key := name_key(name), (name, []))[1].append(line)
             if is_by_site:
                 bare_ids[name_key(_bare_id(line, meanings))].add(key)
+        elif meanings.layout.rows == "mixed" and line not in results:
+            meanings.findings.leave_out([line], "It has no patient.")
         elif line not in counts:
             meanings.fault(line, "subject", "The row has data but no subject.")
     for name, line in unplaced:
