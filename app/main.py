@@ -13,6 +13,7 @@ from app import __version__, metrics, startup
 from app.access.gate import DOCS_ASSETS, Gate
 from app.designs import routes as designs
 from app.exchange import routes as exchange
+from app.forms import routes as forms
 from app.platform import health, slow
 from app.platform.database import Database
 from app.platform.logs import configure_logging
@@ -74,7 +75,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.worker = None
     app.state.metrics = CollectorRegistry()
     app.state.stopping = False
-    for feature in health, trials, exchange, designs, simulations, reports, metrics:
+    for feature in health, trials, exchange, designs, simulations, reports, forms, metrics:
         app.include_router(feature.router)
     handle_errors(app)
     app.add_middleware(Gate, db=db)

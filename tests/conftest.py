@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.browser import chromium
 from tests.harness import BACKENDS, Server, scratch_database
 from tests.support import client_for
 
@@ -52,3 +53,9 @@ def server(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     with scratch_database(request.param, folder) as url, Server(url, folder) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched

@@ -8,6 +8,7 @@ from fastapi import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.access.keys import find_caller, local_caller
+from app.access.origin import check_same_origin
 from app.access.roles import Caller
 from app.platform.database import Database
 from app.platform.errors import ServiceError, UnauthenticatedError
@@ -16,10 +17,11 @@ from app.platform.proxies import route_path
 
 DOCS_ASSETS = "/docs-assets"
 _PUBLIC = re.compile(rf"/(healthz|readyz|docs|openapi\.json)|{DOCS_ASSETS}/[\w.-]+")
-# A browser sends a Basic password by itself, even for another site's form: so, for pages only.
+# A browser sends a Basic password by itself, even for another site's form: so, for pages only,
+# and a page is posted only from our own.
 _PAGE = re.compile(
     r"GET (/?|/design|/v1/(trials|studies|simulations)/[^/]+/(report|protocol))"
-    r"|POST /v1/designs/report"
+    r"|POST /v1/designs/report|(GET|POST) /(trials|design)/.+"
 )
 _FORWARDING = re.compile(
     r"via|.*forwarded.*|.*(real|client|connecting)-ip|x-(original|envoy)-.*|cf-.*|cdn-loop"
@@ -44,6 +46,8 @@ class Gate:
         if not _PUBLIC.fullmatch(path):
             request, is_page = Request(scope), bool(_PAGE.fullmatch(f"{scope['method']} {path}"))
             try:
+                if is_page and scope["method"] == "POST" and not path.startswith("/v1/"):
+                    check_same_origin(request)
                 request.state.caller = await self._admit(request, is_page)
             except ServiceError as error:
                 scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"

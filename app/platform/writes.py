@@ -59,6 +59,13 @@ class Reply:
     location: str | None = None
 
 
+def first_reply(db: Database, owner: str, key: str) -> str | None:
+    """The JSON that this Idempotency-Key was answered with, if it has acted."""
+    with db.connect() as connection:
+        first = connection.execute(_FIND, {"owner": owner, "key": key}).first()
+    return first.body if first else None
+
+
 def commit_once(db: Database, write: Write, act: Callable[[sa.Connection], Reply]) -> Reply:
     """Act in one transaction, unless this Idempotency-Key has acted already."""
     with db.write() as connection:

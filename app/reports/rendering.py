@@ -21,14 +21,14 @@ def _emphasise(text: str, part: str | None) -> Markup:
     return Markup("{}<b>{}</b>{}" if found else "{}{}{}").format(before, found, after)
 
 
-_templates = jinja2.Environment(
+templates = jinja2.Environment(
     loader=jinja2.PackageLoader("app.reports"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {
+templates.globals |= {
     "software_version": __version__,
     "step_text": step_text,
     "level_name": words.level_name,
@@ -40,7 +40,7 @@ _templates.globals |= {
     "model_curve": model_charts.curve,
     "interval_probabilities": model_charts.interval_probabilities,
 }
-_templates.filters |= {
+templates.filters |= {
     "number": wording.number,
     "percent": wording.percent_beside,
     "chance": wording.chance,
@@ -57,4 +57,4 @@ _templates.filters |= {
 
 
 def render(template: str, **context: Any) -> str:
-    return _templates.get_template(f"{template}.html").render(context)
+    return templates.get_template(f"{template}.html").render(context)

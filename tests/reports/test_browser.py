@@ -1,53 +1,15 @@
 """The pages and Swagger UI in real Chromium."""
 
-import re
-import shutil
-from contextlib import contextmanager
-
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.harness import THOROUGH, Server, thorough
+from tests.browser import assert_fits_a_phone, needs_chromium, tab
+from tests.harness import Server, thorough
 from tests.support import DESIGN, Trial, make_key
 from tests.trials.support import Arm
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM and not THOROUGH,
-    reason="browser tests need Chromium on the PATH",
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        expect.set_options(timeout=60_000)
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-
-
-@contextmanager
-def tab(browser, server, **settings):
-    """A tab, which must end with no console error and no request elsewhere."""
-    page, faults = browser.new_page(**settings), []
-
-    def screen(route):
-        if route.request.url.startswith(server.url):
-            return route.continue_()
-        faults.append(route.request.url)
-        return route.abort()
-
-    page.route("**/*", screen)
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    with page.context:
-        yield page
-    # Chromium logs a challenge for a password, and the status of a form with errors.
-    assert [fault for fault in faults if not re.search("status of 4(01|22)", str(fault))] == []
+pytestmark = needs_chromium
 
 
 @pytest.fixture
@@ -62,11 +24,6 @@ def locked(tmp_path_factory):
     folder = tmp_path_factory.mktemp("locked")
     with Server(f"sqlite:///{folder}/glrdose.db", folder, worker=False) as server:
         yield server, make_key(server.database_url, "ana", "statistician")
-
-
-def assert_fits_a_phone(page):
-    page.set_viewport_size({"width": 360, "height": 740})
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 @thorough

@@ -1,0 +1,70 @@
+"""A form's boxes, what was typed in them, and the mistake that belongs beside each."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from pydantic import ValidationError
+
+from app.dosing.fields import DosingError
+from app.platform.errors import InvalidError, ServiceError
+from app.platform.faults import refusal
+
+Refusal = ServiceError | DosingError | ValidationError
+
+
+class Box(NamedTuple):
+    name: str
+    title: str
+    kind: Literal["text", "area", "date", "select", "check"] = "text"
+    hint: str = ""
+    options: Mapping[str, str] = {}  # of a select: each value, and its words
+    required: bool = False
+    read: Callable[[str], Any] = str  # raises a ValueError that says what is wrong
+    # The JSON pointer of its field in the request that the form makes. By default, /NAME.
+    pointer: str | None = None
+
+
+@dataclass
+class Form:
+    boxes: dict[str, Box]
+    values: dict[str, str]  # as typed
+    errors: dict[str, str] = field(default_factory=dict)  # by box; "" for the whole form
+
+    @classmethod
+    def of(cls, boxes: Iterable[Box], values: Mapping[str, str]) -> "Form":
+        by_name = {box.name: box for box in boxes}
+        return cls(by_name, {name: values.get(name, "") for name in by_name})
+
+    def read(self) -> dict[str, Any]:
+        """Each box's value: None if it is empty, or if it cannot be read, which is then noted."""
+        found: dict[str, Any] = dict.fromkeys(self.boxes)
+        for name, box in self.boxes.items():
+            text = self.values[name]
+            if box.kind == "check":
+                found[name] = bool(text)
+            elif text and box.kind == "select" and text not in box.options:
+                self.errors[name] = "Choose one of these."
+            elif text:
+                try:
+                    found[name] = box.read(text)
+                except ValueError as error:
+                    self.errors[name] = str(error)
+            elif box.required:
+                self.errors[name] = "This is needed."
+        return found
+
+    def blame(self, error: Refusal) -> None:
+        """Put each fault of a refusal beside the box nearest to its pointer, or above the form."""
+        if isinstance(error, DosingError):
+            error = InvalidError.at(f"/{error.field}", str(error))
+        elif isinstance(error, ValidationError):
+            error = refusal([{**f, "loc": ("", *f["loc"])} for f in error.errors()], None)
+        pointers = {f"{box.pointer or '/' + name}/": name for name, box in self.boxes.items()}
+        for fault in error.extra.get("errors") or [{"pointer": "", "detail": error.detail}]:
+            at = f"{fault['pointer']}/".replace("//", "/")
+            nearest = max(
+                (known for known in pointers if at.startswith(known)), key=len, default=""
+            )
+            detail = fault["detail"].replace("Input should", "It should")
+            self.errors.setdefault(pointers.get(nearest, ""), detail)

@@ -1,0 +1,5 @@
+"""A trial's working page."""
+
+from app.forms.visit import page_router
+
+router = page_router()
