@@ -45,8 +45,8 @@ def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> d
         for name, detail in rows[each].faults:
             survey.fault(line, name, detail)
             if level := levels[each]:
-                said = " and ".join(quoted(shown(cell), 100) for cell in each[:4] if cell)
-                question = f"Is {said} {survey.design.label(level)}?"
+                texts = " and ".join(quoted(shown(cell), 100) for cell in each[:4] if cell)
+                question = f"Is {texts} {survey.design.label(level)}?"
                 is_about_unit = detail.startswith("The unit")
                 survey.questions.reworded[detail] = (
                     f"{detail} {question}" if is_about_unit else question

@@ -120,6 +120,8 @@ class Statuses:
     def _standing(self, column: Guess, cell: Cell) -> Standing | None:
         if cell.struck or cell.unreadable:
             return None
+        if column.field == "note":
+            return "doubtful" if _casts_doubt(cell.meaning[:500]) else None
         said = words.word(column.codes.get(words.word(cell.text), cell.meaning[:200]))
         match column.field:
             case "evaluable":
@@ -132,8 +134,6 @@ class Statuses:
                 return self._status(said) or ("evaluable" if is_on else None)
             case "status":
                 return self._status(said)
-            case "note":
-                return "doubtful" if _casts_doubt(cell.meaning[:500]) else None
             case field if (
                 field in _FLAGS and meanings(self.survey, column)[cell] is _FLAGS[field][0]
             ):
