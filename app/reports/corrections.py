@@ -47,7 +47,10 @@ def correction_text(event: AuditEvent) -> str | None:
             return f"Design amended: {'; '.join(setting.text for setting in settings)}."
         case "study_changed":
             return _study_move(before["study"], after["study"])
-        case "trial_closed" | "trial_reopened":
+        case "phase_2_dose_declared":
+            dose = _dose_text(after["declared_phase_2_level"], after["dose"], after["label"])
+            return f"Declared for phase 2: {dose}."
+        case "phase_2_dose_withdrawn" | "trial_closed" | "trial_reopened":
             return f"{event_text(event)}."
     return None
 
@@ -79,11 +82,15 @@ def _cohort_change(old: RecordedCohort, new: RecordedCohort) -> str:
     return f"Cohort {new.number}: {'; '.join(parts) or 'details corrected'}."
 
 
+def _dose_text(level: int | None, dose: float | None, label: str | None) -> str:
+    """By label or amount where there is one, since levels may have been renumbered since."""
+    if label:
+        return lone_level(label, dose)
+    return f"dose {wording.number(dose)}" if dose else f"level {level}"
+
+
 def _cohort_text(cohort: RecordedCohort) -> str:
-    # By label or amount where there is one, since levels may have been renumbered since.
-    dose = f"dose {wording.number(cohort.dose)}" if cohort.dose else f"level {cohort.level}"
-    if cohort.label:
-        dose = lone_level(cohort.label, cohort.dose)
+    dose = _dose_text(cohort.level, cohort.dose, cohort.label)
     pending = f", {cohort.pending} pending" if cohort.pending else ""
     marks = "".join(f", {words}" for mark, words in _MARKS.items() if getattr(cohort, mark))
     return f"{cohort.dlts} of {cohort.patients} with a DLT{pending} at {dose}{marks}"

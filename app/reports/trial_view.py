@@ -13,6 +13,7 @@ from app.reports import swimmer
 from app.reports.findings import Findings
 from app.trials.closure import closing_warnings
 from app.trials.outdated import advice_today
+from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
 from app.trials.trial import Trial, history
 
 
@@ -44,7 +45,13 @@ class TrialView:
         trial = self.trial
         closed = trial.status == "closed"
         closing = closing_warnings(trial, trial.declared_mtd_level) if closed else []
-        return [*trial.warnings, *closing]
+        unsafe = [notice for notice in phase_2_warnings(trial) if notice.code == ABOVE_CEILING]
+        return [*trial.warnings, *closing, *unsafe]
+
+    @property
+    def cautions(self) -> list[Notice]:
+        """Lesser doubts about what the committee has declared."""
+        return [notice for notice in phase_2_warnings(self.trial) if notice.code != ABOVE_CEILING]
 
     @cached_property
     def patients(self) -> list[swimmer.Patient]:
@@ -90,6 +97,8 @@ class TrialView:
             yield "declared MTD"
         elif row.level == advice.mtd.level:
             yield "computed MTD" if declared else "MTD" if advice.mtd.final else "provisional MTD"
+        if row.level == self.trial.declared_phase_2_level:
+            yield "declared for phase 2"
         if row.level == advice.eliminated_from_level:
             yield "eliminated" + ", with all above" * (row.level < len(advice.levels))
         elif row.eliminated and (row.patients or row.pending):

@@ -96,7 +96,7 @@ def _replaced(trial: Trial, new: Design, reason: str, notices: Iterable[Notice])
     # With outdated advice, the same design again asks for this release's.
     if not settings and not trial.warnings:
         return Change(warnings=design_warnings(new), settings=[])
-    if trial.counted:
+    if trial.counted or trial.declared_phase_2_level:
         _check_doses_comparable(old, new)
     cohorts = [_carried(old, new, cohort) for cohort in trial.cohorts]
     warnings = [*notices, *design_warnings(new)]
@@ -109,7 +109,7 @@ def _replaced(trial: Trial, new: Design, reason: str, notices: Iterable[Notice])
         "design_amended",
         reason,
         [cohort for cohort in cohorts if cohort != trial.stored(cohort)],
-        {"design": new},
+        {"design": new} | _declared_dose(trial, new),
         warnings=warnings,
         settings=settings,
     )
@@ -147,6 +147,19 @@ def _carried(old: Design, new: Design, cohort: RecordedCohort) -> RecordedCohort
             f"{cohort.number}, so it must stay in the design.",
         )
     return cohort.model_copy(update=update)
+
+
+def _declared_dose(trial: Trial, new: Design) -> dict[str, int]:
+    """The dose for phase 2 stays the same dose, under its new number."""
+    if (level := trial.declared_phase_2_level) is None:
+        return {}
+    if (carried := same_dose(trial.design, new, level)) is None:
+        raise InvalidError.at(
+            "/design/doses",
+            f"{sentence_case(trial.design.label(level))} is the declared dose for phase 2. Keep it "
+            "in the design, or first withdraw that.",
+        )
+    return {"declared_phase_2_level": carried}
 
 
 def _end_of_titration(trial: Trial, new: Design, cohorts: list[RecordedCohort]) -> int | None:

@@ -9,6 +9,7 @@ from app.platform.errors import ConflictError
 from app.trials.amendments import same_dose
 from app.trials.dates import date_warnings
 from app.trials.deviations import objection_to_growth
+from app.trials.phase_2 import phase_2_warnings
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Change, Trial, history
 
@@ -23,6 +24,7 @@ def consequences(before: Trial, after: Trial, change: Change) -> list[Notice]:
         found.append(("advice_was_outdated", message))
     found += _overfilled(before, after, change)
     found += _put_on_hold(before, after)
+    found += _of_the_declared_dose(before, after)
     found += date_warnings(before, after)
     found += _judged_again(before, change)
     if "design" in change.fields or any(map(before.stored, change.cohorts)):
@@ -118,6 +120,15 @@ def _put_on_hold(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
         if row.on_hold and row.level in going:
             message = f"The expansion at {after.design.label(row.level)} is on hold."
             yield "expansion_on_hold", f"{message} {cause or ''}".rstrip()
+
+
+def _of_the_declared_dose(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
+    """When it is declared, and when later data first put it in doubt."""
+    was = same_dose(before.design, after.design, before.declared_phase_2_level)
+    known = phase_2_warnings(before) if was == after.declared_phase_2_level else []
+    for notice in phase_2_warnings(after):
+        if notice.code not in [earlier.code for earlier in known]:
+            yield notice.code, notice.message
 
 
 def _treated_before(before: Trial, cohort: RecordedCohort) -> int:

@@ -18,7 +18,7 @@ from app.platform.problems import documented
 from app.platform.slow import LISTS, TOOLS
 from app.platform.web import Db, Paged, api_router, send, show
 from app.platform.writes import Reply
-from app.trials import amendments, closure, cohorts, follow_up, ordering, schemas, service
+from app.trials import amendments, closure, cohorts, follow_up, ordering, phase_2, schemas, service
 from app.trials.issued import latest_advice
 from app.trials.service import change_trial, cohort_reply, trial_reply
 from app.trials.trial import history
@@ -237,6 +237,29 @@ def reopen_trial(
 ) -> Response:
     """Undo a closure. A declared MTD is withdrawn, and stays in the audit trail."""
     rule = partial(closure.reopen, reason=body.reason)
+    return send(change_trial(db, write, trial_id, rule, trial_reply))
+
+
+@router.post("/{trial_id}/phase-2-dose", response_model=schemas.TrialReply, responses=WRITE)
+def declare_phase_2_dose(
+    trial_id: TrialId, body: schemas.Phase2Dose, db: Db, write: StatisticianWrite
+) -> Response:
+    """Record the committee's dose for phase 2, in place of any earlier one, even once closed.
+
+    It changes neither the MTD nor the advice. One above the ceiling is recorded, with a warning.
+    """
+    rule = partial(phase_2.declare, choice=body)
+    return send(change_trial(db, write, trial_id, rule, trial_reply))
+
+
+@router.post(
+    "/{trial_id}/phase-2-dose/withdraw", response_model=schemas.TrialReply, responses=WRITE
+)
+def withdraw_phase_2_dose(
+    trial_id: TrialId, body: schemas.Justification, db: Db, write: StatisticianWrite
+) -> Response:
+    """Take back the declared dose for phase 2. It stays in the audit trail."""
+    rule = partial(phase_2.withdraw, reason=body.reason)
     return send(change_trial(db, write, trial_id, rule, trial_reply))
 
 

@@ -15,6 +15,7 @@ from app.dosing.fields import (
     Input,
     Level,
     example,
+    invalid,
     omitted_if_false,
     omitted_if_unset,
     whole_number,
@@ -38,6 +39,8 @@ EventType = Literal[
     "study_changed",
     "trial_closed",
     "trial_reopened",
+    "phase_2_dose_declared",
+    "phase_2_dose_withdrawn",
 ]
 EXAMPLE_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "dose_unit": "mg"}
 
@@ -119,6 +122,22 @@ class Closure(Justification):
     declared_mtd_label: DoseLabel | None = Field(None, description="The same, by its label.")
 
 
+class Phase2Dose(Justification):
+    """Name the level, the dose or the label."""
+
+    model_config = example(dose=10, reason="As active as the MTD, with fewer DLTs")
+
+    level: Level | None = None
+    dose: Amount | None = None
+    label: DoseLabel | None = None
+
+    @model_validator(mode="after")
+    def _names_a_dose(self) -> Self:
+        if (self.level, self.dose, self.label) == (None, None, None):
+            raise invalid("level", "Give the level, the dose or the label that is declared.")
+        return self
+
+
 class RecordedCohort(BaseModel):
     number: int = Field(description="From 1, in order of recording, and never reused.")
     order: int = Field(description="Its place in the order of treatment, voided cohorts included.")
@@ -181,6 +200,9 @@ class TrialSummary(BaseModel):
     status: Status = Field(description="stopped: by the design's rules. closed: by a person.")
     declared_mtd_level: int | None
     declared_mtd_label: str | None = omitted_if_unset("Its dose label.")
+    declared_phase_2_level: int | None = omitted_if_unset("The committee's dose for phase 2.")
+    declared_phase_2_dose: float | None = omitted_if_unset("Its amount.")
+    declared_phase_2_label: str | None = omitted_if_unset("Its dose label.")
     version: int = Field(description="Rises by one with each audit event. It is also the ETag.")
     audit_hash: str = Field(description="The hash of the latest audit event.")
     created_at: datetime
@@ -193,9 +215,11 @@ class TrialSummary(BaseModel):
     warnings: list[Notice] = Field(description="advice_outdated, if the advice is.")
 
     @model_validator(mode="after")
-    def _label_the_mtd(self) -> Self:
+    def _name_what_is_declared(self) -> Self:
         # Not a computed field: with one, FastAPI would rename the schema of Design.
         self.declared_mtd_label = self.design.dose_label(self.declared_mtd_level)
+        self.declared_phase_2_dose = self.design.dose(self.declared_phase_2_level)
+        self.declared_phase_2_label = self.design.dose_label(self.declared_phase_2_level)
         return self
 
 

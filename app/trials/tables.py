@@ -18,6 +18,7 @@ trials = sa.Table(
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("updated_at", UtcTime, nullable=False),
     sa.Column("study", sa.Text, index=True),
+    sa.Column("declared_phase_2_level", sa.Integer),
 )
 
 cohorts = sa.Table(
