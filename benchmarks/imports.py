@@ -1,8 +1,14 @@
-"""Importing files: time follows size, and a long import holds up no other trial."""
+"""Importing files: time against release 1.0.0 and against size, and the wait of other trials."""
 
+import json
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from pathlib import Path
 
 from app.dosing import Design
 from app.exchange.options import ImportOptions
@@ -13,6 +19,22 @@ from benchmarks.scoring import Scorecard, fresh_server
 MEGABYTE = 1024 * 1024
 DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "max_patients": 1000}
 OPTIONS = ImportOptions.model_validate({})
+FIRST_RELEASE = "8b28e67"
+# Run by each release's own code. It prints the CPU seconds of one dry run.
+DRY_RUN = """
+import json, sys, time
+from starlette.testclient import TestClient
+from app.main import create_app
+from app.settings import Settings
+
+folder, design = sys.argv[1:]
+settings = Settings(database_url=f"sqlite:///{folder}/{time.time_ns()}.db", worker=False)
+with TestClient(create_app(settings), "http://localhost", client=("127.0.0.1", 1)) as http:
+    http.post("/v1/trials", json={"id": "T", "design": json.loads(design)}).raise_for_status()
+    content, start = open(f"{folder}/file", "rb").read(), time.process_time()
+    http.post("/v1/trials/T/import?dry_run=true&reason=x", content=content).raise_for_status()
+    print(time.process_time() - start)
+"""
 
 
 def wide(size: int) -> bytes:
@@ -42,6 +64,17 @@ def long(size: int) -> bytes:
         for n in range(size // 218)
     )
     return "\n".join(["subject,cohort,visit,dose,dlt,text", *rows]).encode()
+
+
+def listing(size: int) -> bytes:
+    """The same, with a site, a unit, a date, a status and a comment of its own on every row."""
+    rows = (
+        f"{n % 900 % 7},S{n % 900},{n % 900 // 3 + 1},C{n // 900 + 1}D28,10,mg,"
+        f"{date(2020, 1, 1) + timedelta(n % 900)},no,On study,F,Seen at visit {n} {'x' * 140}"
+        for n in range(size // 218)
+    )
+    header = "site,subject,cohort,visit,dose,unit,First dose date,dlt,status,sex,comments"
+    return "\n".join([header, *rows]).encode()
 
 
 def odm(size: int) -> bytes:
@@ -75,6 +108,24 @@ def growth(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
     card.at_most(f"{name}: time a byte, 10 MB / 2.5 MB", ratio, 1.5, note)
 
 
+def against_the_first_release(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
+    """The releases take turns, and each counts its best of three. It needs the git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = subprocess.check_output(["git", "archive", FIRST_RELEASE, "app"])
+        subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
+        Path(folder, "file").write_bytes(write(10 * MEGABYTE))
+        command = [sys.executable, "-c", DRY_RUN, folder, json.dumps(DESIGN)]
+        runs = [
+            [
+                float(subprocess.check_output(command, cwd=tree, stderr=subprocess.DEVNULL))
+                for tree in (folder, ".")
+            ]
+            for _ in range(3)
+        ]
+    first, now = map(min, zip(*runs, strict=True))
+    card.at_most(f"{name}: 10 MB, time / that of 1.0.0", now / first, 1.3, f"{now:.2f} s")
+
+
 def writes_during_an_import(card: Scorecard) -> None:
     content = long(10 * MEGABYTE)
     with fresh_server() as server, ThreadPoolExecutor(1) as pool:
@@ -96,6 +147,8 @@ def writes_during_an_import(card: Scorecard) -> None:
 
 def main() -> None:
     card = Scorecard()
+    against_the_first_release(card, "CSV, a row a visit", long)
+    against_the_first_release(card, "CSV, 11 columns to read", listing)
     growth(card, "CSV, 5,000 columns", wide)
     growth(card, "CSV, 60 rows", ever_wider)
     growth(card, "CSV, a row a visit", long)

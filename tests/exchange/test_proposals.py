@@ -1,6 +1,8 @@
 """What a proposal guesses and asks, and what an import without a layout says of its doubts."""
 
 import datetime
+import json
+from pathlib import Path
 
 import pytest
 
@@ -208,3 +210,11 @@ def test_follow_up_far_past_the_window_raises_no_dose_without_a_reason(api):
     reply = ok(trial.upload(followed(*begun, "2025-03-12"), reason="Adjudication is late"))
     assert reply["recommendation"]["next_level"] == 2
     assert ok(trial.upload(followed(*begun, "2025-03-12")))["unchanged"] == 1
+
+
+def test_the_example_layout_is_the_one_that_is_proposed_and_printed(api):
+    root = Path(__file__).parents[2]
+    text = (root / "examples" / "tracker-layout.json").read_text()
+    proposal = ok(propose(Trial(api), (root / "examples" / "tracker.csv").read_bytes()))
+    assert proposal["layout"] == json.loads(text)
+    assert text in (root / "docs" / "layouts.md").read_text()

@@ -32,6 +32,7 @@ def draft(survey: Survey, other_sheets: list[str], *, only_sure: bool) -> Propos
         "hidden_rows": options.hidden_rows,
         "odm_subject": options.subject_column if first and not first.table.header else None,
         **survey.words,
+        "rows": None if survey.words.get("rows") == "subjects" else survey.words.get("rows"),
     }
     columns = {
         own[0].heading: _column_rule(survey, own, only_sure=only_sure)
