@@ -24,6 +24,12 @@ class Box(NamedTuple):
     # The JSON pointer of its field in the request that the form makes. By default, /NAME.
     pointer: str | None = None
 
+    def shown(self, text: str) -> str:
+        """What it holds, in words."""
+        if self.kind == "check":
+            return "Yes" if text else "No"
+        return self.options.get(text, text) or "Nothing"
+
 
 @dataclass
 class Form:

@@ -19,7 +19,7 @@ from app.dosing.state import Cohort, State
 
 MAX_PATHWAYS = 10_000
 MAX_COHORTS_AHEAD = 20
-MAX_MODEL_SECONDS = 1.4
+MAX_MODEL_SECONDS = 1.2
 
 
 class Pathway(NextStep):
