@@ -28,7 +28,8 @@ from app.main import create_app
 from app.settings import Settings
 
 folder, design = sys.argv[1:]
-settings = Settings(database_url=f"sqlite:///{folder}/{time.time_ns()}.db", worker=False)
+url = f"sqlite:///{folder}/{time.time_ns()}.db"
+settings = Settings(database_url=url, worker=False, log_level="warning")
 with TestClient(create_app(settings), "http://localhost", client=("127.0.0.1", 1)) as http:
     http.post("/v1/trials", json={"id": "T", "design": json.loads(design)}).raise_for_status()
     content, start = open(f"{folder}/file", "rb").read(), time.process_time()
@@ -111,15 +112,12 @@ def growth(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
 def against_the_first_release(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
     """The releases take turns, and each counts its best of three. It needs the git history."""
     with tempfile.TemporaryDirectory() as folder:
-        source = subprocess.check_output(["git", "archive", FIRST_RELEASE, "app"])
+        source = subprocess.check_output(["git", "archive", FIRST_RELEASE, "app", "migrations"])
         subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
         Path(folder, "file").write_bytes(write(10 * MEGABYTE))
         command = [sys.executable, "-c", DRY_RUN, folder, json.dumps(DESIGN)]
         runs = [
-            [
-                float(subprocess.check_output(command, cwd=tree, stderr=subprocess.DEVNULL))
-                for tree in (folder, ".")
-            ]
+            [float(subprocess.check_output(command, cwd=tree)) for tree in (folder, ".")]
             for _ in range(3)
         ]
     first, now = map(min, zip(*runs, strict=True))

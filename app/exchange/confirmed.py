@@ -93,8 +93,10 @@ def revised(
     """The layout with only what the file has changed, and a question about each guess."""
     written, questions = layout.as_written(), list[Question]()
     names = _revise_sheets(written, document, layout, differences, questions)
-    given = {"sheet": names[:50], "date_order": layout.date_order, "decimal": layout.decimal}
-    options = ImportOptions.model_validate(given)
+    options = ImportOptions.model_validate(
+        {"date_order": layout.date_order, "decimal": layout.decimal}
+    )
+    options.sheet = [name.strip() for name in names]
     guessed = propose(document, design, options, ()).layout(only_sure=False).as_written()["columns"]
     guessed = {text_key(heading): rule for heading, rule in guessed.items()}
     _revise_headings(written, differences, guessed, questions)

@@ -67,7 +67,7 @@ class ColumnRule(Input):
     )
     other: Meaning = Field(None, description="If given, the meaning of all others but a blank.")
     overrides: Flag = Field(False, description="It cancels other columns' dlt and no_dlt.")
-    sheets: list[Text] = Field([], description="Those that have it, if not all.")
+    sheets: list[str] = Field([], description="Those that have it, if not all.")
     blank_values: list[str] = Field([], description="What stands for a blank in this column.")
     joined_to: list[str] = Field([], description="Headings whose text follows this column's.")
     also: list["ColumnRule"] = Field([], max_length=5, description="Further uses of the column.")
@@ -97,9 +97,9 @@ class ColumnRule(Input):
 class ProposedLayout(Input):
     """It may lack a column that a layout needs."""
 
-    sheets: list[Text] = Field([], max_length=100, description="By default, the only one.")
-    ignore_sheets: list[Text] = Field([], description="Not read. They may be absent.")
-    subject_sheets: list[Text] = Field([], description="More sheets that may bring in a subject.")
+    sheets: list[str] = Field([], max_length=1000, description="By default, the only one.")
+    ignore_sheets: list[str] = Field([], description="Not read. They may be absent.")
+    subject_sheets: list[str] = Field([], description="More sheets that may bring in a subject.")
     rows: Literal["subjects", "events", "counts", "mixed"] = Field(
         "subjects", description="events: several to a subject. mixed: events, and rows of counts."
     )

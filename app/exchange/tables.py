@@ -1,5 +1,6 @@
 """A grid's rows under a header, column by column. It knows no heading's meaning."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -163,7 +164,7 @@ class Table:
                     shapes[column] = set(map(shape, texts))
                 own = shape(column.cells[line].text)
                 is_alike = own in shapes[column] if shapes[column] else own.count(" ") < 2
-                is_alike |= "0" in own and " " not in own and own[0].isalnum()
+                is_alike |= "0" in own and own != "0-0-0" and bool(re.fullmatch(r"\w[\w-]*", own))
                 found[line] = column if is_alike else None
         return found
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.exchange.by_layout import layout, propose, rule, save
 from tests.exchange.test_columns import six, three
-from tests.exchange.writing import check, lines, rehearse, xlsx
+from tests.exchange.writing import check, counts, lines, rehearse, xlsx
 from tests.support import Trial, codes, ok, refused
 
 
@@ -65,6 +65,13 @@ def test_values_show_what_unknown_headings_hold_but_only_to_a_proposal(api):
     uses = [own["use"] for own in proposal["layout"]["columns"].values()]
     assert uses[1:] == ["subject", "dose", "outcome"]
     assert {"Hasta", "Doz", "Sonuç"} <= {question["column"] for question in proposal["questions"]}
+
+
+def test_an_outcome_under_an_unknown_heading_is_found_on_another_sheet(api):
+    trial = Trial(api)
+    content = xlsx("Study no,Dose | a1,10 | a2,10", "Study no,Toxicity seen | a1,No | a2,Yes")
+    ok(save(trial, ok(propose(trial, content))["layout"]), 201)
+    assert counts(ok(trial.upload(content))["recommendation"]) == "1/2"
 
 
 def test_an_imports_parameters_become_the_layout(api):

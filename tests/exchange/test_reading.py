@@ -146,6 +146,11 @@ VALUES = {
     "blank values": (H + "A,10,NA", layout(blank_values=["na"]), "0/0+1"),
     "a column's own blanks": (X + "A,10,No,TBD", more("date", blank_values=["TBD"]), "0/1"),
     "a date that needs an order": (X + "A,10,No,13/01/2026", more("date"), CHANGED + "date_order"),
+    "a DLT's term beside no DLT": (
+        X + "A,10,No,Rash",
+        more("dlt_term"),
+        '0/1 ! "X" tells of a DLT',
+    ),
     "a date in the future": (X + "A,10,No,2999-01-01", more("date"), INVALID + "future"),
 }
 RULING = {"DLT": "dlt", "Not a DLT": "no_dlt", "": None}

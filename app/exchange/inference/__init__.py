@@ -92,7 +92,9 @@ def propose(
     inference = infer(document, design, options, recorded)
     guessed: dict[str, str] = {}
     # With the subject known, other sheets and columns fall into place.
-    while len(guessed) < len(guessed := guessed | likely_parameters(inference.survey)):
+    while len(guessed) < len(
+        guessed := guessed | likely_parameters(inference.survey, inference.choice.others)
+    ):
         inference = infer(document, design, options.model_copy(update=guessed), recorded)
     questions = inference.survey.questions
     for parameter, name in guessed.items():

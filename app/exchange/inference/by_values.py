@@ -13,6 +13,7 @@ from app.exchange.inference.choice import are_counts
 from app.exchange.inference.columns import Guess
 from app.exchange.inference.doses import level_by_position, likely_level
 from app.exchange.inference.survey import Survey
+from app.exchange.inference.tables import Candidate
 from app.exchange.inference.vocabulary import is_demographic
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder, shape
@@ -20,21 +21,26 @@ from app.exchange.notation import is_placeholder, shape
 _NAMING = re.compile(r"id\b|\bn[orº°]\b|num|#|code|pat|pac|subj|upn", re.I)
 _LEVEL = re.compile(r"dos|lev|niv|stufe|palier|livello", re.I)
 _TOXIC = re.compile(r"dlt|tld|tdl|tox|limit", re.I)
-_STARTING = re.compile(r"start|first|begin|inici|d[eé]but|dos|treat|infus|admin|dispens", re.I)
+_STARTING = re.compile(
+    r"start|first|begin|inici|d[eé]but|dos|treat|infus|admin|dispens|[dj]1\b", re.I
+)
 _OTHER_DATE = re.compile(r"end|last|stop|off|plan|screen|consent|withdr|creat|edit|dlt|onset", re.I)
 Merit = tuple[float, ...] | None
 
 
-def likely_parameters(survey: Survey) -> dict[str, str]:
-    """The parameters that a person would most likely have to give."""
+def likely_parameters(survey: Survey, others: list[Candidate]) -> dict[str, str]:
+    """The parameters that a person would most likely have to give. `others` are not read yet."""
     if not survey.tables:
         return {}
     found, chosen = survey.tables[0], dict[str, Guess]()
+    forms = [table for table in (*survey.tables[1:], *others[:10]) if table.of_subjects]
+    forms = [] if found.columns.is_whole else forms
 
     def choose(field: str, merit: Callable[[Guess, list[Cell]], Merit]) -> None:
         merits = {
             column: score
-            for column in found.columns.all[:300]
+            for table in (found, *(forms if field in ("dose", "dlt") else ()))
+            for column in table.columns.all[:300]
             if not (column.is_ignored or column in chosen.values())
             if (cells := [c for c in column.cells.values() if not is_placeholder(c.text)])
             if (score := merit(column, cells))
@@ -109,6 +115,8 @@ def _as_outcome(column: Guess, cells: list[Cell]) -> Merit:
 def _as_date(column: Guess, cells: list[Cell]) -> Merit:
     if column.field not in (None, "enrolled") or not all(map(looks_like_a_date, cells[:20])):
         return None
-    if _OTHER_DATE.search(column.name) or not _STARTING.search(column.name):
+    is_starting = bool(_STARTING.search(column.name))
+    if _OTHER_DATE.search(column.name) or is_demographic(column.name):
         return None
-    return len(cells), -column.place
+    is_foreign = not (column.field or column.name.isascii())
+    return (is_starting, len(cells), -column.place) if is_starting or is_foreign else None

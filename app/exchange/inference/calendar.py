@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 
 from app.exchange.dates import EARLIEST_YEAR, date_in, date_parts
 from app.exchange.faults import quoted
@@ -23,6 +23,7 @@ _PARTIAL = re.compile(
     re.I,
 )
 _TIME = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.I)
+_RECENT = timedelta(days=10 * 365)
 _STORED = ("date", "followed_to", "as_of")
 
 
@@ -68,7 +69,8 @@ def possible_orders(cells: Iterable[Cell]) -> list[DateOrder | None]:
     usual = [(day[1 + (orders[0] == "mdy")], day[3]) for day in days if any(day)]
     if differing := [(one, other) for one, other in usual if one != other]:
         today = latest_today()
-        begun = min((one if one and one <= today else date.min) for one, _ in differing)
+        is_possible = all(one and one <= today for one, _ in differing)
+        begun = min(one or today for one, _ in differing) if is_possible else today - _RECENT
         if min((other if other and other <= today else date.min) for _, other in differing) > begun:
             return ["ymd", *orders]
     return orders if any(plain != dmy or plain != mdy for plain, dmy, mdy, _ in days) else [None]

@@ -12,6 +12,7 @@ from app.exchange.inference.columns import REVIEW, Guess
 from app.exchange.inference.doses import likely_level
 from app.exchange.inference.levels import as_json, other_levels
 from app.exchange.inference.outcomes import partners
+from app.exchange.inference.rivals import tells_of_a_dlt
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.vocabulary import is_demographic
 from app.exchange.layout import Comparison, Meaning
@@ -21,7 +22,7 @@ from app.exchange.values import Values
 
 _MOST_LOOKED_AT = 300
 _OF_THE_WINDOW = re.compile(
-    r"^(?=.*(dlt|window|observation|c(ycle)?[ _]?1(?!\d)))(?=.*(complet|clear|passed|ended|signed))"
+    r"^(?=.*(dlt|window|observation|c(ycle)?[ _]?1(?!\d)))(?=.*(complet|clear|passed|ended|done))"
     r"|^form.status",
     re.I,
 )
@@ -46,14 +47,16 @@ def suggest(survey: Survey, people: list[Person]) -> None:
             if column.is_ignored or survey.rules.get(column.column) or is_demographic(column.name):
                 continue
             values = column.column.distinct(FEW)
-            rule = _likely_rule(survey, column, values, owners) if found.of_subjects else None
+            rule = _likely_rule(survey, column, values) if found.of_subjects else None
             if rule := rule or _as_the_dose_again(survey, column, values, owners):
                 message = f"Is {quoted(column.name)} to be read as {_described(rule)}?"
                 survey.questions.ask(message, column.column.heading)
             elif not _is_worth_watching(column, values):
                 ignored.append(quoted(column.name))
                 continue
-            elif _COUNTING.search(column.name) and "".join(values).isdecimal():
+            elif "".join(values).isdecimal() and (
+                _COUNTING.search(column.name) or column.field == "patients"
+            ):
                 rule = Rule("filter", {">=0": "keep", "": "keep"})
             else:
                 rule = Rule("filter", dict.fromkeys(values, "keep"))
@@ -121,9 +124,7 @@ def _described(rule: Rule) -> str:
     return f"{rule.use}{overriding}" + (f", with {some(said)}" if said else "")
 
 
-def _likely_rule(
-    survey: Survey, column: Guess, values: list[str], owners: dict[Line, Person]
-) -> Rule | None:
+def _likely_rule(survey: Survey, column: Guess, values: list[str]) -> Rule | None:
     filled, name = [text for text in values if text], column.name.replace("_", " ")
     if column.field == "dlt":  # a second opinion
         known = meanings(survey, column).items()
@@ -143,12 +144,11 @@ def _likely_rule(
         is_taken = any(rule.use == use for rules in survey.rules.values() for rule in rules)
         if re.search(rf"(?=.*dlt)(?=.*({pattern}))", name, re.I) and not is_taken:
             standing = Values(survey.design, None, survey.words.get("date_order"))
-            own = ((cell, owners.get(line)) for line, cell in column.cells.items())
-            cells = {cell for cell, person in own if person and person.outcome == "dlt"}
-            fits = all(standing.fits(use, cell) for cell in cells)
-            return (
-                Rule(use) if fits and (use == "dlt_grade" or column.field == "dlt_detail") else None
-            )
+            cells = set(column.cells.values())
+            nothing = sorted({cell.text for cell in cells if not tells_of_a_dlt(cell)})
+            fits = all(standing.fits(use, cell) for cell in cells if cell.text not in nothing)
+            if fits and (use == "dlt_grade" or column.field == "dlt_detail"):
+                return Rule(use, words={"blank_values": nothing} if nothing else {})
     return None
 
 

@@ -21,8 +21,14 @@ def warn_of_highlights(listed: list[Listed], meanings: Meanings) -> None:
                 findings.warn("comments_not_read", "A comment was not read, in {}.", "row", said)
             if line.row.hidden and meanings.layout.hidden_rows is None:
                 # A filter hides real patients.
-                message = "Hidden, and read all the same: {}. To leave them out, skip hidden_rows."
+                message = "Hidden, and read all the same: {}. Or set hidden_rows to skip."
                 findings.warn("hidden_rows", message, "row", line.number)
+        for place, comment in (pair for row in table.header for pair in row.comments.items()):
+            if place in read:
+                said = f"{quoted(read[place].heading)}: {quoted(comment, 300)}"
+                findings.warn(
+                    "comments_not_read", "A comment was not read, on {}.", "heading", said
+                )
         cohorts = {line: entry.group or entry.level for line, entry in owners.items()}
         for line, colour in _singled_out(table, cohorts, set(read)).items():
             said = ", ".join(filter(None, (str(line.number), owners[line].subject, colour)))

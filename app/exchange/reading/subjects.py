@@ -227,6 +227,10 @@ def _read_details(
 ) -> None:
     """Those of the first row with a DLT, and of a joined sheet that gives no outcomes."""
     if entry.outcome != "dlt":
+        filled = (r for r in meanings.of(*DLT_DETAILS) if not r.cells.keys().isdisjoint(lines))
+        if not meanings.layout.has_events and (reading := next(filled, None)):
+            message = f"{quoted(reading.heading)} tells of a DLT, but none was counted for {{}}."
+            meanings.findings.warn("dlt_details_unused", message, "subject", entry.subject)
         return
     first = next(line for line in lines if outcomes.get(line) == "dlt")
     judged = {reading.column.table for reading in meanings.of("outcome")}
