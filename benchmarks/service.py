@@ -170,6 +170,11 @@ def latency(card: Scorecard, server: Server) -> None:
     trials = client.new_trial(10), client.new_trial(100)
     small, large = latencies(*map(client.correcting, trials), rounds=8)
     compare(card, "a write with 300 patients, x 30", large, small, 10)
+    for cohorts in 10, 100:
+        trial = client.new_trial(cohorts)
+        paths = f"/v1/trials/{trial}/recommendation", f"/trials/{trial}"
+        advice, page = latencies(*(client.reading([path]) for path in paths), rounds=8)
+        compare(card, f"the working page, {3 * cohorts} patients, x the advice", page, advice, 10)
     small, large = latencies(*(client.reading([f"/v1/trials/{t}/cohorts"]) for t in trials))
     compare(card, "a read with 300 patients, x 30", large, small, 10)
 

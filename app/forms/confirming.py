@@ -32,7 +32,6 @@ class Action(ABC):
 
     role: ClassVar[Role] = Role.RECORDER
     template: ClassVar[str] = "action"
-    button: ClassVar[str] = "Record"
     always_confirm: ClassVar[bool] = False  # even if the advice would stay as it is
     may_deviate: ClassVar[bool] = False  # its reason is asked for only after an `objection`
 

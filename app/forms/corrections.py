@@ -29,7 +29,6 @@ class _OfCohort(Action):
 
 class Correct(_OfCohort):
     template = "correct"
-    button = "Correct the cohort"
 
     @property
     def title(self) -> str:
@@ -85,7 +84,6 @@ class Correct(_OfCohort):
 
 
 class Reorder(_OfCohort):
-    button = "Move the cohort"
     lead = "The advice follows the order of treatment. The cohorts in between shift by one."
 
     @property
@@ -111,8 +109,6 @@ class Reorder(_OfCohort):
 
 
 class Void(_OfCohort):
-    button = "Void the cohort"
-
     @property
     def title(self) -> str:
         return f"Void {_described(self.trial, self.cohort)}"

@@ -21,7 +21,7 @@ class _Decision(Action):
 
 
 class Close(_Decision):
-    title = button = "Close the trial"
+    title = "Close the trial"
 
     @property
     def lead(self) -> str:
@@ -43,7 +43,7 @@ class Close(_Decision):
 
 
 class Reopen(_Decision):
-    title = button = "Reopen the trial"
+    title = "Reopen the trial"
     lead = "A declared MTD is withdrawn, and stays in the audit trail."
 
     def rule(self, given: dict[str, Any]) -> Rule:
@@ -52,7 +52,6 @@ class Reopen(_Decision):
 
 class DeclareDose(_Decision):
     title = "Declare the dose for phase 2"
-    button = "Record the decision"
     lead = "This is the committee's choice, and it may be below the MTD. It changes no advice."
 
     def boxes(self) -> list[Box]:
@@ -71,7 +70,7 @@ class DeclareDose(_Decision):
 
 
 class RenewAdvice(_Decision):
-    title = button = "Issue new advice"
+    title = "Issue new advice"
     lead = (
         "An earlier release issued the advice. This asks for today's, on the same design and data."
     )

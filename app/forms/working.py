@@ -88,7 +88,7 @@ def _warnings_of(visit: Visit, key: str, view: TrialView) -> list[Notice] | None
     reply = key and first_reply(visit.db, visit.caller.key_id, key)
     if not reply:
         return None
-    shown = [*view.flags, *view.findings.dose_warnings]
+    shown = [*view.flags, *view.cautions, *view.findings.advice.warnings]
     return [w for said in json.loads(reply)["warnings"] if (w := Notice(**said)) not in shown]
 
 

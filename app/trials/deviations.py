@@ -84,6 +84,8 @@ class Standing:
             return cause
         elsewhere = kind == "cohort" and self.advice.next_level not in (None, level)
         but = f", but this cohort is at {design.label(level)}" if elsewhere else ""
+        if kind == "cohort" and self.advice.action == "wait":
+            but = " before a new cohort"
         return f"The advice is to {step_text(design, self.advice)}{but}. {cause or ''}".rstrip()
 
 

@@ -12,6 +12,7 @@ from starlette.testclient import TestClient
 
 from app.main import create_app
 from app.settings import Settings
+from tests.forms.support import Tab
 from tests.harness import Server, free_port, thorough, until
 from tests.platform.programs import listening, program, recipe
 from tests.support import DESIGN, Trial, make_key, ok, refused
@@ -55,7 +56,18 @@ def assert_keeps_its_address(http):
         http.post(f"{trial.url}/cohorts", json=COHORT, headers={"If-Match": trial.headers["etag"]}),
         201,
     )
+    assert_takes_only_its_own_forms(http, base, trial.json()["id"])
     return trial.headers["etag"]
+
+
+def assert_takes_only_its_own_forms(http, base, trial_id):
+    """By `Origin` alone, which depends on what the proxy passes on."""
+    form = Tab.open(http, f"{base}trials/{trial_id}").follow("Void")
+    own = re.match("https?://[^/]+", base)[0]
+    for origin, status in ("https://example.org", 403), (own, 200):
+        reply = form.send("Continue", headers={"Origin": origin}, reason="Twice", step="confirm")
+        assert reply.status_code == status
+    assert (str(reply.url).startswith(base), "Voided: Twice" in reply.text) == (True, True)
 
 
 @pytest.mark.parametrize(
