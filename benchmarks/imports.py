@@ -22,14 +22,15 @@ OPTIONS = ImportOptions.model_validate({})
 FIRST_RELEASE = "8b28e67"
 # Run by each release's own code. It prints the CPU seconds of one dry run.
 DRY_RUN = """
-import json, sys, time
+import json, logging, sys, time
 from starlette.testclient import TestClient
 from app.main import create_app
 from app.settings import Settings
 
+logging.disable(logging.INFO)
 folder, design = sys.argv[1:]
 url = f"sqlite:///{folder}/{time.time_ns()}.db"
-settings = Settings(database_url=url, worker=False, log_level="warning")
+settings = Settings(database_url=url, worker=False)
 with TestClient(create_app(settings), "http://localhost", client=("127.0.0.1", 1)) as http:
     http.post("/v1/trials", json={"id": "T", "design": json.loads(design)}).raise_for_status()
     content, start = open(f"{folder}/file", "rb").read(), time.process_time()

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
+from openpyxl.styles import Font
 
 from tests.exchange.by_layout import layout, propose, rule, save
 from tests.exchange.test_columns import six, three
@@ -72,6 +73,37 @@ def test_an_outcome_under_an_unknown_heading_is_found_on_another_sheet(api):
     content = xlsx("Study no,Dose | a1,10 | a2,10", "Study no,Toxicity seen | a1,No | a2,Yes")
     ok(save(trial, ok(propose(trial, content))["layout"]), 201)
     assert counts(ok(trial.upload(content))["recommendation"]) == "1/2"
+
+
+def struck(sheet):
+    for name in "A3", "B3", "D2":
+        sheet[name].font = Font(strike=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "query", "wanted"),
+    [
+        (three("Status,Evaluable", "Done,Y;Done,Y;Pending,Y"), {}, "0/3"),
+        (xlsx("DLT,Subject,Dose | Subject,Dose,DLT | A,10,No"), {}, "0/1"),
+        (xlsx("Subject,Dose | ,(mg) | A,10", "Subject,DLT | A,No"), {}, "0/1"),
+        (
+            xlsx(
+                "Subject,Dose,DLT,Status | A,10,No,Off | B,10,,Replaced | C,10,No,Replaced",
+                change=struck,
+            ),
+            {},
+            "0/1",
+        ),
+        (
+            lines("Subject,Dose,DLT,Date of dose | A,10,No, | A,20,,2026-02-13"),
+            {"repeated_rows": "events"},
+            "0/1",
+        ),
+        (lines("Subject,Dose,DLT,Patients,DLTs | A,10,No,, | ,20,,3,0 | ,20,,,"), {}, "0/1 0/3"),
+    ],
+)
+def test_the_layout_that_is_inferred_says_all_that_inference_knows(api, content, query, wanted):
+    check(api, content, wanted, query)
 
 
 def test_an_imports_parameters_become_the_layout(api):

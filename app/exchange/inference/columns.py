@@ -4,6 +4,7 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping
 
+from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.inference.vocabulary import HINTED, LOOSE, Meaning, key, meaning_of, unit_in
 from app.exchange.inference.words import codes_in
@@ -38,6 +39,10 @@ class Guess:
     @property
     def cells(self) -> dict[Line, Cell]:
         return self.column.cells
+
+    def says(self, line: Line) -> str:
+        cell = self.cells.get(line)
+        return f"{quoted(self.name)} is {quoted(cell.meaning) if cell else 'blank'}"
 
     @property
     def name(self) -> str:

@@ -19,12 +19,13 @@ def draft(survey: Survey, other_sheets: list[str], *, only_sure: bool) -> Propos
         by_heading[text_key(column.heading)].append(column)
     sheets = [table.sheet for table in tables if table.sheet]
     first = survey.tables[0] if tables else None
+    # A layout for later files finds its header by the headings, since rows may be added above it.
+    is_pinned = options.header_row or (only_sure and len(tables) == 1)
     words = {
         "sheets": sheets if len(sheets) > 1 or other_sheets or options.sheet else None,
         "ignore_sheets": other_sheets,
         "subject_sheets": _sheets_with_new_subjects(survey),
-        # A header is found by its headings, unless a row above it may have them all too.
-        "header_row": first.table.header_row if first and options.header_row else None,
+        "header_row": first.table.header_row if first and is_pinned else None,
         "header_rows": 2 if any(len(table.header) > 1 for table in tables) else None,
         "ends_before": [row_text(t.followed_by) for t in survey.tables if t.followed_by],
         "encoding": options.encoding,
@@ -44,12 +45,12 @@ def draft(survey: Survey, other_sheets: list[str], *, only_sure: bool) -> Propos
 
 def _sheets_with_new_subjects(survey: Survey) -> list[str]:
     """Sheets with other headings than the first are joined to it, and list nobody."""
-    keys, first = survey.subject_keys() if len(survey.tables) > 1 else {}, survey.tables[:1]
+    keys = survey.subject_keys() if len(survey.tables) > 1 else {}
     headings = [{text_key(c.heading) for c in found.table.columns} for found in survey.tables]
     joined = [t.table for t, own in zip(survey.tables, headings, strict=True) if own != headings[0]]
     listed = {key for line, key in keys.items() if line.table not in joined}
     new = {line.table for line, key in keys.items() if key not in listed}
-    return [table.sheet or "" for table in joined if table in new] if first else []
+    return [table.sheet or "" for table in joined if table in new]
 
 
 def _column_rule(survey: Survey, columns: list[Column], *, only_sure: bool) -> ColumnRule:

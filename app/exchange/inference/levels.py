@@ -1,8 +1,8 @@
 """Each row's level, and the rules for its dose, level, label and unit."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
+from app.dosing import Design
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.inference import doses
@@ -109,11 +109,13 @@ def _use_levels(
 ) -> None:
     design, decimal = survey.design, survey.words.get("decimal")
     use, cells = column.field or "", column.cells
-    names: dict[str, Any] = {"dose": design.dose, "label": design.dose_label, "level": int}
     pairs = set(zip(map(cells.__getitem__, said), said.values(), strict=True))
     values = Values(design, decimal)
-    stands = all(level and values.stands_for(use, cell, names[use](level)) for cell, level in pairs)
-    if not stands or not names[use](1):
+    stands = all(
+        level and values.stands_for(use, cell, level_as(design, use, level))
+        for cell, level in pairs
+    )
+    if not stands or not level_as(design, use, 1):
         use = "dose" if design.amounts else "label" if design.dose_labels else "level"
     rule = survey.use(column, Rule(use, stands=stands and use == column.field))
     keys = {(value_key(shown(cell), decimal), level) for cell, level in pairs if level}
@@ -123,7 +125,7 @@ def _use_levels(
     levels = {shown(cells[line]): level for line, level in said.items() if level}
     unread = {shown(cells[line]) for line in said} - levels.keys()
     rule.values = {shown(cell): None for cell in cells.values() if shown(cell) not in unread}
-    rule.values |= {text: as_json(names[use](level)) for text, level in levels.items()}
+    rule.values |= {text: level_as(design, use, level) for text, level in levels.items()}
     if not rule.stands:
         rule.partners = other_levels(survey, levels, use)
 
@@ -132,12 +134,11 @@ def other_levels(survey: Survey, levels: dict[str, int], use: str) -> dict[str, 
     """Where `DL1` and `DL2` are seen, `DL3` is to be expected."""
     design = survey.design
     every = range(1, design.levels + 1)
-    names: dict[str, Any] = {"dose": design.dose, "label": design.dose_label, "level": int}
-    for name in design.dose, design.dose_label, int:
-        spelt = {level: str(as_json(name(level))) for level in every}
+    for way in "dose", "label", "level":
+        spelt = {level: str(level_as(design, way, level)) for level in every}
         patterns = {tuple(text.rsplit(spelt[level], 1)) for text, level in levels.items()}
         if len(patterns) == 1 and len(parts := patterns.pop()) == 2:
-            return {spelt[n].join(parts): as_json(names[use](n)) for n in every}
+            return {spelt[n].join(parts): level_as(design, use, n) for n in every}
     return {}
 
 
@@ -156,5 +157,9 @@ def _use_unit(survey: Survey, column: Guess) -> None:
             rule.values[shown(cell)] = None
 
 
-def as_json(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def level_as(design: Design, use: str, level: int) -> Meaning:
+    """A level as a layout writes it for this use."""
+    if use == "dose":
+        dose = design.dose(level)
+        return int(dose) if dose and dose.is_integer() else dose
+    return design.dose_label(level) if use == "label" else level

@@ -1,7 +1,7 @@
 """The rules for a subject's outcome, and the doubts that their other columns cast on it."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from app.dosing.entries import Outcome
@@ -29,6 +29,8 @@ class OutcomeRules:
         self.pending = read(survey, *survey.firsts("pending"))
         self.is_derived = False  # a flag that stays N until the window has ended
         self.doubted: set[tuple[Guess, str]] = set()
+        # By status, whether it holds anybody back. It does not hold one who is marked evaluable.
+        self.holds: dict[tuple[Guess, str], bool] = defaultdict(bool)
         flags = {column: peek(survey, column) for column in survey.firsts("evaluable")}
         self.marking = [column for column, said in flags.items() if any(said.values())]
 
@@ -58,16 +60,9 @@ class OutcomeRules:
     def _is_late(self, lines: list[Line]) -> str | None:
         """The visit, if a subject's only DLTs are in a cycle after the window."""
         own = [self.visits.by_line.get(line) for line in lines if self.outcomes[line] == "dlt"]
-        late = [
-            v
-            for v in own
-            if v
-            and v.cycle
-            and not v.period
-            and not v.is_within(self.visits.window)
-            and v.is_within(self.visits.window) is not None
-        ]
-        return late[0].name if late and len(late) == len(own) else None
+        own = [visit if visit and not visit.period else None for visit in own]
+        late = [v.name for v in own if v and v.cycle and v.is_within(self.visits.window) is False]
+        return late[0] if late and len(late) == len(own) else None
 
     def settle(self, person: Person, stated: Outcome | None) -> Outcome:
         """The outcome, in the light of what else the subject's rows say."""
@@ -120,14 +115,18 @@ class OutcomeRules:
                     *left_out, f"This disagrees with row {other.line.number}, where {other.words}."
                 )
             return "not_evaluable"
-        if outcome != "no_dlt" or ("evaluable" in said and "pending" not in said):
+        if outcome != "no_dlt":
+            return outcome
+        if waiting := said.get("pending"):
+            self.holds[waiting.value] |= "evaluable" not in said
+        if "evaluable" in said:
             return outcome
         if "pending" in said:
             message = "Taken as pending, with no DLT so far: {}. " + f"{said['pending'].words}."
             warn("outcome_not_final", message, "subject", person.id)
             return "pending"
         if doubt := said.get("doubtful") or self._blank_flag(person):
-            self.doubted.add((doubt.column, shown(doubt.column.cells.get(doubt.line))))
+            self.doubted.add(doubt.value)
             survey.fault(
                 *doubt,
                 f"{doubt.words}, so subject {person.id}, who had no DLT, may not count, or not "
@@ -162,12 +161,14 @@ class OutcomeRules:
                     survey.questions.reworded[str(meaning)] = question
                 rule.values.setdefault(shown(cell), guess)
             rule.values[""] = "pending" if says_pending else None
-            rule.partners = partners(rule.values, {"dlt": "no_dlt", "no_dlt": "dlt"}, column.codes)
+            rule.partners = partners(rule.values, column.codes)
         for column, known in self.statuses.by_cell.items():
-            standings = {
-                shown(cell): known[cell] for cell in set(column.cells.values()) if not cell.struck
-            }
-            standings = {text: standings[text] for text in map(shown, known) if text in standings}
+            standings: dict[str, Standing | None] = {}
+            for cell, standing in known.items():
+                is_heeded = self.holds.get((column, shown(cell)), True)
+                standings[shown(cell)] = standings.get(shown(cell)) or (
+                    standing if is_heeded else None
+                )
             self._use_status(column, standings, is_y_or_blank)
 
     def _is_y_or_blank(self, people: list[Person]) -> bool:
@@ -203,16 +204,10 @@ class OutcomeRules:
             rule.partners[""] = _DERIVED
         if column.field in ("evaluable", "included"):
             no = "pending" if waits else left_out
-            seen = {text: "yes" if words.word(text) in words.YES else "no" for text in standings}
-            both = partners(
-                {t: s for t, s in seen.items() if words.opposite(t)} or {"Yes": "yes"},
-                {"yes": "no", "no": "yes"},
-                {},
-            )
-            expected: dict[str, Meaning] = {
-                t: no if s == "no" else counted for t, s in both.items()
-            }
-            rule.partners = ({} if column.codes else expected) | rule.partners
+            texts = [] if column.codes else [t for t in standings if words.opposite(t)] or ["Yes"]
+            for text in (*texts, *filter(None, map(words.opposite, texts))):
+                if text not in standings:
+                    rule.partners[text] = counted if words.word(text) in words.YES else no
             rule.partners |= {t: no for t, s in standings.items() if waits and s == "doubtful"}
         if column.field == "note":
             rule.words["other"] = None
@@ -222,23 +217,20 @@ class OutcomeRules:
             self.survey.use(column, rule)
 
 
-def partners(
-    values: dict[str, Meaning], opposites: dict[str, str], codes: dict[str, str]
-) -> dict[str, Meaning]:
-    """The values to expect: a first file seldom has a DLT."""
+def partners(values: dict[str, Meaning], codes: dict[str, str]) -> dict[str, Meaning]:
+    """The outcomes to expect: a first file seldom has a DLT."""
     if codes:
         known = {code: words.outcome_of(label) for code, label in codes.items()}
         return {code: outcome for code, outcome in known.items() if outcome and code not in values}
-    said = {
-        text: opposites[m] for text, m in values.items() if isinstance(m, str) and m in opposites
-    }
-    seen = set(values.values())
-    found: dict[str, Meaning] = {
-        other: meaning
-        for text, meaning in said.items()
-        if meaning not in seen and (other := words.opposite(text))
-    }
-    return found if said or "dlt" not in opposites else {"Yes": "dlt", "No": "no_dlt"}
+    seen = {meaning: text for text, meaning in values.items() if meaning in ("dlt", "no_dlt")}
+    if len(seen) != 1:
+        return {} if seen else {"Yes": "dlt", "No": "no_dlt"}
+    [(meaning, text)] = seen.items()
+    return (
+        {other: "dlt" if meaning == "no_dlt" else "no_dlt"}
+        if (other := words.opposite(text))
+        else {}
+    )
 
 
 def disagree(

@@ -89,9 +89,6 @@ def _telling_of_a_dlt(column: Guess, outcomes: Guess) -> list[Line]:
 
 
 def _refuse(survey: Survey, line: Line, first: Guess, column: Guess) -> None:
-    one, other = (
-        f"{quoted(c.name)} is {quoted(cell.meaning) if (cell := c.cells.get(line)) else 'blank'}"
-        for c in (first, column)
-    )
-    detail = f"{one}, but {other}. If one of them is right for every subject, name it with"
-    survey.fault(line, column, f"{detail} {column.field}_column.")
+    said = f"{first.says(line)}, but {column.says(line)}."
+    remedy = f"If one of them is right for every subject, name it with {column.field}_column."
+    survey.fault(line, column, f"{said} {remedy}")

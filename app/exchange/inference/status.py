@@ -9,11 +9,11 @@ from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.inference import words
 from app.exchange.inference.cells import meanings, peek
-from app.exchange.inference.columns import NAMED, Guess
+from app.exchange.inference.columns import NAMED, Columns, Guess
 from app.exchange.inference.survey import Person, Survey
 from app.exchange.inference.vocabulary import OTHER_ENDPOINT
 from app.exchange.layout import DOSES
-from app.exchange.notation import is_placeholder
+from app.exchange.notation import is_placeholder, shown
 from app.exchange.tables import Line
 
 # `doubtful`: without a DLT, they may not have been observed for long enough.
@@ -46,19 +46,7 @@ _IN_A_NOTE = re.compile(
     r"(not |non |in|un)evaluable for dlt|^(to|will) be replaced"
 )
 # Each of those has one of these, which spares most notes the search.
-_STEMS = (
-    "screen",
-    "dos",
-    "treat",
-    "enrolled",
-    "error",
-    "valu",
-    "auswert",
-    "plac",
-    "plaz",
-    "ersetzt",
-    "sostit",
-)
+_STEMS = re.compile("^ne|screen|dos|treat|enrolled|error|valu|auswert|pla[cz]|ersetzt|sostit")
 _FLAGS: dict[str, tuple[bool, Standing]] = {
     "not_evaluable": (True, "not_evaluable"),
     "untreated": (True, "untreated"),
@@ -72,20 +60,19 @@ class Said(NamedTuple):
     column: Guess
 
     @property
+    def value(self) -> tuple[Guess, str]:
+        return self.column, shown(self.column.cells.get(self.line))
+
+    @property
     def words(self) -> str:
-        cell = self.column.cells.get(self.line)
-        return f"{quoted(self.column.name)} is {quoted(cell.meaning) if cell else 'blank'}"
+        return self.column.says(self.line)
 
 
 class Statuses:
     def __init__(self, survey: Survey) -> None:
         self.survey, self.given = survey, words.given_outcomes(survey.options)
-        self.flags = [
-            column
-            for found in survey.tables
-            for column in _evaluable_flags(found.columns.fields["evaluable"])
-        ]
-        self.columns = [*self.flags, *survey.all("status", *_FLAGS, "excluded", "note")]
+        flags = [c for found in survey.tables for c in _evaluable_flags(found.columns)]
+        self.columns = [*flags, *survey.all("status", *_FLAGS, "excluded", "note")]
         self.by_cell = {
             column: {
                 cell: self._standing(column, cell) for cell in dict.fromkeys(column.cells.values())
@@ -108,10 +95,8 @@ class Statuses:
         return found
 
     def check_legible(self) -> None:
-        for column in self.columns:
-            for line, cell in (
-                column.cells.items() if column.field not in ("note", "excluded") else ()
-            ):
+        for column in (c for c in self.columns if c.field not in ("note", "excluded")):
+            for line, cell in column.cells.items():
                 is_unknown = column.field == "evaluable" and not self.by_cell[column][cell]
                 if cell.unreadable or (is_unknown and not is_placeholder(cell.text)):
                     detail = cell.unreadable or f"{quoted(cell.meaning)} is neither yes nor no."
@@ -150,15 +135,15 @@ class Statuses:
         return next((name for name, pattern in _STATUSES.items() if re.search(pattern, said)), None)
 
 
-def _evaluable_flags(columns: list[Guess]) -> list[Guess]:
+def _evaluable_flags(columns: Columns) -> list[Guess]:
     """The plainest, and any other that speaks of DLTs."""
-    return [c for c in columns if c.rank == columns[0].rank or "dlt" in c.name.lower()]
+    flags = columns.fields["evaluable"]
+    return [c for c in flags if c.rank == flags[0].rank or "dlt" in c.name.lower()]
 
 
 def _casts_doubt(note: str) -> bool:
     """`Withdrew - not evaluable` does, but not `Scan - not evaluable`."""
-    lower = note.lower()
-    if not (lower.startswith("ne") or any(stem in lower for stem in _STEMS)):
+    if not _STEMS.search(note.lower()):
         return False
     note = re.sub(r"\s[-\u2013]\s(?=\D)", "; ", note)
     note = re.sub(rf"(?i)({OTHER_ENDPOINT.pattern})\w*[;:] not evaluable$", "", note)

@@ -8,15 +8,17 @@ from app.exchange.faults import quoted
 from app.exchange.inference.calendar import use_dates
 from app.exchange.inference.cells import meanings, peek, read
 from app.exchange.inference.levels import read_levels
-from app.exchange.inference.outcomes import EVENTS, OutcomeRules, disagree, partners
+from app.exchange.inference.outcomes import EVENTS, OutcomeRules, disagree
 from app.exchange.inference.rivals import check_rivals
 from app.exchange.inference.status import Statuses
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.visits import Visits
+from app.exchange.inference.words import opposite
 from app.exchange.layout import DOSES, FLAGS
 from app.exchange.notation import cohort_key, shown
 from app.exchange.tables import Line
 
+_OF_REDCAP = re.compile("redcap.(event|repeat)|repeat.inst", re.I)
 _UNFINISHED = re.compile(r"ongoing|in progress|enrolling|pending|in (the )?dlt", re.I)
 
 
@@ -45,23 +47,15 @@ def _kind_of_rows(survey: Survey, subjects: list[Person]) -> str:
         return "counts" if survey.firsts("patients") else "subjects"
     if survey.firsts("patients") and survey.firsts("dlts"):
         return "mixed"
-    joined = {frozenset(c.heading for c in t.table.columns) for t in survey.tables}
-    repeats = any(
-        len(p.lines) > min(len(joined), len({ln.table for ln in p.lines})) for p in subjects
+    if survey.is_events or not survey.tables[0].table.header:
+        return "events"
+    forms = len({frozenset(c.heading for c in t.table.columns) for t in survey.tables})
+    signs = (
+        any(len(p.lines) > min(forms, len({line.table for line in p.lines})) for p in subjects),
+        forms > 1 and any(len(survey.firsts(f)) > 1 for f in ("date", "followed_to", "as_of")),
+        any(_OF_REDCAP.search(column.name) for column in survey.all("visit", "form")),
     )
-    shares_dates = len(joined) > 1 and any(
-        len(survey.firsts(f)) > 1 for f in ("date", "followed_to", "as_of")
-    )
-    is_odm = not survey.tables[0].table.header
-    has_forms = any(
-        re.search("redcap.(event|repeat)|repeat.inst", c.name, re.I)
-        for c in survey.all("visit", "form")
-    )
-    return (
-        "events"
-        if survey.is_events or repeats or shares_dates or is_odm or has_forms
-        else "subjects"
-    )
+    return "events" if any(signs) else "subjects"
 
 
 def _find_levels(survey: Survey, people: list[Person], visits: Visits) -> None:
@@ -96,10 +90,8 @@ def _use_cohorts(survey: Survey, people: list[Person]) -> None:
         known = meanings(survey, column).items()
         rule = Rule(column.field or "", {shown(c): m for c, m in known if isinstance(m, bool)})
         rule.words = {} if column.field == "ends_titration" else dict(first)
-        other = partners(
-            {t: str(m) for t, m in rule.values.items()}, {"True": "False", "False": "True"}, {}
-        )
-        rule.partners = {text: meaning == "True" for text, meaning in other.items()}
+        others = {opposite(text): not said for text, said in rule.values.items()}
+        rule.partners = {text: m for text, m in others.items() if text and text not in rule.values}
         survey.use(column, rule)
     # A cohort named `Backfill 1` says so, if no column does.
     for column in [] if survey.firsts("backfill") else survey.firsts("cohort"):

@@ -10,7 +10,7 @@ from app.exchange.inference.calendar import looks_like_a_date
 from app.exchange.inference.cells import meanings
 from app.exchange.inference.columns import REVIEW, Guess
 from app.exchange.inference.doses import likely_level
-from app.exchange.inference.levels import as_json, other_levels
+from app.exchange.inference.levels import level_as, other_levels
 from app.exchange.inference.outcomes import partners
 from app.exchange.inference.rivals import tells_of_a_dlt
 from app.exchange.inference.survey import Person, Rule, Survey
@@ -89,7 +89,7 @@ def _as_the_dose_again(
     for line, cell in column.cells.items():
         if line not in owners or levels.get(shown(cell)) != owners[line].level:
             return None
-    amounts: dict[str, Meaning] = {t: as_json(survey.design.dose(n)) for t, n in levels.items()}
+    amounts = {text: level_as(survey.design, "dose", level) for text, level in levels.items()}
     return Rule("dose", other_levels(survey, levels, "dose") | amounts)
 
 
@@ -133,7 +133,7 @@ def _likely_rule(survey: Survey, column: Guess, values: list[str]) -> Rule | Non
         }
         overrides = column.rank == REVIEW or _RULING.search(name)
         rule = Rule("outcome", said | {"": None}, {"overrides": True} if overrides else {})
-        rule.partners = partners(said, {"dlt": "no_dlt", "no_dlt": "dlt"}, column.codes)
+        rule.partners = partners(said, column.codes)
         return rule if any(said.values()) or not filled else None
     if _OF_THE_WINDOW.search(name) and (waits := _waits(column.name, filled)):
         is_one_row = survey.words["rows"] == "subjects" and "" not in values

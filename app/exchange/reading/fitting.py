@@ -146,16 +146,18 @@ def _table(
 def _header(rows: Sequence[Row], layout: ProposedLayout, wanted: set[str]) -> tuple[int, int, int]:
     """The first with the most of the headings: how many it has, and where it starts and ends."""
     named = {key for key in wanted if key and not key.startswith("(")} or wanted
-    height, best = layout.header_rows, (-1, 0, 0)
+    best = (-1, 0, 0)
     for start, row in enumerate(rows):
         if layout.header_row not in (None, row.number):
             continue
-        count = 0
-        if height > 1 or not named.isdisjoint(map(text_key, filter(None, row.texts))):
-            texts = sorted(headings_of(rows[start : start + height]).items())
-            count = len(named & set(map(text_key, numbered_apart(names[0] for _, names in texts))))
-        if count > best[0]:
-            best = count, start, start + (height if count else 1)
-        if count == len(named):
+        # Some of a workbook's sheets may have a header of two rows, and others of one.
+        for end in range(start + layout.header_rows, start, -1):
+            count = 0
+            if end > start + 1 or not named.isdisjoint(map(text_key, filter(None, row.texts))):
+                texts = (names[0] for _, names in sorted(headings_of(rows[start:end]).items()))
+                count = len(named.intersection(map(text_key, numbered_apart(texts))))
+            if count > best[0]:
+                best = count, start, end if count else start + 1
+        if best[0] == len(named):
             break
     return best

@@ -49,9 +49,8 @@ def _singled_out(table: Table, cohorts: dict[Line, int], read: set[int]) -> dict
             for line in table.lines
             if line in cohorts and (place in line.row.cells or place in line.row.colours)
         }
-        usual = max(
-            Counter(colours.values()).items(), key=lambda n: (n[1], not n[0]), default=("", 0)
-        )[0]
+        counts = Counter(colours.values())
+        usual = max(sorted(counts), key=counts.__getitem__, default="")  # plain, in a tie
         if not _is_a_pattern(colours, cohorts):
             for line, colour in colours.items():
                 if colour != usual:

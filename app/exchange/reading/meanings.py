@@ -59,6 +59,9 @@ class Reading:
             line: m for line, cell in pairs if (m := meanings[cell] if cell else blank) is not None
         }
 
+    def text(self, line: Line) -> str:
+        return shown(self.cells.get(line))
+
     def meaning(self, cell: Cell | None) -> Any:
         is_site = self.use == "site"  # it decides nothing, however it is marked
         if cell and cell.unreadable and not is_site:
@@ -67,7 +70,10 @@ class Reading:
             meaning = self._looked_up(cell)
         except ValueError as error:
             meaning = error
-        if cell and cell.struck and meaning not in (None, "keep") and not is_site:
+        is_moot = (
+            is_site or meaning in (None, "keep") or (self.use == "subject" and meaning in SKIPS)
+        )
+        if cell and cell.struck and not is_moot:
             return ValueError(
                 f"{quoted(cell.text)} is struck through, but not the whole row. Correct the cell, "
                 "or strike the row."
@@ -139,7 +145,7 @@ class Meanings:
             self._faulted.add((line, reading.column))
             detail = str(meaning)
             if isinstance(meaning, NoMeaningError):
-                text, sheet = shown(reading.cells.get(line)), line.table.sheet
+                text, sheet = reading.text(line), line.table.sheet
                 new = Difference("value", sheet, reading.heading, reading.use, text, detail)
                 self.unknown.setdefault((reading, text_key(text)), new).rows.append(line.number)
                 detail = quoted(text) + (detail.removeprefix("It") or " has no meaning.")

@@ -3,12 +3,12 @@
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted
 from app.exchange.layout import DOSES, OF_A_COHORT, SKIPS
-from app.exchange.notation import shown, text_key, with_site
+from app.exchange.notation import text_key, with_site
 from app.exchange.reading.meanings import Meanings, Reading
 from app.exchange.tables import SHIFTED, Column, Line, Table
 
 NO_DOSE = "The subject has neither dose nor outcome."
-_STRUCK_TOGETHER = (("subject",), DOSES, ("outcome",), ("patients",), ("dlts",), ("date",))
+_STRUCK_TOGETHER = (("subject",), DOSES, ("patients",), ("dlts",), ("date",))
 
 
 def screen(meanings: Meanings) -> dict[str, str]:
@@ -46,7 +46,8 @@ def _drop_marked(
     table: Table, own: list[Reading], meanings: Meanings, withdrawn: dict[str, str]
 ) -> None:
     findings = meanings.findings
-    struck = table.struck_lines(_columns(own, uses) for uses in _STRUCK_TOGETHER)
+    outcomes = [reading.column for reading in own if reading.asks_for_dlt]
+    struck = table.struck_lines([outcomes, *(_columns(own, uses) for uses in _STRUCK_TOGETHER)])
     gone = dict.fromkeys(struck, "struck through")
     gone |= {line: f"marked {line.row.removed}" for line in table.lines if line.row.removed}
     for line, how in gone.items():
@@ -58,7 +59,8 @@ def _drop_marked(
                 withdrawn[name_key(cell.text)] = how
     table.drop(gone)
     if meanings.layout.hidden_rows == "skip":
-        findings.leave_out(hidden := [ln for ln in table.lines if ln.row.hidden], "It is hidden.")
+        hidden = [line for line in table.lines if line.row.hidden]
+        findings.leave_out(hidden, "It is hidden.")
         table.drop(hidden)
 
 
@@ -113,7 +115,7 @@ def _drop_skipped(meanings: Meanings, withdrawn: dict[str, str]) -> None:
         if reading.may_skip:
             for line, meaning in reading.said.items():
                 if meaning in SKIPS:
-                    text = shown(reading.cells.get(line))
+                    text = reading.text(line)
                     why = f"{quoted(reading.heading)} is {quoted(text) if text else 'blank'}"
                     gone.setdefault(line, why)
                     if meaning == "skip_subject" and (name := subject_of(line, meanings)):

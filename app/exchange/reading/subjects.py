@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from app.dosing.entries import DLT_DETAILS, Outcome, check_trial_size
 from app.dosing.fields import name_key
+from app.dosing.wording import sentence_case
 from app.exchange.faults import quoted
 from app.exchange.layout import DOSES, OUTCOMES
 from app.exchange.listing import Entry
@@ -87,7 +88,7 @@ def _is_listed_once(name: str, lines: list[Line], meanings: Meanings) -> bool:
             meanings.fault(
                 line,
                 "subject",
-                f"{_row(first, meanings).capitalize()} is subject {name} too. If they are two "
+                f"{sentence_case(_row(first, meanings))} is subject {name} too. If they are two "
                 "people, correct an id, or give the layout's site numbers_subjects. If a subject "
                 'has several rows, the layout needs "rows": "events".',
             )
@@ -98,11 +99,11 @@ def _is_listed_once(name: str, lines: list[Line], meanings: Meanings) -> bool:
 def _entry(name: str, lines: list[Line], meanings: Meanings) -> Entry:
     """A level of 0 is one that the rows do not give."""
     is_events, first = meanings.layout.has_events, lines[0]
-    visits = _visits(lines, meanings)
+    visits = {line: visit for line, _, visit in meanings.said(lines, "visit")}
     lines = _in_order(lines, visits, meanings) if is_events else lines
     entry = Entry(first.number, meanings.findings.sheet(first), name, cells=first.row.cells)
     if site := agreed(lines, meanings, "site"):
-        bare = next((_bare_id(line, meanings) for line in lines), "") or name
+        bare = _bare_id(first, meanings) or name
         entry.site, entry.alias = site, with_site(site, bare) if bare == name else bare
     if len(meanings.by_use["subject"]) > len(meanings.fit.tables):
         agreed(lines, meanings, "subject")
@@ -112,7 +113,7 @@ def _entry(name: str, lines: list[Line], meanings: Meanings) -> Entry:
     entry.ends_titration = _most(max, lines, meanings, "ends_titration")
     entry.enrolled_on = _most(min, lines, meanings, "enrolled")
     outcomes = _outcomes(lines, meanings)
-    entry.outcome = _combined(outcomes, lines, visits, meanings)
+    entry.outcome = _combined(outcomes, visits, meanings)
     _read_dates(entry, lines, meanings)
     _read_details(entry, lines, outcomes, meanings)
     for line, reading, _ in meanings.said(lines, "patients", "dlts"):
@@ -138,10 +139,7 @@ def agreed(lines: Sequence[Line], meanings: Meanings, *uses: str, first: bool = 
             if value != found[2] and cohort_key(str(value)) != cohort_key(str(found[2])):
                 there, other, _ = found
                 where = "" if there is line else f" in {_row(there, meanings)}"
-                one, two = (
-                    quoted(r.cells[ln].meaning if ln in r.cells else "")
-                    for ln, r in ((line, reading), (there, other))
-                )
+                one, two = quoted(reading.text(line)), quoted(other.text(there))
                 detail = f"{one} disagrees with {two}, under {quoted(other.heading)}{where}."
                 meanings.findings.fault(line, reading.heading, detail)
                 return found[2]
@@ -155,10 +153,6 @@ def _row(line: Line, meanings: Meanings) -> str:
 
 def _most(pick: Any, lines: list[Line], meanings: Meanings, use: str) -> Any:
     return pick((value for *_, value in meanings.said(lines, use)), default=None)
-
-
-def _visits(lines: list[Line], meanings: Meanings) -> dict[Line, Any]:
-    return {line: visit for line, _, visit in meanings.said(lines, "visit")}
 
 
 def _in_order(lines: list[Line], visits: dict[Line, Any], meanings: Meanings) -> list[Line]:
@@ -180,32 +174,32 @@ def _outcomes(lines: list[Line], meanings: Meanings) -> dict[Line, str]:
         if cell and cell.merged_from and cell.merged_from < top:
             detail = "The cell is merged over several subjects. Give each their own outcome."
             meanings.findings.fault(line, reading.heading, detail)
-    settled = {}
-    for line, own in said.items():
-        if len(own) > 1 and any(overrides for overrides, _ in own):
-            own = [pair for pair in own if pair[0] or pair[1] not in ("dlt", "no_dlt")]
-        settled[line] = own[0][1] if len(own) == 1 else min((o for _, o in own), key=OUTCOMES.index)
-    return settled
+    return {line: _settled(own) for line, own in said.items()}
 
 
-def _combined(
-    outcomes: dict[Line, str], lines: list[Line], visits: dict[Line, Any], meanings: Meanings
-) -> Outcome:
-    outcome: Any = min(set(outcomes.values()), key=OUTCOMES.index, default="pending")
-    if outcome in ("no_dlt", "not_evaluable_unless_pending"):
-        # A No on day 8 is not the outcome while day 28 is blank.
-        for reading in meanings.by_use["outcome"]:
-            answered = (
-                [visits[line] for line in lines if line in reading.cells and line in visits]
-                if reading.rule.asked_at
-                else []
-            )
-            last = max(answered, default=None)
-            own = (visit for line, visit in visits.items() if line.table is reading.column.table)
-            if last is not None and any(v > last and v in reading.rule.asked_at for v in own):
-                return "pending"
-    result: Outcome = outcome.removesuffix("_unless_pending")
-    return result
+def _settled(said: list[tuple[bool, str]]) -> str:
+    """Each is whether a column overrides, and what it says."""
+    if len(said) == 1:
+        return said[0][1]
+    cancelled = ("dlt", "no_dlt") if any(overrides for overrides, _ in said) else ()
+    standing = (outcome for overrides, outcome in said if overrides or outcome not in cancelled)
+    return min(standing, key=OUTCOMES.index)
+
+
+def _combined(outcomes: dict[Line, str], visits: dict[Line, Any], meanings: Meanings) -> Outcome:
+    said = set(outcomes.values())
+    if any(_is_still_asked(reading, visits) for reading in meanings.by_use["outcome"]):
+        said.add("pending")
+    outcome = min(said, key=OUTCOMES.index, default="pending")
+    return cast("Outcome", outcome.removesuffix("_unless_pending"))
+
+
+def _is_still_asked(reading: Reading, visits: dict[Line, Any]) -> bool:
+    """A No on day 8 is not the outcome while day 28 is blank."""
+    own = {line: visit for line, visit in visits.items() if line.table is reading.column.table}
+    answered = [visit for line, visit in own.items() if line in reading.cells]
+    asked = [visit for visit in own.values() if visit in reading.rule.asked_at]
+    return bool(answered and asked) and max(asked) > max(answered)
 
 
 def _read_dates(entry: Entry, lines: list[Line], meanings: Meanings) -> None:
