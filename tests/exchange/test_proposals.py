@@ -149,6 +149,8 @@ def test_no_reason_is_offered_where_the_file_may_have_been_misread(api):
         (three("group", "Male;Female;Male"), "0/3 ! strata_pooled"),
         (six("group", "M", "F").replace("D,2,20,No,F", "D,2,20,No,M"), "0/3 0/3 ! strata_pooled"),
         (three("Group", "<65;65+;<65"), "0/3 ! strata_pooled"),
+        (three("Group", "NSCLC;CRC;CRC"), "0/3 ! strata_pooled"),
+        (six("Group", "Lung", "Colon").replace(",2,20,", ",1,10,"), "more than one group"),
         (three("Group", "Mono;Combo;Mono"), "more than one group"),
         (lines("Subject,Cohort,Dose,DLT,Group | A,1,10,No,NSCLC | B,1,10,No,CRC"), "0/2"),
         (three("Protocol ID", "OC-7 - 101;OC-7 - 102;OC-7 - 101"), "0/3 ! strata_pooled"),
@@ -163,7 +165,7 @@ def test_a_column_that_only_seems_to_divide_the_trial_lets_it_in(api, content, w
 @pytest.mark.parametrize("head", ["subjectId,Subject", "SUBJECTID,SUBJECTNUMBERSTR"])
 def test_a_subject_is_the_number_that_people_use_unless_the_trial_holds_the_keys(api, head):
     key, number = head.split(",")
-    rows = ["9102,101-001,10,No", "9107,101-002,10,No", "9111,102-001,10,No", "9120,102-002,20,"]
+    rows = ["9102,101-001,10,No", "9107,101-002,10,No", "9111,102-001,10,No", "10120,102-0002,20,"]
 
     def view(*numbers):
         return "\n".join([f"{head},Dose,DLT", *(rows[n] for n in numbers)])

@@ -56,10 +56,12 @@ def prefer_subject(survey: Survey, found: Candidate, recorded: Collection[str]) 
     forms = {(shape(name), len(name)) for name in recorded}
     telling = {name for name in recorded if len(name) > 2}
 
-    def claim(column: Guess) -> tuple[int, bool, bool]:
+    def claim(column: Guess) -> tuple[int, int, bool]:
         held = len(ids[column].intersection(recorded if column is first else telling))
-        fits = any((shape(name), len(name)) in forms for name in ids[column])
-        return held, fits and column in (first, *numbers), column in numbers and not recorded
+        # A file of new subjects shares no id with the trial, but its ids look like the trial's.
+        own = {(shape(name), len(name)) for name in ids[column] if column in (first, *numbers)}
+        gap = min((abs(m - n) for a, m in own for b, n in forms if a == b), default=100)
+        return held, -gap, column in numbers and not recorded
 
     chosen = max(ids, key=claim)
     if numbers and chosen is first:

@@ -53,7 +53,7 @@ def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> d
                 )
     for index, column in enumerate(columns[:3]):
         is_needless = index == 2 and not survey.design.amounts and any(columns[:2])
-        if column and not is_needless and (wanted is None or any(each[index] for each in rows)):
+        if column and not is_needless and (not wanted or any(each[index] for each in rows)):
             said = {line: levels[each] for line, each in cells.items() if each[index]}
             _use_levels(survey, column, said, [c for c in columns if c and c is not column])
     if unit and dose and survey.design.dose_unit:

@@ -196,7 +196,8 @@ def _are_steps(source: _Source, values: Strata) -> bool:
     levels = sorted(sorted(person.level for person in people) for people in values.values())
     are_numbered = all(re.fullmatch(r"(\d|i+)?\W?[a-z]?", name) for name in names)
     rises = all(lower[-1] < higher[0] for lower, higher in pairwise(levels))
-    return are_numbered and rises and names != {"1", "2"}
+    are_cohorts = len(levels) > 2 and all(own[0] == own[-1] for own in levels)
+    return are_numbered and (rises or are_cohorts) and names != {"1", "2"}
 
 
 def _differ_by_site(survey: Survey, values: Strata) -> bool:
@@ -213,11 +214,12 @@ def _differ_by_site(survey: Survey, values: Strata) -> bool:
 
 
 def _are_mixed(values: Strata, cohort_size: int) -> bool:
-    """Two escalations that share cohort numbers would overfill them."""
-    own = [[cohort_key(person.cohort) for person in people] for people in values.values()]
-    sizes = Counter(name for names in own for name in names)
-    are_shared = sum(len(set(names)) for names in own) > len(sizes)
-    return are_shared and "" not in sizes and max(sizes.values()) <= cohort_size + 1
+    """Two escalations would each fill a cohort of their own at a dose."""
+    own = [[(cohort_key(p.cohort), p.level) for p in people] for people in values.values()]
+    sizes = Counter(cohort for cohorts in own for cohort in cohorts)
+    shared = [sizes[cohort] for cohort in sizes if sum(cohort in cohorts for cohorts in own) > 1]
+    are_treatments = any(re.search(r"mono|comb|\+|alone|\barm", value) for value in values)
+    return 0 < min(shared, default=0) <= cohort_size + 1 and not are_treatments
 
 
 def _without_dose(value: str, person: Person, design: Design) -> str:
