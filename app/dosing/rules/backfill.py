@@ -71,7 +71,7 @@ def _closed_by_pooling(design: BackfillSettings, state: State) -> Bools:
     """BF-BOIN: from a level whose own data, and those pooled with the next, both de-escalate."""
     patients, dlts = state.patients, state.dlts
     closed = np.zeros(patients.shape, dtype=bool)
-    if design.pools and design.levels > 1:
+    if design.levels > 1:
         own = signal_on(design, patients[:-1], dlts[:-1])
         with_next = signal_on(design, patients[:-1] + patients[1:], dlts[:-1] + dlts[1:])
         closed[:-1] = np.logical_or.accumulate((own == DEESCALATE) & (with_next == DEESCALATE))
@@ -84,21 +84,21 @@ def backfill_places(
     """The places at each tried level below the current one, and where each cause closes them."""
     levels = np.arange(1, design.levels + 1)[:, None]
     in_trial = np.maximum(room(design, state), 0) + design.extra_patients - exempt(design, state)
-    most = (design.backfill and design.backfill.max_at_level) or 2 * MAX_TRIAL_PATIENTS
-    at_level = most - state.patients - state.pending
-    closures = {
-        "the trial has all the patients that its design allows": in_trial[None] <= 0,
-        f"it has its maximum of {count(most, 'patient')}": at_level <= 0,
-        "the data there or at a lower level call for de-escalation": _closed_by_pooling(
-            design, state
-        ),
-        "no response has been seen there or below": (levels < lowest_response)
-        & design.needs_response,
-    }
+    closures = {"the trial has all the patients that its design allows": in_trial[None] <= 0}
+    places = in_trial
+    if most := design.backfill and design.backfill.max_at_level:
+        at_level = most - state.patients - state.pending
+        closures[f"it has its maximum of {count(most, 'patient')}"] = at_level <= 0
+        places = np.minimum(places, at_level)
+    if design.pools:
+        cause = "the data there or at a lower level call for de-escalation"
+        closures[cause] = _closed_by_pooling(design, state)
+    if design.needs_response:
+        closures["no response has been seen there or below"] = levels < lowest_response
     is_open = (levels < state.current) & (state.patients > 0)
     for closed in closures.values():
         is_open &= ~closed
-    return np.minimum(in_trial, at_level) * is_open, closures
+    return places * is_open, closures
 
 
 class Backfill(Rule[BackfillSettings]):
