@@ -17,7 +17,7 @@ from app.exchange.reading.fitting import Difference, fit
 from app.platform.errors import InvalidError, ServiceError, pointer
 
 _MOST_NAMED = 100
-# For a new value that inference has no guess at. None of these can raise a dose.
+# For a new value that inference has no guess at. None of these loses a patient.
 _CAUTIOUS = {"outcome": "pending", "filter": "keep", "response": "pending"}
 
 
@@ -201,13 +201,19 @@ def _revise_value(
 ) -> None:
     own = next(r for h, r in written["columns"].items() if text_key(h) == text_key(new.heading))
     rule = next(rule for rule in (own, *own.get("also", ())) if rule["use"] == new.use)
-    likely = guess.get("values", {}) if guess.get("use") == new.use else {}
-    likely = {text_key(text): meaning for text, meaning in likely.items()}
-    meaning = likely.get(text_key(new.value)) or _CAUTIOUS.get(new.use)
+    guessed = {text_key(text): meaning for text, meaning in guess.get("values", {}).items()}
+    likely = guessed.get(text_key(new.value))
+    meaning = (likely if guess.get("use") == new.use else None) or _CAUTIOUS.get(new.use)
     said = f"What does {quoted(new.value) if new.value else 'a blank'} mean?"
     # To list one value of a column that is read as it stands would leave its others no meaning.
     is_listed = new.use in _CAUTIOUS or set(rule.get("values", {}).values()) - {"skip"}
     if meaning is not None and is_listed and new.value not in rule.get("values", {}):
         rule["values"] = rule.get("values", {}) | {new.value: meaning}
+        # A status that was only watched may now say that a patient does not count.
+        if new.use == "filter" and guess.get("use") == "outcome" and likely and "also" not in own:
+            own["also"] = [
+                {"use": "outcome", "values": {new.value: likely, "": None}, "other": None}
+            ]
+            meaning = likely
         said += f" It is proposed as {meaning}."
     questions.append(Question(message=said, column=new.heading, rows=new.rows[:20]))

@@ -162,6 +162,13 @@ def test_a_new_sheet_is_proposed_for_reading_only_if_it_has_the_same_headings(ap
     assert refused(trial.upload(content), 422, '"S2" is new')["proposal"] == layout(**wanted)
 
 
+def test_a_new_status_in_a_watched_column_is_proposed_as_an_outcome(api):
+    trial, content = Trial(api), "Subject,Dose,DLT,Status\nA,10,No,Treated\nB,10,No,Replaced"
+    ok(save(trial, layout({"Status": rule("filter", {"Treated": "keep"})})), 201)
+    ok(save(trial, refused(trial.upload(content), 422, '"Replaced"')["proposal"]))
+    assert counts(ok(trial.upload(content))["recommendation"]) == "0/1"
+
+
 DETAILED = PLAIN | {
     "On": "dlt_on",
     "Term": "dlt_term",
