@@ -33,6 +33,7 @@ benchmarks: | $(UV)
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.selection
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.imports
 	$(BIN)/python -m benchmarks.workbooks

@@ -21,6 +21,7 @@ from app.dosing.fields import (
 )
 from app.dosing.tools import tables, thresholds
 from app.dosing.tools.pathways import MAX_COHORTS_AHEAD, Pathways, pathways
+from app.dosing.tools.selection_plan import ArmSizes, SelectionPlan, TrueRates, plan_selection
 from app.platform.problems import documented
 from app.platform.slow import ADVICE, TOOLS
 from app.platform.web import api_router, show
@@ -80,6 +81,20 @@ class EvidenceRequest(Input):
     patients: list[TrialSize] = Field([3, 6], min_length=1, max_length=MAX_TRIAL_PATIENTS)
 
 
+class SelectionRequest(Input):
+    model_config = example(
+        design=_DESIGN | {"selection": {"min_response_rate": 0.2}},
+        dlt_rates=[0.1, 0.25],
+        response_rates=[0.4, 0.4],
+        patients=[10, 20, 40],
+    )
+
+    design: Design
+    dlt_rates: TrueRates
+    response_rates: TrueRates
+    patients: ArmSizes | None = Field(None, description="By default, expansion_patients.")
+
+
 class Evidence(BaseModel):
     rows: list[thresholds.EvidenceRow]
     k1_range: list[float] | None = omitted_if_unset("3+3: the same for every row.")
@@ -124,3 +139,10 @@ def weigh_evidence(body: EvidenceRequest, _: Viewer) -> Evidence:
 def explore_pathways(body: PathwaysRequest, _: Viewer) -> Response:
     """Every outcome of the next cohorts, with the advice that each would bring."""
     return show(pathways(body.design, body.history(), body.cohorts_ahead))
+
+
+@router.post("/selection")
+@TOOLS
+def plan_dose_selection(body: SelectionRequest, _: Viewer) -> SelectionPlan:
+    """The exact chance that `selection` takes each of two or three doses, by the size of an arm."""
+    return plan_selection(body.design, body.dlt_rates, body.response_rates, body.patients)

@@ -115,6 +115,40 @@ class ExpansionLevel(BaseModel):
         return self.action == "halt" and not self.on_hold
 
 
+class ResponseLevel(BaseModel):
+    """One level's counted patients: those whose DLT outcome and response are both known."""
+
+    level: int
+    dose: float | None
+    label: str | None = omitted_if_unset("Its dose label.")
+    patients: int
+    dlts: int
+    responses: int
+    uncounted: int = Field(description="Evaluable or pending patients who lack one of the two.")
+    interval: list[float] = Field(description="Of the response rate: 95% Clopper-Pearson.")
+    dlt_interval: list[float] = Field(description="The same, of the DLT rate.")
+
+
+class SelectionLevel(ResponseLevel):
+    """One level in the choice of a dose for phase 2. The two GLRs decide nothing."""
+
+    utility: float = Field(description="The posterior mean. Under margin, on default utilities.")
+    activity_glr: float = Field(description="For a response rate above min_response_rate.")
+    gain_glr: float | None = Field(description="For one above that of the row before, if any.")
+    candidate: bool
+    reason: str = Field(description="Why it was selected, or was not, in a sentence.")
+
+
+class Selection(BaseModel):
+    """The dose that the design's rule selects for phase 2. It moves no patient."""
+
+    level: int | None = Field(description="Null: no level is a candidate.")
+    dose: float | None
+    label: str | None
+    explanation: str
+    levels: list[SelectionLevel] = Field(description="Those that have a counted patient.")
+
+
 class Recommendation(NextStep):
     """What to do next, and why. Advice from before release 1.2.0 has no headline or places."""
 
@@ -138,6 +172,7 @@ class Recommendation(NextStep):
     mtd: Mtd
     backfill_levels: list[int] | None = omitted_if_unset("The levels that may take backfill.")
     expansion: list[ExpansionLevel] | None = omitted_if_unset("Levels with expansion patients.")
+    selection: Selection | None = omitted_if_unset("If the design has a rule for it.")
     open_places: int | None = omitted_if_unset(
         "How many more patients the last cohort may take while one is pending."
     )

@@ -16,8 +16,8 @@ from app.dosing.rules import RULES, Rule
 from app.dosing.rules.backfill import BackfillSettings
 from app.dosing.rules.early_stops import Stopping, StoppingSettings
 from app.dosing.rules.elimination import Elimination
-from app.dosing.rules.expansion import ExpansionSettings
 from app.dosing.rules.mtd import MtdSettings
+from app.dosing.rules.selection import SelectionSettings
 from app.dosing.rules.titration import TitrationSettings
 
 __all__ = ["Design", "Elimination", "Stopping", "check_fit_for_conduct"]
@@ -42,7 +42,7 @@ _METHOD_FIELDS = _fields(METHODS.values())
 
 
 class _Shared(
-    ExpansionSettings, MtdSettings, TitrationSettings, StoppingSettings, BackfillSettings
+    SelectionSettings, MtdSettings, TitrationSettings, StoppingSettings, BackfillSettings
 ):
     """The settings that code outside their own rules reads, with their types."""
 

@@ -38,6 +38,7 @@ OptionalReason = Annotated[Reason | None, BeforeValidator(blank_is_none)]
 OptionalDay = Annotated[Day | None, BeforeValidator(blank_is_none)]
 Term = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 Grade = Annotated[int, *whole_number(1, 5)]
+_SETTLED = ("yes", "no", "not_evaluable")
 DLT_DETAILS = ("dlt_on", "dlt_term", "dlt_grade")
 SUBJECT_DATES = ("dosed_on", "followed_to", "dlt_on")
 
@@ -172,7 +173,21 @@ def as_cohort(level: int, cohort: Reported, patients: int, dlts: int, pending: i
     marks = cohort.backfill, cohort.expansion, cohort.ends_titration
     not_evaluable = sum(subject.outcome == "not_evaluable" for subject in subjects)
     responses = sum(subject.response == "yes" for subject in subjects)
-    return Cohort(level, patients, dlts, pending, *marks, timelines, not_evaluable, responses)
+    paired = _paired(subjects)
+    return Cohort(
+        level, patients, dlts, pending, *marks, timelines, not_evaluable, responses, paired
+    )
+
+
+def _paired(subjects: Iterable[Subject]) -> tuple[int, int, int, int]:
+    """A response that is not evaluable counts as none."""
+    known = [(s.outcome, s.response == "yes") for s in subjects if s.response in _SETTLED]
+    return (
+        known.count(("no_dlt", True)),
+        known.count(("no_dlt", False)),
+        known.count(("dlt", True)),
+        known.count(("dlt", False)),
+    )
 
 
 def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from app.dosing import Design, recommend
 from app.dosing.advice import Notice
-from app.reports import comparison, design_form, frontier, swimmer, trial_charts
+from app.dosing.rules.base import Table
+from app.reports import comparison, design_form, frontier, selection_chances, swimmer, trial_charts
 from app.reports.corrections import correction_text, event_text
 from app.reports.findings import Findings
 from app.reports.opening import opening_command
 from app.reports.rendering import render as render
+from app.reports.responses import responses
 from app.reports.rule_tables import Rules
 from app.reports.trial_view import TrialView
 from app.simulations.schemas import Simulation
@@ -37,6 +39,7 @@ def trial_page(
         rules=Rules(design),
         superseded_by=superseded_by,
         shared=() if superseded_by else shared,
+        responses=responses(trial),
         patients_chart=trial_charts.patients_by_dose(trial) if trial.counted else None,
         swimmer_plot=swimmer.swimmer_plot(trial, dated) if dated else None,
         undated=sum(len(trial_charts.outcomes(cohort)) for cohort in trial.counted) - len(dated),
@@ -54,9 +57,11 @@ def study_page(study: str, arms: list[Trial], shared: list[Notice], *, is_limite
     return render("study", study=study, arms=views, shared=shared, is_limited=is_limited)
 
 
-def design_page(design: Design) -> str:
+def design_page(design: Design, chances: Sequence[Table] = ()) -> str:
     glr_chart = None if design.rules.has_posterior else trial_charts.glr_by_rate(design)
-    return render("design", design=design, rules=Rules(design), glr_chart=glr_chart)
+    return render(
+        "design", design=design, rules=Rules(design), glr_chart=glr_chart, chances=chances
+    )
 
 
 def form_page(form: design_form.Form, base_url: str, needs_key: bool) -> str:
@@ -100,4 +105,5 @@ def protocol_page(job: Simulation, name: str | None) -> str:
         true_mtd_text=comparison.true_mtd_text(job),
         sections=list(zip(comparison.scenarios(job), results, strict=True)),
         early_stops=comparison.early_stops(results),
+        chances=selection_chances.in_scenarios(design, comparison.scenarios(job)),
     )

@@ -1,5 +1,6 @@
 """The templates, and what they may call."""
 
+import math
 import shlex
 from typing import Any
 
@@ -45,6 +46,7 @@ templates.filters |= {
     "percent": wording.percent_beside,
     "chance": wording.chance,
     "glr": shown_glr,
+    "ratio": lambda glr: wording.ratio(math.log(glr)),
     "counted": wording.count,
     "listed": wording.listed,
     "setting": setting_text,

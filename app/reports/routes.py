@@ -4,16 +4,19 @@ from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
+from pydantic import Field
 
 from app.access.guards import SimulationId, TrialId, Viewer
 from app.access.roles import LOCAL
 from app.dosing import Design
-from app.dosing.fields import Input, example
+from app.dosing.fields import DosingError, Input, example
+from app.dosing.rules.base import Table
+from app.dosing.tools.selection_plan import ArmSizes, TrueRates, plan_selection
 from app.platform.paging import Paging
 from app.platform.problems import documented
 from app.platform.slow import LISTS, REPORTS
 from app.platform.web import Db, api_router
-from app.reports import design_form, pages
+from app.reports import design_form, pages, selection_chances
 from app.simulations import service as simulations
 from app.trials import service as trials
 
@@ -28,6 +31,21 @@ class DesignReportRequest(Input):
     model_config = example(design={"method": "sd", "target": 0.25, "doses": 5})
 
     design: Design
+    dlt_rates: TrueRates | None = Field(
+        None, description="With response_rates, for the chances of `selection`: as in its plan."
+    )
+    response_rates: TrueRates | None = None
+    patients: ArmSizes | None = None
+
+    def chances(self) -> list[Table]:
+        dlt_rates, response_rates = self.dlt_rates, self.response_rates
+        if dlt_rates and response_rates:
+            plan = plan_selection(self.design, dlt_rates, response_rates, self.patients)
+            return [selection_chances.planned(dlt_rates, response_rates, plan)]
+        if dlt_rates or response_rates or self.patients:
+            message = "The chances of selection need both dlt_rates and response_rates."
+            raise DosingError("response_rates" if dlt_rates else "dlt_rates", message)
+        return []
 
 
 @router.get("/")
@@ -94,7 +112,7 @@ def get_study_report(study_id: StudyId, db: Db, caller: Viewer) -> Response:
 @REPORTS
 def make_design_report(body: DesignReportRequest, _: Viewer) -> Response:
     """A design's rules as protocol text, with its decision table or pathways."""
-    return HTMLResponse(pages.design_page(body.design))
+    return HTMLResponse(pages.design_page(body.design, body.chances()))
 
 
 @router.get("/v1/simulations/{simulation_id}/report", responses=documented(404))

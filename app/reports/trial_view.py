@@ -99,6 +99,8 @@ class TrialView:
             yield "computed MTD" if declared else "MTD" if advice.mtd.final else "provisional MTD"
         if row.level == self.trial.declared_phase_2_level:
             yield "declared for phase 2"
+        elif advice.selection and row.level == advice.selection.level:
+            yield "the rule's choice for phase 2"
         if row.level == advice.eliminated_from_level:
             yield "eliminated" + ", with all above" * (row.level < len(advice.levels))
         elif row.eliminated and (row.patients or row.pending):

@@ -75,6 +75,9 @@ def _gist(design: Design, advice: Recommendation) -> dict[str, str]:
     }
     if advice.backfill_levels is not None:
         gist["backfill"] = f"backfill is open at {levels(advice.backfill_levels)}"
+    if advice.selection:
+        chosen = [advice.selection.level] if advice.selection.level else []
+        gist["selection"] = f"{levels(chosen)} is selected for phase 2"
     if design.follow_up:
         gist["places"] = f"the last cohort has {count(advice.open_places or 0, 'open place')}"
     return gist

@@ -10,7 +10,9 @@ from tests.harness import ROOT, Server
 _BREAK = "----"
 
 
-@pytest.mark.parametrize(("name", "least"), [("recipes.md", 17), ("studies.md", 2)])
+@pytest.mark.parametrize(
+    ("name", "least"), [("recipes.md", 17), ("studies.md", 2), ("phase-2.md", 6)]
+)
 def test_each_recipe_gets_the_reply_that_the_page_shows(sqlite_url, tmp_path, name, least):
     page = (ROOT / "docs" / name).read_text()
     script = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))

@@ -1,5 +1,6 @@
 """Random designs with the rules in any combination that has a meaning, and random histories."""
 
+import random
 from datetime import date, timedelta
 
 from app.dosing import Cohort, Design
@@ -70,7 +71,18 @@ def random_design(
             "pooling": takes_tables and not partial and sometimes(0.7),
             "needs_response": (in_time and sometimes(0.5)) or None,
         }
-    return Design(**design | fixed)
+    return Design(**design | _after_dose_finding(random.Random(repr(design))) | fixed)
+
+
+def _after_dose_finding(rng):
+    stop = {"rate": rng.choice([0.2, 0.3]), "cutoff": rng.choice([0.6, 0.8]), "min_patients": 2}
+    selection = {
+        "min_response_rate": rng.choice([0.2, 0.5]),
+        "rule": rng.choice(["utility", "margin"]),
+        "min_patients": rng.randint(1, 3),
+        "patients": rng.choice(["all", "all", "expansion"]),
+    }
+    return {"expansion_stop": rng.choice([None, stop]), "selection": rng.choice([None, selection])}
 
 
 def _row(rng, patients):

@@ -49,7 +49,7 @@ def laid_out(http):
     ok(trial.upload("Pt,mg,Tox\n1,10,N"))
 
 
-CONDUCTED = [keep.followed, keep.expanded, modelled, detailed, in_a_study, laid_out]
+CONDUCTED = [keep.followed, keep.expanded, keep.selected, modelled, detailed, in_a_study, laid_out]
 
 
 def fill(server):

@@ -12,7 +12,7 @@ from pathlib import Path
 from app import __version__
 from tests.harness import Server, scratch_database
 from tests.support import DATA, DESIGN, Trial, glrdose, make_key, ok, subjects
-from tests.trials.support import dosed
+from tests.trials.support import Arm, dosed, responding
 
 RETRY = {"Idempotency-Key": "kept"}
 COHORT = {"id": "C1", "level": 1, "patients": 3, "dlts": 0}
@@ -42,6 +42,7 @@ def fill(server, url):
         ),
     ]
     trials = [trial, followed(server.http), expanded(server.http), *modelled(server.http)]
+    trials.append(selected(server.http))
     jobs += more_jobs(server)
     paths = [f"{trial.path}/export?format=json" for trial in trials]
     paths += [f"/v1/simulations/{job['id']}" for job in jobs]
@@ -80,6 +81,25 @@ def expanded(http):
     ok(trial.cohort(level=3, patients=3, dlts=0), 201)
     ok(trial.post("/close", reason="Dose finding is over", declared_mtd_level=2))
     ok(trial.cohort(level=2, subjects=subjects("e", "NTP"), expansion=True), 201)
+    return trial
+
+
+def selected(http):
+    """An arm of a study, read by a layout, with responses and a declared dose for phase 2."""
+    rules = {"expansion_stop": {"rate": 0.3, "cutoff": 0.8}, "max_patients": 6}
+    trial = Arm(http, "FIRST", "SELECTED", selection={"min_response_rate": 0.2}, **rules)
+    ok(trial.post("/amendments", study="SECOND", reason="Protocols merged"))
+    columns = {"Pt": {"use": "subject"}, "mg": {"use": "dose"}}
+    columns["Tox"] = {"use": "outcome", "values": {"N": "no_dlt"}}
+    ok(http.put(f"{trial.path}/layouts/site", json={"columns": columns}), 201)
+    ok(trial.upload("Pt,mg,Tox\n1,10,N\n2,10,N\n3,10,N"))
+    ok(http.delete(f"{trial.path}/layouts/site"))
+    ok(trial.cohort(level=2, subjects=responding("a", "RNn")), 201)
+    ok(trial.cohort(level=1, subjects=responding("e", "RRBNNN"), expansion=True), 201)
+    ok(trial.cohort(level=2, subjects=responding("f", "TBN"), expansion=True), 201)
+    ok(trial.post("/phase-2-dose", level=2, reason="Exposure"))
+    ok(trial.post("/phase-2-dose/withdraw", reason="Its expansion has halted"))
+    ok(trial.post("/phase-2-dose", level=1, reason="Active, and tolerable"))
     return trial
 
 

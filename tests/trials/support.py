@@ -27,3 +27,15 @@ class Arm(Trial):
             for subject in cohort["subjects"]:
                 subject["id"] = f"{name}-{subject['id']}"
             ok(self.cohort(**cohort), 201)
+
+
+def responding(prefix, letters):
+    """N: neither. R: a response alone. B: both. T: a DLT alone. Lower case: response pending."""
+    return [
+        subject | {"response": "pending" if x.islower() else "yes" if x in "RB" else "no"}
+        for subject, x in zip(
+            subjects(prefix, letters.upper().replace("R", "N").replace("B", "T")),
+            letters,
+            strict=True,
+        )
+    ]

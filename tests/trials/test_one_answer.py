@@ -8,6 +8,7 @@ import itertools
 import random
 import re
 import statistics
+from collections import Counter
 from datetime import date, timedelta
 
 import pytest
@@ -231,6 +232,45 @@ def check_the_warnings(site):
         assert (f"Level {place['level']} (" in "".join(said)) == is_toxic
 
 
+def outcomes_at(site, level, expansion_only):
+    """Each patient's DLT outcome and response."""
+    cohorts = [c for c in site.cohorts if c.get("expansion") or not expansion_only]
+    subjects = [s for c in cohorts if c["level"] == level for s in c["subjects"]]
+    return [(subject["outcome"], subject.get("response")) for subject in subjects]
+
+
+def check_the_expansion(site):
+    advice, stop = site.advice, site.design.expansion_stop
+    said = "".join(w["message"] for w in advice["warnings"] if w["code"] == "toxic_expansion")
+    for level in (row["level"] for row in advice.get("expansion", ())):
+        known = Counter(outcome for outcome, _ in outcomes_at(site, level, False))
+        above = beta.sf(site.design.target, 1 + known["dlt"], 1 + known["no_dlt"])
+        assert (f"Level {level} (" in said) == (known["dlt"] > 0 and above > 0.8 + 1e-9)
+        own = Counter(outcome for outcome, _ in outcomes_at(site, level, True))
+        dlts, free = own["dlt"], own["no_dlt"] + own["pending"]
+        if stop and dlts + free >= stop.min_patients:
+            assert halted_from(advice) <= level or (
+                beta.sf(stop.rate, 1 + dlts, 1 + free) <= stop.cutoff + 1e-9
+            )
+
+
+def check_the_selection(site):
+    advice, rule, scores = site.advice, site.design.selection, {}
+    if rule is None:
+        return
+    most = min(site.declared or advice["mtd"]["level"] or 0, advice["highest_allowed_level"] or 0)
+    worth = {("no_dlt", "yes"): 100, ("no_dlt", "no"): 40, ("dlt", "yes"): 60, ("dlt", "no"): 0}
+    for level in range(1, most + 1):
+        counted = [x for x in outcomes_at(site, level, rule.patients == "expansion") if x in worth]
+        n, y = len(counted), sum(response == "yes" for _, response in counted)
+        if n >= rule.min_patients and beta.cdf(rule.min_response_rate, 1 + y, 1 + n - y) <= 0.9:
+            utility = (sum(map(worth.get, counted)) + 50) / (n + 1)
+            scores[level] = y / n if rule.margin else utility
+    good = [at for at in scores if scores[at] >= max(scores.values()) - (rule.margin or 0) - 1e-9]
+    assert advice["selection"]["level"] == min(good, default=None)
+    assert [row["level"] for row in advice["selection"]["levels"] if row["candidate"]] == [*scores]
+
+
 def check_the_export(site):
     trial = site.trial
     copy = Trial(trial.http, **trial.design)
@@ -246,6 +286,8 @@ def conducted(http, seed):
     for _ in range(45):
         for check in check_the_ceiling, check_the_story, check_one_more_dlt, check_the_warnings:
             check(site)
+        check_the_expansion(site)
+        check_the_selection(site)
         yield site.advice
         if not site.act():
             break

@@ -15,6 +15,7 @@ from app.dosing.recommendation.cautions import cautions
 from app.dosing.recommendation.explanation import explanation
 from app.dosing.recommendation.headline import headline
 from app.dosing.recommendation.next_step import MOVES, glr_fields
+from app.dosing.recommendation.selection import select
 from app.dosing.rules import mtd
 from app.dosing.rules.base import Turn
 from app.dosing.state import Cohort, State
@@ -53,6 +54,7 @@ def recommend(
     advice.explanation = explanation(design, turns)
     advice.warnings = cautions(design, cohorts, history, advice)
     advice.warnings += [notice for rule, turn in turns for notice in rule.warnings(design, turn)]
+    advice.selection = select(design, cohorts, advice, declared_mtd_level)
     return advice
 
 

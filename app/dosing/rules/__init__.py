@@ -24,6 +24,7 @@ from app.dosing.rules.part_follow_up import PartFollowUp
 from app.dosing.rules.pending import PendingOutcomes
 from app.dosing.rules.pooling import Pooling
 from app.dosing.rules.rolling import Rolling
+from app.dosing.rules.selection import Phase2Selection
 from app.dosing.rules.sentinel import Sentinel
 from app.dosing.rules.stagger import Stagger
 from app.dosing.rules.titration import Titration
@@ -58,4 +59,5 @@ RULES: list[Rule[Any]] = [
     Expansion(),
     Stagger(),
     Dates(),
+    Phase2Selection(),
 ]

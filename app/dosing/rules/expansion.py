@@ -5,14 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from app.dosing.advice import ExpansionLevel, NextStep, Notice
-from app.dosing.arrays import Bools, Ints, at_level
-from app.dosing.fields import TrialSize, omitted_if_unset
+from app.dosing.arrays import TOLERANCE, Bools, Ints, at_level
+from app.dosing.fields import TrialSize, invalid, omitted_if_unset
+from app.dosing.likelihoods import binomial
 from app.dosing.part import Added
-from app.dosing.rules.base import Heading, Offer, Rule, Turn
+from app.dosing.rules.base import Heading, Offer, Rule, Table, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.elimination import too_toxic
+from app.dosing.rules.expansion_stop import ExpansionStop
+from app.dosing.rules.mtd_warnings import PROBABLY
 from app.dosing.state import State
-from app.dosing.wording import count, had_dlts
+from app.dosing.wording import chance, count, had_dlts, sentence_case
 
 # In `State.memory`, from the first expansion cohort on.
 _BELOW_HALT = "below_halt"
@@ -21,6 +24,7 @@ _RESUMED = "resumed_after_halt"
 
 class ExpansionSettings(StoppingSettings):
     expansion_patients: TrialSize | None = omitted_if_unset("The size of a level's expansion.")
+    expansion_stop: ExpansionStop | None = omitted_if_unset("Its own boundary for toxicity.")
 
     def can_have(self, patients: int) -> bool:
         return super().can_have(max(patients - (self.expansion_patients or 0), 1))
@@ -38,7 +42,10 @@ def resumed(state: State) -> Bools:
 
 
 def check(design: ExpansionSettings, state: State, cohort: Added) -> None:
-    """As in dose finding: after each cohort, for good, but on all the patients at its level."""
+    """As in dose finding: after each cohort, for good, but on all the patients at its level.
+
+    `expansion_stop` is tried in the same way, on the expansion's patients alone.
+    """
     assert state.expanded
     patients, dlts, pending, lost = (at_level(counts, cohort.level) for counts in state.expanded)
     everybody = cohort._replace(
@@ -46,7 +53,15 @@ def check(design: ExpansionSettings, state: State, cohort: Added) -> None:
         dlts_here=cohort.dlts_here + dlts,
         not_evaluable_here=cohort.not_evaluable_here + lost,
     )
-    toxic, below = too_toxic(design, everybody) & (patients + pending + lost > 0), below_halt(state)
+    toxic = too_toxic(design, everybody)
+    if design.expansion_stop:
+        own = everybody._replace(
+            treated_here=everybody.treated_here - cohort.treated_here,
+            dlts_here=everybody.dlts_here - cohort.dlts_here,
+            not_evaluable_here=lost,
+        )
+        toxic = toxic | own.closes(design.expansion_stop.holds)
+    toxic, below = toxic & (patients + pending + lost > 0), below_halt(state)
     state.memory[_BELOW_HALT] = np.where(toxic, np.minimum(below, cohort.level - 1), below)
     state.memory.setdefault(_RESUMED, np.zeros(len(state), dtype=np.int16))
 
@@ -59,14 +74,53 @@ def _own_counts(state: State, level: int) -> tuple[int, int, int, int]:
     return patients, dlts, pending, lost
 
 
-def _all_counts(state: State, level: int) -> str:
+def _all_counts(state: State, level: int) -> tuple[int, int, int]:
+    """With dose finding's: DLTs, evaluable patients and pending ones."""
     patients, dlts, pending, _ = _own_counts(state, level)
     more = (int(counts[level - 1, 0]) for counts in (state.dlts, state.patients, state.pending))
-    return had_dlts(*(a + b for a, b in zip((dlts, patients, pending), more, strict=True)))
+    dlts, patients, pending = (a + b for a, b in zip((dlts, patients, pending), more, strict=True))
+    return dlts, patients, pending
+
+
+def _at_the_halt(history: Sequence[State], level: int) -> State | None:
+    """The state in which this level's own expansion halted, if it did."""
+    return next((state for state in history if below_halt(state)[0] == level - 1), None)
+
+
+def _past_own_boundary(design: ExpansionSettings, then: State | None, level: int) -> str | None:
+    if not (then and design.expansion_stop):
+        return None
+    return design.expansion_stop.cause(*_own_counts(then, level))
+
+
+def _probably_toxic(design: ExpansionSettings, state: State, level: int) -> Iterator[str]:
+    dlts, patients, pending = _all_counts(state, level)
+    above = float(binomial.prob_above(np.array(patients), np.array(dlts), design.target))
+    if patients and above > PROBABLY + TOLERANCE:
+        yield (
+            f"{sentence_case(design.label(level))}, which has an expansion, is probably too toxic. "
+            f"Counting dose finding too, {had_dlts(dlts, patients, pending)}, so the probability "
+            f"that its rate exceeds the target is {chance(above)}."
+        )
 
 
 class Expansion(Rule[ExpansionSettings]):
     settings = ExpansionSettings
+
+    def check(self, design: ExpansionSettings) -> None:
+        stop, size = design.expansion_stop, design.expansion_patients
+        if stop and size and stop.min_patients > size:
+            message = (
+                f"An expansion has {size} patients, so it would never act: use {size} or less."
+            )
+            raise invalid("expansion_stop/min_patients", message)
+        # Even with no DLT, a uniform prior leaves a low rate likely to be exceeded.
+        if stop and stop.holds(np.array(stop.min_patients), np.array(0)):
+            raise invalid(
+                "expansion_stop/rate",
+                f"This would halt an expansion with no DLT in {count(stop.min_patients, 'patient')}"
+                ". Raise rate, cutoff or min_patients.",
+            )
 
     def record(self, design: ExpansionSettings, before: State, after: State, cohort: Added) -> None:
         if not after.expanded:
@@ -80,10 +134,13 @@ class Expansion(Rule[ExpansionSettings]):
 
     def why_no_higher(self, design: ExpansionSettings, history: Sequence[State]) -> str:
         level = int(below_halt(history[-1])[0]) + 1
-        then = next(state for state in history if below_halt(state)[0] < level)
+        then = _at_the_halt(history, level) or history[-1]
+        cause = _past_own_boundary(design, then, level) or (
+            f"Counting dose finding too, {had_dlts(*_all_counts(then, level))}."
+        )
         return (
             f"The expansion halted for toxicity at {design.label(level)}, which closes it and all "
-            f"above. Counting dose finding too, {_all_counts(then, level)}."
+            f"above. {cause}"
         )
 
     def offers(
@@ -133,24 +190,37 @@ class Expansion(Rule[ExpansionSettings]):
             yield "Dose finding is over, and no rule has halted the expansion."
 
     def warnings(self, design: ExpansionSettings, turn: Turn) -> Iterator[Notice]:
-        if row := next((row for row in turn.advice.expansion or () if row.is_toxic), None):
-            message = (
-                f"Halt the expansion at {design.label(row.level)} and above: the rule for "
-                "elimination has held there or below. Counting dose finding too, "
-                f"{_all_counts(turn.history[-1], row.level)}."
+        rows, state = turn.advice.expansion or (), turn.history[-1]
+        if level := next((row.level for row in rows if row.is_toxic), None):
+            cause = (
+                "the rule for elimination has held there or below. Counting dose finding too, "
+                f"{had_dlts(*_all_counts(state, level))}."
             )
-            if (turn.advice.mtd.level or 0) >= row.level:
+            if own := _past_own_boundary(design, _at_the_halt(turn.history, level), level):
+                cause = f"it has met its own boundary. {own}"
+            message = f"Halt the expansion at {design.label(level)} and above: {cause}"
+            if (turn.advice.mtd.level or 0) >= level:
                 message += " The MTD shown leaves the expansion out."
             yield Notice(code="expansion_halted", message=message)
+        if toxic := [text for row in rows for text in _probably_toxic(design, state, row.level)]:
+            yield Notice(code="toxic_expansion", message=" ".join(toxic))
 
     def protocol(self, design: ExpansionSettings) -> Iterator[tuple[Heading, str]]:
-        if design.expansion_patients:
+        size, stop = design.expansion_patients, design.expansion_stop
+        if size or stop:
+            by = f" by {count(size, 'patient')}" if size else ""
             yield (
                 "Expansion",
                 "Once dose finding has stopped with an MTD, the MTD and any tried level below it "
-                f"may each be expanded by {count(design.expansion_patients, 'patient')}. These "
+                f"may each be expanded{by}. These "
                 "patients do not alter the MTD. After each of their cohorts, the rule for "
                 "elimination is applied to all patients at that level. If it holds, the expansion "
                 "halts there and at all higher levels, and nobody more is dosed at any of them, "
                 "even if dose finding resumes.",
             )
+        if stop:
+            yield "Expansion", stop.text()
+
+    def tables(self, design: ExpansionSettings) -> Iterator[Table]:
+        if design.expansion_stop:
+            yield design.expansion_stop.table(design.expansion_patients)

@@ -1,0 +1,194 @@
+"""One trial's doses, compared on DLT and response, and the one that the rule selects."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.dosing.advice import Recommendation, ResponseLevel, Selection, SelectionLevel
+from app.dosing.arrays import TOLERANCE, Floats, Ints
+from app.dosing.design import Design
+from app.dosing.likelihoods import activity, binomial
+from app.dosing.rules.selection import INACTIVE_CUTOFF, SelectionRule
+from app.dosing.state import Cohort
+from app.dosing.wording import chance, count, percent, percent_beside, sentence_case
+
+
+def response_levels(design: Design, cohorts: Sequence[Cohort]) -> list[ResponseLevel]:
+    """The counts of each level that has a counted patient, with or without a rule."""
+    return _counted(design, cohorts)[0]
+
+
+def _counted(design: Design, cohorts: Sequence[Cohort]) -> tuple[list[ResponseLevel], Ints]:
+    """The rows, and a column of the four outcomes for each."""
+    paired, treated = np.zeros((4, design.levels), dtype=int), np.zeros(design.levels, dtype=int)
+    for cohort in cohorts:
+        if cohort.expansion or not (design.selection and design.selection.patients == "expansion"):
+            paired[:, cohort.level - 1] += cohort.paired
+            treated[cohort.level - 1] += cohort.patients + cohort.pending
+    patients, dlts, responses = paired.sum(axis=0), paired[2] + paired[3], paired[0] + paired[2]
+    intervals, dlt_intervals = (
+        np.transpose(binomial.clopper_pearson(patients, counts)).tolist()
+        for counts in (responses, dlts)
+    )
+    rows = [
+        ResponseLevel(
+            level=at + 1,
+            dose=design.dose(at + 1),
+            label=design.dose_label(at + 1),
+            patients=patients[at],
+            dlts=dlts[at],
+            responses=responses[at],
+            uncounted=treated[at] - patients[at],
+            interval=intervals[at],
+            dlt_interval=dlt_intervals[at],
+        )
+        for at in np.flatnonzero(patients).tolist()
+    ]
+    return rows, paired[:, patients > 0]
+
+
+def select(
+    design: Design, cohorts: Sequence[Cohort], advice: Recommendation, declared_mtd: int | None
+) -> Selection | None:
+    """None if the design has no such rule. `advice` gives the MTD and the ceiling."""
+    if (rule := design.selection) is None:
+        return None
+    rows, paired = _counted(design, cohorts)
+    contest = _Contest(design, rule, advice, declared_mtd, rows, rule.scores(paired))
+    patients, responses = paired.sum(axis=0), paired[0] + paired[2]
+    utilities = rule.utility(paired)
+    activities = _ratios(activity.log_glr(patients, responses, rule.min_response_rate))
+    gains = [None, *_ratios(activity.log_gain_glrs(patients, responses))]
+    level = None if contest.winner is None else rows[contest.winner].level
+    return Selection(
+        level=level,
+        dose=design.dose(level),
+        label=design.dose_label(level),
+        explanation=" ".join(contest.explanation()),
+        levels=[
+            SelectionLevel(
+                **vars(row),
+                utility=utilities[at],
+                activity_glr=activities[at],
+                gain_glr=gains[at],
+                candidate=contest.bars[at] is None,
+                reason=f"{sentence_case(design.label(row.level))} {contest.verdict(at)}.",
+            )
+            for at, row in enumerate(rows)
+        ],
+    )
+
+
+def _ratios(log_glrs: Floats) -> list[float]:
+    """Hundreds of patients can take a ratio out of a float's range."""
+    ratios: list[float] = np.exp(np.clip(log_glrs, -700, 700)).tolist()
+    return ratios
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """Doses are known by their place in `rows`. Each verdict follows a dose's name."""
+
+    design: Design
+    rule: SelectionRule
+    advice: Recommendation
+    declared_mtd: int | None
+    rows: list[ResponseLevel]
+    scores: Floats
+
+    @cached_property
+    def bars(self) -> list[str | None]:
+        """Why each dose is no candidate, or None if it is one."""
+        return [self._too_high(row.level) or self._unproven(row) for row in self.rows]
+
+    @cached_property
+    def candidates(self) -> list[int]:
+        return [at for at, bar in enumerate(self.bars) if bar is None]
+
+    @cached_property
+    def best(self) -> float:
+        return float(self.scores[self.candidates].max())
+
+    @cached_property
+    def winner(self) -> int | None:
+        good = (at for at in self.candidates if self.scores[at] >= self.best - self.rule.slack)
+        return next(good, None)
+
+    def _too_high(self, level: int) -> str | None:
+        mtd = self.declared_mtd or self.advice.mtd.level
+        if not mtd:
+            return "is no candidate, since no level qualifies as the MTD"
+        if level > mtd:
+            final = self.advice.mtd.final
+            kind = "declared " if self.declared_mtd else "" if final else "provisional "
+            return f"is above the {kind}MTD, {self.design.label(mtd)}"
+        if level > (self.advice.highest_allowed_level or 0):
+            return "is closed for toxicity: nobody may now be dosed there"
+        return None
+
+    def _unproven(self, row: ResponseLevel) -> str | None:
+        rule, counts = self.rule, (np.array(row.patients), np.array(row.responses))
+        if row.patients < rule.min_patients:
+            has = count(row.patients, "counted patient")
+            return f"has {has}, and a candidate needs {rule.min_patients}"
+        if rule.is_inactive(*counts):
+            return (
+                f"is inactive: {row.responses} of {row.patients} responded, so the probability "
+                f"that its response rate is below {percent(rule.min_response_rate, 3)} is "
+                f"{chance(float(rule.prob_inactive(*counts)), INACTIVE_CUTOFF)}, above the limit "
+                f"of {percent(INACTIVE_CUTOFF)}"
+            )
+        return None
+
+    def verdict(self, at: int) -> str:
+        if bar := self.bars[at]:
+            return bar
+        if len(self.candidates) == 1:
+            return "is the only candidate"
+        return self._by_margin(at) if self.rule.by_margin else self._by_utility(at)
+
+    def _by_utility(self, at: int) -> str:
+        utility = self.scores[at]
+        if at == self.winner:
+            return f"has the greatest utility, {utility:.1f}"
+        if utility >= self.best - TOLERANCE:
+            return f"has the same utility, {utility:.1f}, and a tie goes to the lower dose"
+        digits = next(d for d in range(1, 12) if round(utility, d) != round(self.best, d))
+        return f"has a lower utility: {utility:.{digits}f}, against {self.best:.{digits}f}"
+
+    def _by_margin(self, at: int) -> str:
+        assert self.winner is not None
+        margin, edge = self.rule.margin_text, self.best - (self.rule.margin or 0)
+        rate, best = percent_beside(self.scores[at], edge), percent(self.best)
+        if at < self.winner:
+            return f"has a response rate of {rate}, more than {margin} below the best, {best}"
+        if at > self.winner:
+            return (
+                f"is a higher dose than is needed: its response rate is {rate}, and a lower "
+                f"dose's is within {margin} of the best"
+            )
+        if self.scores[at] == self.best:
+            return f"has the best response rate, {rate}, and no lower candidate is within {margin}"
+        return (
+            f"is the lowest candidate whose response rate, {rate}, is within {margin} of the "
+            f"best, {best}"
+        )
+
+    def explanation(self) -> Iterator[str]:
+        if self.winner is None:
+            cause = "none is a candidate" if self.rows else "no patient is counted yet"
+            if self.rule.patients == "expansion" and not self.rows:
+                cause = "no patient of the expansion is counted yet"
+            yield f"The rule selects no dose, since {cause}."
+            return
+        name = self.design.label(self.rows[self.winner].level)
+        yield f"The rule selects {name}, which {self.verdict(self.winner)}."
+        if not self.advice.mtd.final:
+            yield "This is provisional, since dose finding is not over."
+        if unknown := sum(row.uncounted for row in self.rows):
+            yield (
+                f"It leaves out {count(unknown, 'patient')} at the doses compared, whose DLT "
+                "outcome or response is not known."
+            )
