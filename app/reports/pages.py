@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from app.dosing import Design, recommend
+from app.dosing import Design
 from app.dosing.advice import Notice
 from app.dosing.rules.base import Table
-from app.reports import comparison, design_form, frontier, selection_chances, swimmer, trial_charts
+from app.reports import comparison, frontier, selection_chances, swimmer, trial_charts
 from app.reports.corrections import correction_text, event_text
-from app.reports.findings import Findings
-from app.reports.opening import opening_command
 from app.reports.rendering import render as render
 from app.reports.responses import responses
 from app.reports.rule_tables import Rules
@@ -61,20 +59,6 @@ def design_page(design: Design, chances: Sequence[Table] = ()) -> str:
     glr_chart = None if design.rules.has_posterior else trial_charts.glr_by_rate(design)
     return render(
         "design", design=design, rules=Rules(design), glr_chart=glr_chart, chances=chances
-    )
-
-
-def form_page(form: design_form.Form, base_url: str, needs_key: bool) -> str:
-    if not (case := form.case):
-        return render("form", form=form, findings=None)
-    return render(
-        "form",
-        form=form,
-        design=case.design,
-        findings=Findings(case.design, case.cohorts, recommend(case.design, case.cohorts)),
-        rules=Rules(case.design),
-        command=opening_command(case, base_url, needs_key),
-        needs_key=needs_key,
     )
 
 

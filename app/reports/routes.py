@@ -16,7 +16,7 @@ from app.platform.paging import Paging
 from app.platform.problems import documented
 from app.platform.slow import LISTS, REPORTS
 from app.platform.web import Db, api_router
-from app.reports import design_form, pages, selection_chances
+from app.reports import pages, selection_chances
 from app.simulations import service as simulations
 from app.trials import service as trials
 
@@ -67,19 +67,6 @@ def get_home_page(
         needs_key=caller != LOCAL,
     )
     return HTMLResponse(page)
-
-
-@router.get(
-    "/design",
-    responses={422: {"description": "The form, with its errors.", "content": {"text/html": {}}}},
-    openapi_extra={"parameters": design_form.PARAMETERS},
-)
-@REPORTS
-def get_design_form(request: Request, caller: Viewer) -> Response:
-    """A form for trying a design, with its advice, table and text. It stores nothing."""
-    form = design_form.read(request.query_params.multi_items())
-    page = pages.form_page(form, str(request.base_url), needs_key=caller != LOCAL)
-    return HTMLResponse(page, 422 if form.errors else 200)
 
 
 @router.get("/v1/trials/{trial_id}/report", responses=documented(404))

@@ -1,15 +1,11 @@
-"""Numbers, doses and outcomes as people type them. A ValueError says what is wrong."""
+"""Numbers, doses and labels as people type them. A ValueError says what is wrong."""
 
+import csv
 import re
+from fractions import Fraction
+from typing import Any
 
-from app.dosing import Cohort, Design, parse_outcomes
-from app.dosing.fields import DosingError
-from app.dosing.outline import label_key
-
-# The command judges each cohort by the advice before it, which takes a model a moment.
-MOST_COHORTS = 100
-_BETWEEN = re.compile(r"[\s,;:]+")
-_NUMBER = re.compile(r"[-+]?([0-9]{1,15}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_NUMBER = re.compile(r"[-+]?([0-9]{1,15}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 
 
 def read_number(text: str) -> float:
@@ -30,59 +26,63 @@ def read_target(text: str) -> float | str:
     return text if "/" in text else read_number(text)
 
 
-def read_doses(text: str) -> float | list[float]:
+def read_rate(text: str) -> float:
+    """0.25, 25% or 1/4."""
+    if fraction := re.fullmatch(r"([0-9]{1,6}) */ *([1-9][0-9]{0,5})", text):
+        return int(fraction[1]) / int(fraction[2])
+    if text.endswith("%"):
+        return round(read_number(text[:-1].strip()) / 100, 12)
+    if 1 < (rate := read_number(text)) <= 100:
+        raise ValueError(f"This is a rate: write {rate:g}% or {rate / 100:g}.")
+    return rate
+
+
+def _parts(text: str) -> list[str]:
     if re.search(r"[0-9],[0-9]", text) and re.search(r"[\s;]", text):
         raise ValueError("A comma could be part of a number here. Write 2.5, 5, 1000 and so on.")
-    amounts = [read_number(part) for part in re.split(r"[\s,;]+", text) if part]
-    if not amounts:
+    if not (parts := re.findall(r"[^\s,;]+", text.replace(" %", "%"))):
         raise ValueError("This is needed.")
-    return amounts[0] if text.isdecimal() else amounts
+    return parts
+
+
+def read_numbers(text: str) -> list[float]:
+    return [read_number(part) for part in _parts(text)]
+
+
+def read_rates(text: str) -> list[float]:
+    return [read_rate(part) for part in _parts(text)]
+
+
+def read_doses(text: str) -> float | list[float]:
+    return read_number(text) if text.isdecimal() else read_numbers(text)
 
 
 def read_labels(text: str) -> list[str]:
-    labels = [label.strip() for label in text.split(",")]
+    """A label with a comma in it stands in double quotes."""
+    quoted = next(csv.reader([re.sub("[\r\n]", " ", text)], skipinitialspace=True))
+    has_commas = any("," in label for label in quoted)
+    labels = [label.strip() for label in (quoted if has_commas else text.split(","))]
     if not all(labels):
         raise ValueError("One label is empty: remove the comma that is left over.")
     return labels
 
 
-def read_level(text: str, labels: list[str] | None) -> float:
-    if not labels:
-        return read_whole(text)
-    if label_key(text) not in (keys := [label_key(label) for label in labels]):
-        raise ValueError(f"Use one of the labels: {', '.join(labels)}.")
-    return keys.index(label_key(text)) + 1
+def write(value: Any) -> str:
+    """Text that the readers here give back exactly.
+
+    >>> write([10.0, 2.5]), write(1 / 3), write(["1", "2, fed"])
+    ('10, 2.5', '0.3333333333333333', '"1", "2, fed"')
+    """
+    if not isinstance(value, list):
+        return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    parts = [write(part) for part in value]
+    if any("," in part for part in parts):
+        parts = ['"' + part.replace('"', '""') + '"' for part in parts]
+    return ", ".join(parts)
 
 
-def read_cohorts(design: Design, outcomes: str) -> list[Cohort]:
-    cohorts = parse_outcomes(design, _by_position(design, outcomes))
-    if len(cohorts) > MOST_COHORTS:
-        message = f"This form takes {MOST_COHORTS} cohorts. For more, open a trial and import them."
-        raise DosingError("outcomes", message)
-    return cohorts
-
-
-def _by_position(design: Design, outcomes: str) -> str:
-    """The outcomes in the API's notation, which counts levels from 1 whatever their labels."""
-    if not design.dose_labels:
-        return re.sub("[,;]", " ", re.sub(r"(?<=[0-9])[ :]+(?=[NTnt])", "", outcomes))
-    labels = [label_key(_BETWEEN.sub("", label)) for label in design.dose_labels]
-    cohorts, name = list[str](), ""
-    for word in _BETWEEN.split(outcomes):
-        name += label_key(word)
-        readings = [
-            f"{level}{name.removeprefix(label)}"
-            for level, label in enumerate(labels, start=1)
-            if re.fullmatch(f"{re.escape(label)}[nt]+", name)
-        ]
-        if len(readings) > 1:
-            raise DosingError("outcomes", f"“{word[:30]}” could be at more than one level.")
-        if readings:
-            cohorts, name = [*cohorts, *readings], ""
-    if name:
-        raise DosingError(
-            "outcomes",
-            f"Cannot read cohort {len(cohorts) + 1}. Write its label "
-            f"({', '.join(design.dose_labels)}), then N or T for each patient.",
-        )
-    return " ".join(cohorts)
+def write_target(target: float) -> str:
+    """A third is 1/3, and a quarter 0.25."""
+    fraction = Fraction(target).limit_denominator(100)
+    is_neater = float(fraction) == target and len(write(target)) > len("0.0625")
+    return str(fraction) if is_neater else write(target)

@@ -33,7 +33,7 @@ def test_a_committee_member_finds_and_reads_every_page(worker, page):
         trial = Trial(worker.http, outcomes, title="x" * 200, doses=list(range(10, 160, 10)))
         page.goto(worker.url)
         assert_fits_a_phone(page)
-        page.get_by_role("link", name=trial.id).click()
+        page.get_by_role("row", name=trial.id).get_by_role("link", name="Report").click()
         expect(page.locator(".advice")).to_contain_text(trial.advice["explanation"])
         expect(page.get_by_role("img")).to_have_count(charts)
         assert_fits_a_phone(page)
@@ -64,25 +64,6 @@ def test_a_simulations_page_leads_to_a_protocol_that_copies_whole(worker, page):
     assert selected.startswith("Dose-finding design")
     assert "Escalate if DLTs ≤\t" in selected
     assert "Select all" not in selected
-
-
-def test_the_form_works_with_a_key_and_its_link_shares_the_result(browser, locked):
-    server, key = locked
-    login = {"username": "ana", "password": key["Authorization"].split()[1]}
-    with tab(browser, server, http_credentials=login) as page:
-        page.goto(server.url)
-        page.get_by_role("link", name="Try a design").first.click()
-        page.get_by_label("Method").select_option("3+3")
-        page.get_by_label("Outcomes so far").fill("1NNN 7NNT")
-        page.get_by_role("button", name="Show the advice").click()
-        expect(page.locator("#outcomes-help")).to_contain_text("There is no level 7")
-
-        page.get_by_label("Outcomes so far").fill("1NNN 2NNT")
-        page.keyboard.press("Enter")
-        expect(page.locator(".advice h2")).to_contain_text("Stay at level 2 (20 mg)")
-        expect(page.locator("pre")).to_contain_text("Bearer $KEY")
-        assert_fits_a_phone(page)
-        assert "Stay at level 2 (20 mg)" in server.http.get(page.url, headers=key).text
 
 
 def test_a_studys_arms_stand_side_by_side_and_on_a_phone_one_above_the_other(browser, locked):

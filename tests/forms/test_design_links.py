@@ -1,3 +1,5 @@
+"""Links to /design, as releases before 1.2.0 wrote them."""
+
 import re
 import subprocess
 from html import unescape
@@ -24,7 +26,9 @@ def test_the_form_gives_the_advice_table_and_text_and_stores_nothing(api):
 
 def test_thresholds_that_are_left_over_from_another_method_are_set_aside(api):
     page = Page(api.get("/design?method=3+3&target=1/3&doses=10+20+40&k1=2&k2="))
-    assert page.has_in_order("The 3+3 design does not use k1", "Start at level 1 (dose 10)")
+    assert page.has_in_order(
+        "This design does not use “Evidence to escalate, k1”", "Start at level 1 (dose 10)"
+    )
 
 
 @pytest.mark.parametrize(
@@ -42,11 +46,11 @@ def test_thresholds_that_are_left_over_from_another_method_are_set_aside(api):
         ("k2", "0.5", "greater than or equal to 1"),
         ("cohort_size", "2.5", "whole number"),
         ("outcomes", "1NNX", "Cannot read"),
-        ("outcomes", "9NNN", "There is no level 9"),
+        ("outcomes", "9NNN", "one of level 1, level 2"),
         ("outcomes", "1N " * 2000, "at most"),
         ("outcomes", "1N " * 101, "takes 100 cohorts"),
         ("dose_labels", "A, B", "one label for each"),
-        ("start_level", "6", "from 1 to 5"),
+        ("start_level", "6", "“6” is not a dose of this design"),
         ("id", "a b", "letters, digits"),
         ("settings", "{titration}", "not valid JSON"),
         ("settings", '{"titraton": true}', "titraton: There is no such setting"),
@@ -58,7 +62,8 @@ def test_an_error_stands_beside_its_box_which_keeps_its_text(api, box, text, wor
     page = form(api, 422, **{box: text})
     assert words in page.within(f'div id="{box}-help"')
     assert page.attributes.count(("aria-invalid", "true")) == 1
-    assert box == "method" or text.strip() in unescape(page.html)
+    # Outcomes that can be read are written again, by dose.
+    assert box == "method" or "cohorts" in words or text.strip() in unescape(page.html)
     assert "Decision table" not in page.text
 
 
@@ -72,10 +77,33 @@ def test_with_labels_a_number_is_never_a_position(api):
     assert "Cannot read cohort 2" in form(api, 422, **labelled, outcomes="1NNN 3NNN").text
 
 
-def test_the_command_opens_that_trial_whatever_its_text(worker, tmp_path):
+@pytest.mark.parametrize(
+    ("boxes", "start", "outcomes"),
+    [
+        ({"dose_unit": "mg"}, "1 mg", "1 mg NNN, 2 mg NNT"),
+        ({"dose_labels": "-1, 1, 2, 3"}, "dose 2", "dose 2 NNN, dose 4 NNT"),
+        (
+            {"settings": '{"dose_labels": ["-1", "1", "2", "3"]}'},
+            "dose 1",
+            "dose 2 NNN, dose 4 NNT",
+        ),
+    ],
+)
+def test_a_links_numbers_are_never_taken_for_amounts(api, boxes, start, outcomes):
+    page = form(api, doses="0.5, 1, 2, 4", start_level="2", outcomes="2NNN 3NTN", **boxes)
+    assert {("value", start), ("value", outcomes)} <= set(page.attributes)
+
+
+def test_other_settings_still_take_what_now_has_a_box(api):
+    settings = '{"titration": true, "titration_up_to": 2, "follow_up": {"window_days": 21}}'
+    page = form(api, settings=settings, follow_up_sentinel_days="7", outcomes="1N")
+    assert page.has_in_order("Escalate to level 2 and treat 1 patient", "21 days")
+
+
+def test_the_command_opens_that_trial_whatever_its_text(server, tmp_path):
     unit = 'it\'s "µg" $(touch made) `touch made` \\'
     boxes = {"doses": "5, 10, 20, 40", "dose_unit": unit, "dose_labels": "-1, 1, 2, 100 mg BID"}
-    page = form(worker.http, **boxes, start_level="1", outcomes="1NNN 100 mg BID NTT 2:NNN")
+    page = form(server.http, **boxes, start_level="1", outcomes="1NNN 100 mg BID NTT 2:NNN")
     command = page.within("pre")
 
     def run():
@@ -84,7 +112,7 @@ def test_the_command_opens_that_trial_whatever_its_text(worker, tmp_path):
     assert run().returncode == 0
     assert run().returncode != 0  # the id is taken, so no cohort is recorded twice
     path = re.search("(/v1/trials/.*)/cohorts", command)[1]
-    trial, cohorts = ok(worker.http.get(path)), ok(worker.http.get(f"{path}/cohorts"))["items"]
+    trial, cohorts = ok(server.http.get(path)), ok(server.http.get(f"{path}/cohorts"))["items"]
     assert [(c["dose"], c["dlts"], c["deviation"]) for c in cohorts] == [
         (10, 0, False),
         (40, 2, True),

@@ -1,0 +1,1 @@
+"""A design as boxes: to try, to compare by simulation, to open and to amend."""
