@@ -13,7 +13,7 @@ from pathlib import Path
 from app.dosing import Design
 from app.exchange.options import ImportOptions
 from app.exchange.service import open_file
-from app.exchange.unaided import interpret
+from app.exchange.without_layout import interpret
 from benchmarks.scoring import Scorecard, fresh_server
 
 MEGABYTE = 1024 * 1024

@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 
 from app.dosing import Design
 from app.dosing.fields import DosingError
-from app.exchange.confirmed import revised
 from app.exchange.formats.grid import Document
 from app.exchange.inference import propose
 from app.exchange.inference.questions import Question
@@ -15,6 +14,7 @@ from app.exchange.layout import ProposedLayout
 from app.exchange.options import ImportOptions
 from app.exchange.reading import MisfitError, read
 from app.exchange.reading.fitting import fit
+from app.exchange.revision import revised
 from app.platform.errors import ServiceError
 
 _MOST_VALUES, _SAMPLE, _MOST_SHOWN = 30, 5, 1000

@@ -8,8 +8,8 @@ from app.dosing import Design, Recommendation
 from app.dosing.advice import Notice
 from app.dosing.entries import Outcome, Response
 from app.dosing.fields import omitted_if_false, omitted_if_unset
-from app.exchange.account import RowsLeftOut, SheetLeftOut, TableRead
-from app.exchange.listing import Basis, Entry, Listing
+from app.exchange.patient_list import Basis, Entry, Listing
+from app.exchange.provenance import RowsLeftOut, SheetLeftOut, TableRead
 
 
 class EntryRead(BaseModel):

@@ -9,20 +9,20 @@ from typing import Any
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.exchange import proposal, saved
-from app.exchange.confirmed import read_by_the_one_that_fits
 from app.exchange.formats import read_file
 from app.exchange.formats.delimited import WHOLE_HEADER
 from app.exchange.formats.grid import Document, Row
 from app.exchange.inference.headers import header_score
 from app.exchange.layout import Layout, ProposedLayout
-from app.exchange.listing import Listing
 from app.exchange.notation import text_key
 from app.exchange.options import ImportOptions
+from app.exchange.patient_list import Listing
 from app.exchange.reconciliation import Reconciled, reconcile
 from app.exchange.reconciliation.identities import homes
 from app.exchange.reply import ImportReply as ImportReply
 from app.exchange.reply import LayoutUsed, reading
-from app.exchange.unaided import interpret, pointing_to_a_layout
+from app.exchange.with_layout import read_by_the_one_that_fits
+from app.exchange.without_layout import interpret, pointing_to_a_layout
 from app.platform.database import Database
 from app.platform.errors import ConflictError, InvalidError, ServiceError
 from app.platform.writes import Reply, Write

@@ -10,19 +10,19 @@ from app.dosing import Design
 from app.dosing.fields import MAX_TRIAL_PATIENTS
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Document
-from app.exchange.inference import calendar, identity, screening, strata
-from app.exchange.inference.by_values import likely_parameters
-from app.exchange.inference.choice import Choice, choose
-from app.exchange.inference.contents import settle_columns
+from app.exchange.inference import date_columns, non_patient_rows, strata, subject_ids
 from app.exchange.inference.drafting import draft
-from app.exchange.inference.elsewhere import check_elsewhere
-from app.exchange.inference.exported import use_export
-from app.exchange.inference.only import keep_only
+from app.exchange.inference.misleading_headings import settle_columns
+from app.exchange.inference.own_export import use_export
 from app.exchange.inference.questions import Questions
+from app.exchange.inference.row_filter import keep_only
 from app.exchange.inference.status import Statuses, skip_untreated
 from app.exchange.inference.subjects import survey_people
 from app.exchange.inference.suggestions import suggest
 from app.exchange.inference.survey import Person, Survey
+from app.exchange.inference.table_choice import Choice, choose
+from app.exchange.inference.unknown_headings import likely_parameters
+from app.exchange.inference.unread_tables import check_elsewhere
 from app.exchange.layout import DOSES, ProposedLayout
 from app.exchange.options import DateOrder, ImportOptions
 
@@ -51,33 +51,33 @@ def infer(
     choice = choose(document, options, questions)
     questions.names_sheets = len(choice.read) > 1
     survey = Survey(design, options, choice.read, questions)
-    survey.words = {"decimal": options.decimal} if options.decimal else {}
+    survey.settings = {"decimal": options.decimal} if options.decimal else {}
     for found in survey.tables:
-        identity.prefer_subject(survey, found, recorded)
-        screening.screen(survey, found)
+        subject_ids.prefer_subject(survey, found, recorded)
+        non_patient_rows.screen(survey, found)
     keep_only(survey)
     keys, dosed = survey.subject_keys(), survey.cells(*DOSES)
     if len({keys[line] for line in dosed if line in keys}) > MAX_TRIAL_PATIENTS:
         questions.stop(f"A trial may have {MAX_TRIAL_PATIENTS:,} patients at most.")
         return Inference(survey, choice, [None])
     for found in survey.tables:
-        screening.skip_empty_places(survey, found)
+        non_patient_rows.skip_empty_places(survey, found)
         settle_columns(survey, found)
-        identity.settle_names(survey, found)
-    inference = Inference(survey, choice, calendar.date_orders(survey))
+        subject_ids.settle_names(survey, found)
+    inference = Inference(survey, choice, date_columns.date_orders(survey))
     if order := inference.date_orders[0]:
-        survey.words["date_order"] = order
+        survey.settings["date_order"] = order
     if not survey.tables:
         return inference
 
     statuses = Statuses(survey)
-    people = skip_untreated(survey, identity.gather(survey), statuses)
+    people = skip_untreated(survey, subject_ids.gather(survey), statuses)
     survey_people(survey, people, statuses)
     inference.people = [person for person in people if person.level]
     if inference.is_export:
         use_export(survey)
     else:
-        identity.warn_of_odd_ids(survey, inference.people)
+        subject_ids.warn_of_odd_ids(survey, inference.people)
         strata.check_one_stratum(survey, inference.people)
         strata.check_one_series(survey, inference.people)
     if not questions.faults:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference.vocabulary import HINTED, LOOSE, Meaning, key, meaning_of, unit_in
-from app.exchange.inference.words import codes_in
+from app.exchange.inference.cell_words import codes_in
+from app.exchange.inference.heading_words import HINTED, LOOSE, Meaning, key, meaning_of, unit_in
 from app.exchange.options import ImportOptions, between_commas
 from app.exchange.tables import Column, Line
 

@@ -21,7 +21,7 @@ def draft(survey: Survey, other_sheets: list[str], *, only_sure: bool) -> Propos
     first = survey.tables[0] if tables else None
     # A layout for later files finds its header by the headings, since rows may be added above it.
     is_pinned = options.header_row or (only_sure and len(tables) == 1)
-    words = {
+    settings = {
         "sheets": sheets if len(sheets) > 1 or other_sheets or options.sheet else None,
         "ignore_sheets": other_sheets,
         "subject_sheets": _sheets_with_new_subjects(survey),
@@ -32,14 +32,16 @@ def draft(survey: Survey, other_sheets: list[str], *, only_sure: bool) -> Propos
         "blank_values": between_commas(options.blank_values),
         "hidden_rows": options.hidden_rows,
         "odm_subject": options.subject_column if first and not first.table.header else None,
-        **survey.words,
-        "rows": None if survey.words.get("rows") == "subjects" else survey.words.get("rows"),
+        **survey.settings,
+        "rows": None if survey.settings.get("rows") == "subjects" else survey.settings.get("rows"),
     }
     columns = {
         own[0].heading: _column_rule(survey, own, only_sure=only_sure)
         for own in by_heading.values()
     }
-    layout = ProposedLayout(columns={}, **{name: value for name, value in words.items() if value})
+    layout = ProposedLayout(
+        columns={}, **{name: value for name, value in settings.items() if value}
+    )
     return layout.model_copy(update={"columns": columns})
 
 
@@ -65,34 +67,34 @@ def _column_rule(survey: Survey, columns: list[Column], *, only_sure: bool) -> C
         skips |= survey.skips.get(column, {})
         for rule in survey.rules.get(column, ()):
             if rule.is_sure or not only_sure:
-                by_use[rule.use, "joined_to" in rule.words].append((column, rule))
+                by_use[rule.use, "joined_to" in rule.settings].append((column, rule))
     written = [_merged(own, len(columns), only_sure=only_sure) for own in by_use.values()]
     if skips:
         plain = (w for w in written if w.keys().isdisjoint(("sheets", "joined_to", "blank_values")))
         if not (taker := next(plain, None)):
             written.append(taker := {"use": "filter", "values": {"": "keep"}, "other": "keep"})
         taker["values"] = taker.get("values", {}) | skips
-    written.sort(key=lambda words: "sheets" in words)
+    written.sort(key=lambda settings: "sheets" in settings)
     if not written or "sheets" in written[0]:
         written.insert(0, {"use": "ignore"})
-    rules = [_without_twins(ColumnRule(**words), survey) for words in written]
+    rules = [_without_twins(ColumnRule(**settings), survey) for settings in written]
     more: dict[str, Any] = {"also": rules[1:]} if rules[1:] else {}
     more |= {"sheets": sheets} if len(sheets) < len(survey.tables) else {}
     return rules[0].model_copy(update=more)
 
 
 def _merged(own: list[tuple[Column, Rule]], sheets: int, *, only_sure: bool) -> dict[str, Any]:
-    words: dict[str, Any] = {"use": own[0][1].use}
+    settings: dict[str, Any] = {"use": own[0][1].use}
     values: dict[str, Meaning] = {}
     for _, rule in own:
         seen = {text: m for text, m in rule.values.items() if m is not None or text not in values}
         values |= seen if only_sure else seen | rule.partners
-        blanks = [*words.get("blank_values", ()), *rule.words.get("blank_values", ())]
-        words |= rule.words | ({"blank_values": blanks} if blanks else {})
+        blanks = [*settings.get("blank_values", ()), *rule.settings.get("blank_values", ())]
+        settings |= rule.settings | ({"blank_values": blanks} if blanks else {})
     if values and not all(rule.stands for _, rule in own):
-        words = {"use": words["use"], "values": values} | words
+        settings = {"use": settings["use"], "values": values} | settings
     on = list(dict.fromkeys(column.table.sheet for column, _ in own))
-    return words | {"sheets": on} if len(on) < sheets else words
+    return settings | {"sheets": on} if len(on) < sheets else settings
 
 
 def _without_twins(rule: ColumnRule, survey: Survey) -> ColumnRule:
@@ -100,6 +102,6 @@ def _without_twins(rule: ColumnRule, survey: Survey) -> ColumnRule:
     firsts: dict[object, str] = {}
     values: dict[str, Meaning] = {}
     for text, meaning in rule.values.items():
-        first = firsts.setdefault(rule.key(text, survey.words.get("decimal")), text)
+        first = firsts.setdefault(rule.key(text, survey.settings.get("decimal")), text)
         values[first] = meaning if values.get(first) is None else values[first]
     return rule.model_copy(update={"values": values}) if values else rule

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from app.exchange.formats.delimited import WHOLE_HEADER
 from app.exchange.formats.grid import Grid, Row, top_rows
+from app.exchange.inference.cell_words import is_outcome_word
 from app.exchange.inference.columns import PARAMETERS, Columns
-from app.exchange.inference.vocabulary import key, meaning_of
-from app.exchange.inference.words import is_outcome_word
+from app.exchange.inference.heading_words import key, meaning_of
 from app.exchange.options import ImportOptions
 from app.exchange.tables import headings_of
 from app.platform.errors import TooLargeError

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 from app.dosing.entries import Outcome
 from app.exchange.faults import quoted
-from app.exchange.inference import words
-from app.exchange.inference.cells import meanings, peek, read
+from app.exchange.inference import cell_words
+from app.exchange.inference.cell_meanings import meanings, peek, read
 from app.exchange.inference.columns import Guess
-from app.exchange.inference.status import Said, Standing, Statuses
+from app.exchange.inference.status import Said, Status, Statuses
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.visits import Visits
 from app.exchange.layout import OUTCOMES, Meaning
@@ -96,7 +96,7 @@ class OutcomeRules:
             )
         return True
 
-    def _with_status(self, person: Person, outcome: Outcome, said: dict[Standing, Said]) -> Outcome:
+    def _with_status(self, person: Person, outcome: Outcome, said: dict[Status, Said]) -> Outcome:
         survey, warn = self.survey, self.survey.questions.warn
         left_out = said.get("not_evaluable")
         if left_out and outcome == "pending" and left_out.column.field == "evaluable":
@@ -151,25 +151,23 @@ class OutcomeRules:
         for column in survey.firsts("dlt"):
             counts = Counter(map(shown, column.cells.values()))
             rule = survey.use(
-                column, Rule("outcome", words={"asked_at": asked_at} if asked_at else {})
+                column, Rule("outcome", settings={"asked_at": asked_at} if asked_at else {})
             )
             for cell, meaning in meanings(survey, column).items():
                 guess = meaning
                 if isinstance(meaning, ValueError):
-                    guess = words.likely_outcome(shown(cell), counts)
+                    guess = cell_words.likely_outcome(shown(cell), counts)
                     question = f"What does {quoted(shown(cell))} mean? It is proposed as {guess}."
                     survey.questions.reworded[str(meaning)] = question
                 rule.values.setdefault(shown(cell), guess)
             rule.values[""] = "pending" if says_pending else None
             rule.partners = partners(rule.values, column.codes)
         for column, known in self.statuses.by_cell.items():
-            standings: dict[str, Standing | None] = {}
-            for cell, standing in known.items():
+            statuses: dict[str, Status | None] = {}
+            for cell, status in known.items():
                 is_heeded = self.holds.get((column, shown(cell)), True)
-                standings[shown(cell)] = standings.get(shown(cell)) or (
-                    standing if is_heeded else None
-                )
-            self._use_status(column, standings, is_y_or_blank)
+                statuses[shown(cell)] = statuses.get(shown(cell)) or (status if is_heeded else None)
+            self._use_status(column, statuses, is_y_or_blank)
 
     def _is_y_or_blank(self, people: list[Person]) -> bool:
         """ADaM's flags are Y or blank, and the blank is then no DLT in one who is evaluable."""
@@ -189,13 +187,13 @@ class OutcomeRules:
         return True
 
     def _use_status(
-        self, column: Guess, standings: dict[str, Standing | None], is_y_or_blank: bool
+        self, column: Guess, statuses: dict[str, Status | None], is_y_or_blank: bool
     ) -> None:
         is_flag = column.field == "evaluable"
         left_out = _DERIVED if is_flag and self.is_derived else "not_evaluable"
         counted = "no_dlt" if is_y_or_blank and is_flag else None
         sure = {"not_evaluable": left_out, "pending": "pending", "evaluable": counted}
-        rule = Rule("outcome", {text: sure.get(said or "") for text, said in standings.items()})
+        rule = Rule("outcome", {text: sure.get(said or "") for text, said in statuses.items()})
         rule.is_sure = any(rule.values.values())
         waits = column.field == "included" and _OF_THE_WINDOW.search(column.name)
         doubted = {text for own, text in self.doubted if own is column}
@@ -204,13 +202,15 @@ class OutcomeRules:
             rule.partners[""] = _DERIVED
         if column.field in ("evaluable", "included"):
             no = "pending" if waits else left_out
-            texts = [] if column.codes else [t for t in standings if words.opposite(t)] or ["Yes"]
-            for text in (*texts, *filter(None, map(words.opposite, texts))):
-                if text not in standings:
-                    rule.partners[text] = counted if words.word(text) in words.YES else no
-            rule.partners |= {t: no for t, s in standings.items() if waits and s == "doubtful"}
+            texts = (
+                [] if column.codes else [t for t in statuses if cell_words.opposite(t)] or ["Yes"]
+            )
+            for text in (*texts, *filter(None, map(cell_words.opposite, texts))):
+                if text not in statuses:
+                    rule.partners[text] = counted if cell_words.word(text) in cell_words.YES else no
+            rule.partners |= {t: no for t, s in statuses.items() if waits and s == "doubtful"}
         if column.field == "note":
-            rule.words["other"] = None
+            rule.settings["other"] = None
             rule.values = {}
         rule.values[""] = None
         if rule.is_sure or rule.partners:
@@ -220,7 +220,7 @@ class OutcomeRules:
 def partners(values: dict[str, Meaning], codes: dict[str, str]) -> dict[str, Meaning]:
     """The outcomes to expect: a first file seldom has a DLT."""
     if codes:
-        known = {code: words.outcome_of(label) for code, label in codes.items()}
+        known = {code: cell_words.outcome_of(label) for code, label in codes.items()}
         return {code: outcome for code, outcome in known.items() if outcome and code not in values}
     seen = {meaning: text for text, meaning in values.items() if meaning in ("dlt", "no_dlt")}
     if len(seen) != 1:
@@ -228,7 +228,7 @@ def partners(values: dict[str, Meaning], codes: dict[str, str]) -> dict[str, Mea
     [(meaning, text)] = seen.items()
     return (
         {other: "dlt" if meaning == "no_dlt" else "no_dlt"}
-        if (other := words.opposite(text))
+        if (other := cell_words.opposite(text))
         else {}
     )
 

@@ -7,17 +7,17 @@ from typing import Literal, NamedTuple
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference import words
-from app.exchange.inference.cells import meanings, peek
+from app.exchange.inference import cell_words
+from app.exchange.inference.cell_meanings import meanings, peek
 from app.exchange.inference.columns import NAMED, Columns, Guess
+from app.exchange.inference.heading_words import OTHER_ENDPOINT
 from app.exchange.inference.survey import Person, Survey
-from app.exchange.inference.vocabulary import OTHER_ENDPOINT
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder, shown
 from app.exchange.tables import Line
 
 # `doubtful`: without a DLT, they may not have been observed for long enough.
-Standing = Literal["untreated", "not_evaluable", "pending", "doubtful", "ended", "evaluable"]
+Status = Literal["untreated", "not_evaluable", "pending", "doubtful", "ended", "evaluable"]
 _UNTREATED = (
     r"screen(ing)? ?fail\w*|failed screening|(not|never) (yet )?(dosed|treated|enrolled)"
     r"(?! (on|at|for) )|(before|prior to) (first |any )?(dos|treat)\w+|entered in error"
@@ -28,7 +28,7 @@ _NOT_EVALUABLE = (
 )
 _PLANNED = r"planned|reserved|to be (dosed|treated)|awaiting (first )?dos\w+"
 _DELETED = "deleted|duplicate|void(ed)?"
-_STATUSES: dict[Standing, str] = {
+_STATUSES: dict[Status, str] = {
     "untreated": rf"{_UNTREATED}|^((in )?screening|untreated|ineligible|{_PLANNED}|{_DELETED})$",
     "not_evaluable": rf"(?<!not )({_NOT_EVALUABLE})|^ne$",
     "pending": r"^(pending|tbd)$|\b(in|within|under|ongoing) (the )?(dlt|observation|window)",
@@ -47,7 +47,7 @@ _IN_A_NOTE = re.compile(
 )
 # Each of those has one of these, which spares most notes the search.
 _STEMS = re.compile("^ne|screen|dos|treat|enrolled|error|valu|auswert|pla[cz]|ersetzt|sostit")
-_FLAGS: dict[str, tuple[bool, Standing]] = {
+_FLAGS: dict[str, tuple[bool, Status]] = {
     "not_evaluable": (True, "not_evaluable"),
     "untreated": (True, "untreated"),
     "treated": (False, "untreated"),
@@ -70,28 +70,28 @@ class Said(NamedTuple):
 
 class Statuses:
     def __init__(self, survey: Survey) -> None:
-        self.survey, self.given = survey, words.given_outcomes(survey.options)
+        self.survey, self.given = survey, cell_words.given_outcomes(survey.options)
         flags = [c for found in survey.tables for c in _evaluable_flags(found.columns)]
         self.columns = [*flags, *survey.all("status", *_FLAGS, "excluded", "note")]
         self.by_cell = {
             column: {
-                cell: self._standing(column, cell) for cell in dict.fromkeys(column.cells.values())
+                cell: self._of_cell(column, cell) for cell in dict.fromkeys(column.cells.values())
             }
             for column in self.columns
         }
-        self.by_line: dict[Line, list[tuple[Standing, Guess]]] = defaultdict(list)
+        self.by_line: dict[Line, list[tuple[Status, Guess]]] = defaultdict(list)
         for column, known in self.by_cell.items():
             for line, cell in column.cells.items() if any(known.values()) else ():
-                if standing := known[cell]:
-                    self.by_line[line].append((standing, column))
+                if status := known[cell]:
+                    self.by_line[line].append((status, column))
 
-    def of(self, lines: list[Line]) -> dict[Standing, Said]:
+    def of(self, lines: list[Line]) -> dict[Status, Said]:
         """The first statement of each kind on a subject's rows."""
-        found: dict[Standing, Said] = {}
+        found: dict[Status, Said] = {}
         for line in filter(self.by_line.__contains__, lines):
-            for standing, column in self.by_line[line]:
-                if standing not in found:
-                    found[standing] = Said(line, column)
+            for status, column in self.by_line[line]:
+                if status not in found:
+                    found[status] = Said(line, column)
         return found
 
     def check_legible(self) -> None:
@@ -102,32 +102,32 @@ class Statuses:
                     detail = cell.unreadable or f"{quoted(cell.meaning)} is neither yes nor no."
                     self.survey.fault(line, column, detail)
 
-    def _standing(self, column: Guess, cell: Cell) -> Standing | None:
+    def _of_cell(self, column: Guess, cell: Cell) -> Status | None:
         if cell.struck or cell.unreadable:
             return None
         if column.field == "note":
             return "doubtful" if _casts_doubt(cell.meaning[:500]) else None
-        said = words.word(column.codes.get(words.word(cell.text), cell.meaning[:200]))
+        said = cell_words.word(column.codes.get(cell_words.word(cell.text), cell.meaning[:200]))
         match column.field:
             case "evaluable":
                 answer = re.split(r"\s*[(:;,]|\s-\s", said)[0]
-                if answer in words.YES or answer in words.NO:
-                    return "evaluable" if answer in words.YES else "not_evaluable"
+                if answer in cell_words.YES or answer in cell_words.NO:
+                    return "evaluable" if answer in cell_words.YES else "not_evaluable"
                 is_on = column.rank == NAMED and re.search(
                     "^(complete|treated|on |active|ongoing)", said
                 )
-                return self._status(said) or ("evaluable" if is_on else None)
+                return self._of_words(said) or ("evaluable" if is_on else None)
             case "status":
-                return self._status(said)
+                return self._of_words(said)
             case field if (
                 field in _FLAGS and meanings(self.survey, column)[cell] is _FLAGS[field][0]
             ):
                 return _FLAGS[field][1]
         # A cross, a reason or the id of the one who took their place.
-        is_a_mark = column.field in ("not_evaluable", "excluded") and not words.says_nothing(cell)
-        return "doubtful" if is_a_mark else None
+        takes_marks = column.field in ("not_evaluable", "excluded")
+        return "doubtful" if takes_marks and not cell_words.says_nothing(cell) else None
 
-    def _status(self, said: str) -> Standing | None:
+    def _of_words(self, said: str) -> Status | None:
         if _AFTER_THE_WINDOW.match(said) and not re.search(_NOT_EVALUABLE, said):
             return None
         if self.given.get(said) in ("not_evaluable", "pending"):
@@ -147,7 +147,7 @@ def _casts_doubt(note: str) -> bool:
         return False
     note = re.sub(r"\s[-\u2013]\s(?=\D)", "; ", note)
     note = re.sub(rf"(?i)({OTHER_ENDPOINT.pattern})\w*[;:] not evaluable$", "", note)
-    return bool(_IN_A_NOTE.search(words.word(note)))
+    return bool(_IN_A_NOTE.search(cell_words.word(note)))
 
 
 def skip_untreated(survey: Survey, people: list[Person], statuses: Statuses) -> list[Person]:
@@ -155,8 +155,8 @@ def skip_untreated(survey: Survey, people: list[Person], statuses: Statuses) -> 
     marked = {
         line: Said(line, column)
         for line, own in statuses.by_line.items()
-        for standing, column in reversed(own)
-        if standing == "untreated"
+        for status, column in reversed(own)
+        if status == "untreated"
     }
     if not marked:
         return people

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from app.dosing import Design
 from app.dosing.wording import number
 from app.exchange.faults import quoted, some
+from app.exchange.inference.cell_words import word
 from app.exchange.inference.columns import Guess
-from app.exchange.inference.doses import schedule_in
+from app.exchange.inference.dose_words import schedule_in
 from app.exchange.inference.survey import Person, Rule, Survey
-from app.exchange.inference.words import word
 from app.exchange.layout import DOSES, Meaning
 from app.exchange.notation import cohort_key, is_placeholder, shown
 

@@ -5,15 +5,15 @@ import re
 from app.dosing.entries import Outcome
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted
-from app.exchange.inference.calendar import use_dates
-from app.exchange.inference.cells import meanings, peek, read
-from app.exchange.inference.levels import read_levels
+from app.exchange.inference.cell_meanings import meanings, peek, read
+from app.exchange.inference.cell_words import opposite
+from app.exchange.inference.date_columns import use_dates
+from app.exchange.inference.dose_columns import read_levels
 from app.exchange.inference.outcomes import EVENTS, OutcomeRules, disagree
-from app.exchange.inference.rivals import check_rivals
+from app.exchange.inference.second_columns import check_rivals
 from app.exchange.inference.status import Statuses
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.visits import Visits
-from app.exchange.inference.words import opposite
 from app.exchange.layout import DOSES, FLAGS
 from app.exchange.notation import cohort_key, shown
 from app.exchange.tables import Line
@@ -35,10 +35,10 @@ def survey_people(survey: Survey, people: list[Person], statuses: Statuses) -> N
     _check_one_person_each(survey, [person for person in subjects if len(person.lines) > 1])
     _use_cohorts(survey, people)
     use_dates(survey, people)
-    survey.words["rows"] = _kind_of_rows(survey, subjects)
+    survey.settings["rows"] = _kind_of_rows(survey, subjects)
     if survey.firsts("subject"):
         statuses.check_legible()
-        is_one_row = survey.words["rows"] == "subjects" and len(survey.firsts("dlt")) == 1
+        is_one_row = survey.settings["rows"] == "subjects" and len(survey.firsts("dlt")) == 1
         outcomes.use(subjects, is_one_row=is_one_row)
 
 
@@ -80,7 +80,7 @@ def _find_levels(survey: Survey, people: list[Person], visits: Visits) -> None:
 def _use_cohorts(survey: Survey, people: list[Person]) -> None:
     first = {"first": True} if survey.is_events else {}
     for column in survey.firsts("cohort", "order", "deviation_reason"):
-        survey.use(column, Rule(column.field or "", words=dict(first)))
+        survey.use(column, Rule(column.field or "", settings=dict(first)))
     for column in survey.firsts("patients", "dlts"):
         survey.use(column, Rule(column.field or ""))
     beside: set[Line] = set()
@@ -89,7 +89,7 @@ def _use_cohorts(survey: Survey, people: list[Person]) -> None:
         beside |= {line for line in said if said[line] and column.field in FLAGS[:2]}
         known = meanings(survey, column).items()
         rule = Rule(column.field or "", {shown(c): m for c, m in known if isinstance(m, bool)})
-        rule.words = {} if column.field == "ends_titration" else dict(first)
+        rule.settings = {} if column.field == "ends_titration" else dict(first)
         others = {opposite(text): not said for text, said in rule.values.items()}
         rule.partners = {text: m for text, m in others.items() if text and text not in rule.values}
         survey.use(column, rule)

@@ -4,17 +4,17 @@ import re
 from dataclasses import replace
 
 from app.exchange.faults import quoted, some
-from app.exchange.inference import words
-from app.exchange.inference.account import FEW
-from app.exchange.inference.calendar import looks_like_a_date
-from app.exchange.inference.cells import meanings
+from app.exchange.inference import cell_words
+from app.exchange.inference.cell_meanings import meanings
+from app.exchange.inference.column_report import FEW
 from app.exchange.inference.columns import REVIEW, Guess
-from app.exchange.inference.doses import likely_level
-from app.exchange.inference.levels import level_as, other_levels
+from app.exchange.inference.date_columns import looks_like_a_date
+from app.exchange.inference.dose_columns import level_as, other_levels
+from app.exchange.inference.dose_words import likely_level
+from app.exchange.inference.heading_words import is_demographic
 from app.exchange.inference.outcomes import partners
-from app.exchange.inference.rivals import tells_of_a_dlt
+from app.exchange.inference.second_columns import tells_of_a_dlt
 from app.exchange.inference.survey import Person, Rule, Survey
-from app.exchange.inference.vocabulary import is_demographic
 from app.exchange.layout import Comparison, Meaning
 from app.exchange.notation import shown
 from app.exchange.tables import Line
@@ -106,7 +106,7 @@ def _read_fractions(survey: Survey) -> None:
                     r for r in survey.rules[other.column] if r.use == "dlts"
                 ]
             survey.use(column, Rule("patients", {m.string: int(m[2]) for m in found}))
-            survey.words["rows"] = "counts"
+            survey.settings["rows"] = "counts"
 
 
 def _ask_about_partners(survey: Survey) -> None:
@@ -120,7 +120,7 @@ def _ask_about_partners(survey: Survey) -> None:
 
 def _described(rule: Rule) -> str:
     said = [f"{quoted(text)} for {meaning}" for text, meaning in rule.values.items() if meaning]
-    overriding = ", overriding the others" if rule.words.get("overrides") else ""
+    overriding = ", overriding the others" if rule.settings.get("overrides") else ""
     return f"{rule.use}{overriding}" + (f", with {some(said)}" if said else "")
 
 
@@ -136,19 +136,19 @@ def _likely_rule(survey: Survey, column: Guess, values: list[str]) -> Rule | Non
         rule.partners = partners(said, column.codes)
         return rule if any(said.values()) or not filled else None
     if _OF_THE_WINDOW.search(name) and (waits := _waits(column.name, filled)):
-        is_one_row = survey.words["rows"] == "subjects" and "" not in values
+        is_one_row = survey.settings["rows"] == "subjects" and "" not in values
         return Rule("outcome", waits | {"": "pending" if is_one_row else None})
     if re.search(r"best.*response|^bor$", name, re.I) and _RESPONSES.keys() >= set(filled):
-        return Rule("response", dict(_RESPONSES)) if survey.words["rows"] == "subjects" else None
+        return Rule("response", dict(_RESPONSES)) if survey.settings["rows"] == "subjects" else None
     for use, pattern in _DETAILS.items():
         is_taken = any(rule.use == use for rules in survey.rules.values() for rule in rules)
         if re.search(rf"(?=.*dlt)(?=.*({pattern}))", name, re.I) and not is_taken:
-            standing = Values(survey.design, None, survey.words.get("date_order"))
+            standing = Values(survey.design, None, survey.settings.get("date_order"))
             cells = set(column.cells.values())
             nothing = sorted({cell.text for cell in cells if not tells_of_a_dlt(cell)})
             fits = all(standing.fits(use, cell) for cell in cells if cell.text not in nothing)
             if fits and (use == "dlt_grade" or column.field == "dlt_detail"):
-                return Rule(use, words={"blank_values": nothing} if nothing else {})
+                return Rule(use, settings={"blank_values": nothing} if nothing else {})
     return None
 
 
@@ -156,10 +156,10 @@ def _waits(heading: str, filled: list[str]) -> dict[str, Meaning] | None:
     """A column that says whether the window, or its form, is finished."""
     if heading.endswith("_complete") and _FORM_STATES.keys() >= set(filled):  # REDCap's
         return dict(_FORM_STATES)
-    done = {text: words.word(text) in (*words.YES, *_DONE) for text in filled}
+    done = {text: cell_words.word(text) in (*cell_words.YES, *_DONE) for text in filled}
     if len(done) > 4 or not any(done.values()):
         return None
-    done |= {other: False for text in filled if done[text] and (other := words.opposite(text))}
+    done |= {other: False for text in filled if done[text] and (other := cell_words.opposite(text))}
     return {text: None if is_done else "pending" for text, is_done in done.items()}
 
 

@@ -9,9 +9,9 @@ from app.dosing import Design
 from app.dosing.entries import Outcome
 from app.dosing.fields import name_key
 from app.exchange.formats.grid import Cell
+from app.exchange.inference.candidates import Candidate
 from app.exchange.inference.columns import Guess
 from app.exchange.inference.questions import Questions
-from app.exchange.inference.tables import Candidate
 from app.exchange.layout import DOSES, NAMES, Meaning
 from app.exchange.notation import shown, text_key, value_key
 from app.exchange.options import ImportOptions
@@ -24,7 +24,7 @@ class Rule:
 
     use: str
     values: dict[str, Meaning] = field(default_factory=dict)
-    words: dict[str, Any] = field(default_factory=dict)  # the layout's other fields for a column
+    settings: dict[str, Any] = field(default_factory=dict)  # the layout's other fields for a column
     stands: bool = False  # its values need not be written
     is_sure: bool = True
     partners: dict[str, Meaning] = field(default_factory=dict)  # values to expect, but not sure
@@ -52,7 +52,7 @@ class Survey:
     options: ImportOptions
     tables: list[Candidate]
     questions: Questions
-    words: dict[str, Any] = field(default_factory=dict)  # the layout's own fields
+    settings: dict[str, Any] = field(default_factory=dict)  # the layout's own fields
     rules: dict[Column, list[Rule]] = field(default_factory=lambda: defaultdict(list))
     skips: dict[Column, dict[str, Meaning]] = field(default_factory=lambda: defaultdict(dict))
     # Those who are skipped as no business of this file's, and so stay if they are recorded.

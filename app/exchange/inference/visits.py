@@ -5,7 +5,7 @@ from collections import defaultdict
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from app.exchange.inference.cells import peek
+from app.exchange.inference.cell_meanings import peek
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.layout import DOSES
 from app.exchange.notation import shown
@@ -96,7 +96,7 @@ class Visits:
             and any(line in self._days[0] for line in dosed)
             and first not in self._days[0]
         ):
-            self.survey.words["event_order"] = "rows"
+            self.survey.settings["event_order"] = "rows"
         self.gives_the_order |= first is not min(dosed, key=lambda line: given.get(line, 0))
         return first
 
@@ -130,7 +130,7 @@ class Visits:
             for column in survey.firsts("row_date", "enrolled")[:1] if self.gives_the_order else ():
                 days = peek(survey, column)
                 unread = {cell.text for line, cell in column.cells.items() if line not in days}
-                survey.use(column, Rule("visit", words={"blank_values": sorted(unread)}))
+                survey.use(column, Rule("visit", settings={"blank_values": sorted(unread)}))
             return []
         first_rows = {visit: line.number for line, visit in reversed(self.by_line.items())}
         in_turn = sorted(first_rows, key=lambda visit: (visit[:2], first_rows[visit]))

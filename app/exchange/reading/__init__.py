@@ -5,13 +5,13 @@ trial has recorded.
 """
 
 from app.dosing import Design
-from app.exchange.account import ColumnUse, TableRead
 from app.exchange.findings import Findings
 from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
-from app.exchange.listing import Listing
+from app.exchange.patient_list import Listing
+from app.exchange.provenance import ColumnUse, TableRead
 from app.exchange.reading import cohorts, highlights, rows, subjects
-from app.exchange.reading.calendar import check_dates
+from app.exchange.reading.date_checks import check_dates
 from app.exchange.reading.fitting import Fit, MisfitError, fit
 from app.exchange.reading.meanings import Meanings
 from app.exchange.reading.order import put_in_order

@@ -3,8 +3,8 @@
 from app.dosing.entries import check_trial_size
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.exchange.layout import DOSES
-from app.exchange.listing import Entry
 from app.exchange.notation import cohort_key
+from app.exchange.patient_list import Entry
 from app.exchange.reading.meanings import Meanings
 from app.exchange.reading.rows import NO_DOSE, subject_of, warn_of_no_dose
 from app.exchange.reading.subjects import OF_THE_COHORT, Listed, agreed

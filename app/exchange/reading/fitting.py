@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Literal
 
-from app.exchange.account import SheetLeftOut
 from app.exchange.faults import quoted, some
 from app.exchange.findings import Findings, Place
 from app.exchange.formats.grid import Document, Grid, Row
 from app.exchange.layout import ColumnRule, ProposedLayout
 from app.exchange.notation import text_key
+from app.exchange.provenance import SheetLeftOut
 from app.exchange.tables import Column, Table, headings_of, numbered_apart, row_text
 
 

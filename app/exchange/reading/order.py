@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from app.dosing import Design
 from app.exchange.faults import some
-from app.exchange.listing import Basis, Entry
 from app.exchange.notation import cohort_key
+from app.exchange.patient_list import Basis, Entry
 from app.platform.errors import ConflictError
 
 HOW_TO_SAY = (

@@ -10,8 +10,8 @@ from app.dosing.fields import name_key
 from app.dosing.wording import sentence_case
 from app.exchange.faults import quoted
 from app.exchange.layout import DOSES, OUTCOMES
-from app.exchange.listing import Entry
 from app.exchange.notation import cohort_key, id_parts, with_site
+from app.exchange.patient_list import Entry
 from app.exchange.reading.meanings import Meanings, Reading
 from app.exchange.reading.rows import subject_of
 from app.exchange.tables import Line

@@ -7,8 +7,8 @@ from datetime import date
 
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.exchange.faults import Faults
-from app.exchange.listing import Entry, Listing
 from app.exchange.notation import cohort_key
+from app.exchange.patient_list import Entry, Listing
 from app.exchange.reconciliation.identities import homes
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial

@@ -7,8 +7,8 @@ from itertools import islice
 from app.dosing.advice import Notice
 from app.dosing.fields import name_key
 from app.exchange.faults import Faults, counted, quoted, unreadable
-from app.exchange.listing import Entry, Listing
 from app.exchange.notation import cohort_key, id_parts
+from app.exchange.patient_list import Entry, Listing
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 

@@ -7,10 +7,10 @@ from app.dosing.entries import DLT_DETAILS, CohortEntry, Subject
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
 from app.exchange.faults import unreadable
-from app.exchange.listing import Entry
 from app.exchange.notation import cohort_key
+from app.exchange.patient_list import Entry
+from app.exchange.reconciliation.cohort_matching import mismatch
 from app.exchange.reconciliation.grouping import FileCohort
-from app.exchange.reconciliation.matching import mismatch
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 

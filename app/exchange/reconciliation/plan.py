@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from app.dosing.wording import sentence_case
-from app.exchange.listing import Entry, Listing
 from app.exchange.options import ImportOptions
+from app.exchange.patient_list import Entry, Listing
+from app.exchange.reconciliation.cohort_matching import match
 from app.exchange.reconciliation.grouping import FileCohort, group, subject_keys
-from app.exchange.reconciliation.matching import match
 from app.exchange.reconciliation.merging import Merger
 from app.exchange.reconciliation.placing import sequence
 from app.exchange.reconciliation.summary import cohort_text, differences

@@ -5,12 +5,12 @@ from contextlib import suppress
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.exchange.faults import some
-from app.exchange.listing import Listing
 from app.exchange.options import ImportOptions
+from app.exchange.patient_list import Listing
 from app.exchange.reading.order import HOW_TO_SAY, order_unclear
-from app.exchange.reconciliation.doubts import doubt_about
+from app.exchange.reconciliation.dose_returns import warnings_of_returns
+from app.exchange.reconciliation.order_doubts import doubt_about
 from app.exchange.reconciliation.plan import Plan, draft, plans
-from app.exchange.reconciliation.returns import warnings_of_returns
 from app.platform.errors import ServiceError
 from app.trials.deviations import Standing
 from app.trials.trial import Trial, history

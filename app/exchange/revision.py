@@ -1,96 +1,28 @@
-"""Reading by a confirmed layout, and the refusal of a file that has drifted from it."""
+"""A saved layout with only what a file has changed, and a question about each guess."""
 
 from collections import defaultdict
 from typing import Any
 
 from app.dosing import Design
-from app.exchange.faults import MAX_FAULTS, quoted, some
+from app.exchange.faults import MAX_FAULTS, quoted
 from app.exchange.formats.grid import Document
 from app.exchange.inference import propose
 from app.exchange.inference.questions import Question
 from app.exchange.layout import ProposedLayout
-from app.exchange.listing import Listing
 from app.exchange.notation import text_key
 from app.exchange.options import ImportOptions
 from app.exchange.reading import MisfitError, read
 from app.exchange.reading.fitting import Difference, fit
-from app.platform.errors import InvalidError, ServiceError, pointer
+from app.platform.errors import ServiceError
 
-_MOST_NAMED = 100
+_MOST_ASKED = 100
 # For a new value that inference has no guess at. None of these loses a patient.
 _CAUTIOUS = {"outcome": "pending", "filter": "keep", "response": "pending"}
-
-
-def read_by_the_one_that_fits(
-    documents: dict[str, Document], layouts: dict[str, ProposedLayout], design: Design
-) -> tuple[str, Listing]:
-    """Both are by the layout's name, since a layout says how its file's text is decoded."""
-    fitting: dict[str, Listing | ServiceError] = {}
-    misfits: dict[str, MisfitError] = {}
-    for name, layout in layouts.items():
-        try:
-            fitting[name] = read(documents[name], layout, design)
-        except MisfitError as misfit:
-            if misfit.differences:
-                misfits[name] = misfit
-            else:
-                fitting[name] = misfit.findings.refusal()
-        except ServiceError as refusal:
-            fitting[name] = refusal
-    if len(fitting) > 1:
-        detail = f"The file fits the layouts {some(map(quoted, fitting))}. Name one with ?layout=."
-        raise InvalidError(detail, code="layout-ambiguous", errors=[_at("/query/layout", detail)])
-    for name, result in fitting.items():
-        if isinstance(result, ServiceError):
-            raise result
-        return name, result
-    name = min(misfits, key=lambda name: _distance(misfits[name].differences))
-    which = f"the layout {quoted(name, 100)}" if name else "the layout"
-    which = (
-        f"any of the trial's layouts. The nearest is {quoted(name, 100)}"
-        if len(misfits) > 1
-        else which
-    )
-    raise _changed(which, documents[name], layouts[name], misfits[name].differences, design)
-
-
-def _distance(differences: list[Difference]) -> tuple[int, int]:
-    return sum(difference.kind != "value" for difference in differences), len(differences)
-
-
-def _at(place: str, detail: str) -> dict[str, Any]:
-    return {"pointer": place, "detail": detail}
-
-
-def _changed(
-    which: str,
-    document: Document,
-    layout: ProposedLayout,
-    differences: list[Difference],
-    design: Design,
-) -> InvalidError:
-    errors: list[dict[str, Any]] = []
-    for each in differences[:MAX_FAULTS]:
-        place = pointer(("columns", each.heading) if "sheet" not in each.kind else ("sheets",))
-        said = _at(place, each.sentence(names_sheets=len(layout.sheets) > 1))
-        errors.append(said | ({"row": each.rows[0], "column": each.heading} if each.rows else {}))
-    more = f" See errors for {len(errors) - _MOST_NAMED} more." if errors[_MOST_NAMED:] else ""
-    proposal, questions = revised(document, layout, differences, design)
-    return InvalidError(
-        f"Nothing was imported: the file does not fit {which}. "
-        f"{' '.join(error['detail'] for error in errors[:_MOST_NAMED])}{more} Correct the file; "
-        "or check `proposal`, which is the layout with these changes, and save it.",
-        code="layout-changed",
-        errors=errors,
-        proposal=proposal,
-        questions=[question.model_dump() for question in questions],
-    )
 
 
 def revised(
     document: Document, layout: ProposedLayout, differences: list[Difference], design: Design
 ) -> tuple[dict[str, Any], list[Question]]:
-    """The layout with only what the file has changed, and a question about each guess."""
     written, questions = layout.as_written(), list[Question]()
     names = _revise_sheets(written, document, layout, differences, questions)
     options = ImportOptions.model_validate(
@@ -108,7 +40,7 @@ def revised(
             _revise_value(written, each, guessed.get(text_key(each.heading), {}), questions)
     except (ServiceError, ValueError):
         pass  # the import will say so, once the layout is saved
-    return written, questions[:_MOST_NAMED]
+    return written, questions[:_MOST_ASKED]
 
 
 def _revise_sheets(

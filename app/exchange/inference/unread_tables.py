@@ -7,17 +7,17 @@ from app.dosing import Design
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted, some
 from app.exchange.formats.grid import Grid, Row
-from app.exchange.inference.cells import peek
-from app.exchange.inference.choice import Choice, place_of
-from app.exchange.inference.contents import settle_columns
-from app.exchange.inference.doses import level_by_label, level_by_position
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import peek
+from app.exchange.inference.cell_words import is_outcome_word
+from app.exchange.inference.dose_words import level_by_label, level_by_position
+from app.exchange.inference.heading_words import OTHER_ENDPOINT
+from app.exchange.inference.misleading_headings import settle_columns
 from app.exchange.inference.questions import Questions
-from app.exchange.inference.rivals import tells_of_a_dlt
+from app.exchange.inference.second_columns import tells_of_a_dlt
 from app.exchange.inference.status import Statuses
 from app.exchange.inference.survey import Person, Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import OTHER_ENDPOINT
-from app.exchange.inference.words import is_outcome_word
+from app.exchange.inference.table_choice import Choice, place_of
 from app.exchange.layout import DOSES
 from app.exchange.tables import Line
 
@@ -33,7 +33,7 @@ def check_elsewhere(survey: Survey, choice: Choice, people: list[Person]) -> Non
         return  # the caller has said that the rest is something else
     for found in choice.others:
         # Faults in a table that is not read are of no account.
-        other = Survey(survey.design, survey.options, [found], Questions(), dict(survey.words))
+        other = Survey(survey.design, survey.options, [found], Questions(), dict(survey.settings))
         settle_columns(other, found)
         if found.of_subjects and not other.questions.stops:
             _check_form(survey, other, people)

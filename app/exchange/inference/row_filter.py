@@ -4,10 +4,10 @@ from collections import defaultdict
 
 from app.exchange.faults import quoted, some
 from app.exchange.formats.grid import Cell
+from app.exchange.inference.cell_words import word
 from app.exchange.inference.columns import Guess
 from app.exchange.inference.strata import is_of_stratum
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.words import word
 from app.exchange.tables import Line
 
 

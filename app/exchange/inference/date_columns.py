@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from app.exchange.dates import EARLIEST_YEAR, date_in, date_parts
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference.cells import DATE_FIELDS, peek
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import DATE_FIELDS, peek
 from app.exchange.inference.columns import NAMED
-from app.exchange.inference.doses import likely_level
+from app.exchange.inference.dose_words import likely_level
+from app.exchange.inference.heading_words import LOOSE
 from app.exchange.inference.survey import Person, Rule, Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import LOOSE
 from app.exchange.notation import is_placeholder
 from app.exchange.options import DateOrder
 from app.trials.dates import latest_today
@@ -87,10 +87,10 @@ def use_dates(survey: Survey, people: list[Person]) -> None:
             unread = [cell for cell in unread if _is_missing(cell) or _is_partial(cell)]
         rule = survey.use(column, Rule(column.field or ""))
         if unread:
-            rule.words["blank_values"] = list(dict.fromkeys(cell.text for cell in unread))
+            rule.settings["blank_values"] = list(dict.fromkeys(cell.text for cell in unread))
         # The last follow-up of one who had a DLT is no date on which they were free of it.
         if column.field == "followed_to" and column.rank not in (NAMED, 0):
-            rule.words["unless_dlt"] = True
+            rule.settings["unless_dlt"] = True
     cells, days = survey.cells("date"), peek(survey, *survey.firsts("date"))
     for person in people if len(days) < len(cells) else ():
         own = (cells[line] for line in person.lines if line in cells)

@@ -7,14 +7,14 @@ from dataclasses import replace
 from app.dosing import Design
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
-from app.exchange.day_or_month import read_in_any_order
+from app.exchange.ambiguous_dates import read_in_any_order
 from app.exchange.faults import unreadable
 from app.exchange.findings import Findings
 from app.exchange.formats.grid import Document
-from app.exchange.inference import Inference, account, infer
+from app.exchange.inference import Inference, column_report, infer
 from app.exchange.layout import ProposedLayout
-from app.exchange.listing import Listing
 from app.exchange.options import ImportOptions
+from app.exchange.patient_list import Listing
 from app.exchange.reading import MisfitError, read
 from app.platform.errors import ConflictError, InvalidError, ServiceError
 
@@ -41,13 +41,13 @@ def interpret(
 
     listing = read_in_any_order(read_by, layout, inference.date_orders, design)
     warnings = [*listing.warnings, *questions.warnings]
-    if unread := None if inference.is_export else account.unread_columns(survey):
+    if unread := None if inference.is_export else column_report.unread_columns(survey):
         message = f"Not read: {unread}. If one bears on a patient's outcome, confirm a layout."
         warnings.append(Notice(code="columns_unread", message=message))
     return replace(
         listing,
-        columns=account.columns_read(survey.tables),
-        tables=[account.table_read(survey, found) for found in survey.tables],
+        columns=column_report.columns_read(survey.tables),
+        tables=[column_report.table_read(survey, found) for found in survey.tables],
         sheets_left_out=inference.choice.sheets_left_out,
         left_out=listing.left_out | questions.left_out,
         warnings=warnings,

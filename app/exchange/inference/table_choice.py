@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from app.exchange.account import SheetLeftOut
 from app.exchange.faults import quoted, some
 from app.exchange.formats.grid import Cell, Document, Grid
+from app.exchange.inference.candidates import Candidate, find_tables
+from app.exchange.inference.cell_words import is_outcome_word
 from app.exchange.inference.columns import MOST_ALIKE, PARAMETERS
 from app.exchange.inference.questions import Questions
-from app.exchange.inference.tables import Candidate, find_tables
-from app.exchange.inference.words import is_outcome_word
 from app.exchange.options import ImportOptions
+from app.exchange.provenance import SheetLeftOut
 
 SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

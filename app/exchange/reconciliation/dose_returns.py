@@ -6,7 +6,7 @@ from itertools import pairwise
 from app.dosing import Cohort, step
 from app.dosing.advice import Notice
 from app.dosing.wording import count, sentence_case
-from app.exchange.listing import Basis
+from app.exchange.patient_list import Basis
 from app.exchange.reconciliation.plan import Plan
 from app.trials.deviations import Standing
 from app.trials.schemas import RecordedCohort

@@ -3,13 +3,13 @@
 import re
 
 from app.exchange.faults import quoted
-from app.exchange.inference import doses
-from app.exchange.inference.calendar import drop_what_holds_no_date
-from app.exchange.inference.cells import meanings
+from app.exchange.inference import dose_words
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import meanings
 from app.exchange.inference.columns import NAMED, REVIEW, TOX, TOXICITY, VAGUE, Guess
+from app.exchange.inference.date_columns import drop_what_holds_no_date
+from app.exchange.inference.heading_words import LOOSE, UNIT
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import LOOSE, UNIT
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder
 from app.exchange.options import ImportOptions
@@ -64,9 +64,11 @@ def _settle_level(survey: Survey, found: Candidate, column: Guess) -> None:
     texts = {cell.meaning for cell in set(column.cells.values()) if not is_placeholder(cell.text)}
     if not texts or found.is_export:
         return
-    positions = {text: doses.level_by_position(design, text) for text in texts}
-    labels = {text: doses.level_by_label(design, text) for text in texts}
-    are_numbered = any(doses.level_by_label(design, str(n)) for n in range(1, design.levels + 1))
+    positions = {text: dose_words.level_by_position(design, text) for text in texts}
+    labels = {text: dose_words.level_by_label(design, text) for text in texts}
+    are_numbered = any(
+        dose_words.level_by_label(design, str(n)) for n in range(1, design.levels + 1)
+    )
     named = labels if are_numbered or any(labels.values()) else positions
     says_dose = column.rank != NAMED and "dose" in column.name.lower()
     if says_dose and all(text.isdecimal() and len(text) < 10 for text in texts):
@@ -90,7 +92,9 @@ def _holds_positions(survey: Survey, found: Candidate, column: Guess) -> bool:
         return False
     design, beside = survey.design, survey.cells("dose")
     pairs = {(cell.text, beside.get(line)) for line, cell in column.cells.items()}
-    if not all(text.isdecimal() and doses.level_by_position(design, text) for text, _ in pairs):
+    if not all(
+        text.isdecimal() and dose_words.level_by_position(design, text) for text, _ in pairs
+    ):
         return False
     if found.columns.has("label"):
         return True
@@ -101,7 +105,7 @@ def _holds_positions(survey: Survey, found: Candidate, column: Guess) -> bool:
             column.column.heading,
         )
         return False
-    amounts = doses.Doses(design, ImportOptions.model_validate({}), (), False)
+    amounts = dose_words.Doses(design, ImportOptions.model_validate({}), (), False)
     try:
         return all(amounts.read(dose) == int(text) for text, dose in pairs if dose)
     except ValueError:
@@ -128,6 +132,6 @@ def _check_units_in_notes(survey: Survey, found: Candidate) -> None:
         said = re.search(r"\bdoses? (?:are |is )?(?:given |shown )?(in .*)", text, re.I)
         if said and (unit := UNIT.match(said[1])):
             try:
-                doses.Doses(survey.design, survey.options, (), False).check_unit(unit[1])
+                dose_words.Doses(survey.design, survey.options, (), False).check_unit(unit[1])
             except ValueError as error:
                 survey.questions.stop(f"Row {number}: {error}")

@@ -8,9 +8,9 @@ from typing import Literal
 from app.dosing.advice import Notice
 from app.dosing.entries import Outcome, Response
 from app.dosing.fields import name_key
-from app.exchange.account import RowsLeftOut, SheetLeftOut, TableRead
 from app.exchange.findings import Place
 from app.exchange.formats.grid import Cell
+from app.exchange.provenance import RowsLeftOut, SheetLeftOut, TableRead
 
 # What the order rests on. `numbers` count the cohorts; `labels` may only name their levels.
 Basis = Literal["cohort_order", "dates", "numbers", "labels", "rows"]

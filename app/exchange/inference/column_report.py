@@ -1,12 +1,12 @@
 """Each column's use in words, for the reply of an import without a layout."""
 
-from app.exchange.account import ColumnUse, TableRead
 from app.exchange.faults import quoted, some
+from app.exchange.inference.candidates import Candidate
 from app.exchange.inference.columns import Guess
+from app.exchange.inference.heading_words import is_demographic
 from app.exchange.inference.strata import STRATA
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import is_demographic
+from app.exchange.provenance import ColumnUse, TableRead
 
 FEW = 8  # values
 _MOST_NAMED = 200

@@ -15,4 +15,4 @@ def use_export(survey: Survey) -> None:
             survey.use(column, Rule("response", {said: said for said in CHOICES["response"]}))
     for rule in (rule for rules in survey.rules.values() for rule in rules):
         if rule.use in _VERBATIM:
-            rule.words["verbatim"] = True
+            rule.settings["verbatim"] = True

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 from app.exchange.dates import date_in
 from app.exchange.formats.grid import Cell
-from app.exchange.inference import words
-from app.exchange.inference.calendar import looks_like_a_date
-from app.exchange.inference.cells import peek
-from app.exchange.inference.choice import are_counts
+from app.exchange.inference import cell_words
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import peek
 from app.exchange.inference.columns import Guess
-from app.exchange.inference.doses import level_by_position, likely_level
+from app.exchange.inference.date_columns import looks_like_a_date
+from app.exchange.inference.dose_words import level_by_position, likely_level
+from app.exchange.inference.heading_words import is_demographic
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import is_demographic
+from app.exchange.inference.table_choice import are_counts
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder, shape
 
@@ -103,10 +103,11 @@ def _as_outcome(column: Guess, cells: list[Cell]) -> Merit:
     if not is_free or looks_like_a_date(cells[0]) or is_demographic(column.name):
         return None
     guesses = {
-        text: words.outcome_of(text) or words.likely_outcome(text, counts) for text in counts
+        text: cell_words.outcome_of(text) or cell_words.likely_outcome(text, counts)
+        for text in counts
     }
     is_rare = 2 * sum(counts[text] for text in counts if guesses[text] == "no_dlt") > len(cells)
-    is_plain = all(map(words.outcome_of, counts))
+    is_plain = all(map(cell_words.outcome_of, counts))
     if not (is_toxic or (is_plain and is_rare)):
         return None
     return is_toxic, is_rare, is_plain, -column.place

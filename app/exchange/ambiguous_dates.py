@@ -7,8 +7,8 @@ from app.dosing import Design
 from app.dosing.advice import Notice
 from app.exchange.faults import quoted, unreadable
 from app.exchange.layout import ProposedLayout
-from app.exchange.listing import Entry, Listing
 from app.exchange.options import DateOrder
+from app.exchange.patient_list import Entry, Listing
 from app.exchange.reading.order import Ordered, put_in_order
 from app.platform.errors import ServiceError
 

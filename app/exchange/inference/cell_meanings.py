@@ -8,10 +8,10 @@ from typing import Any
 from app.exchange.dates import EARLIEST_YEAR, date_in
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference import doses, words
+from app.exchange.inference import cell_words, dose_words
+from app.exchange.inference.candidates import Candidate
 from app.exchange.inference.columns import Guess
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
 from app.exchange.tables import Line
 
 DATE_FIELDS = ("date", "followed_to", "as_of", "enrolled", "row_date")
@@ -62,16 +62,18 @@ def usable(column: Guess, cell: Cell) -> Cell:
         )
     if cell.date and column.field not in DATE_FIELDS:
         raise ValueError(f"{cell.text}: Excel has turned this into a date: format it as text.")
-    label = column.codes.get(words.word(cell.text)) if column.codes else None
+    label = column.codes.get(cell_words.word(cell.text)) if column.codes else None
     return cell._replace(label=label) if label and not cell.label else cell
 
 
-def amounts_of(survey: Survey, column: Guess) -> doses.Doses:
+def amounts_of(survey: Survey, column: Guess) -> dose_words.Doses:
     semicolons = column.column.table.grid.uses_semicolons
-    return doses.Doses(survey.design, survey.options, column.cells.values(), semicolons)
+    return dose_words.Doses(survey.design, survey.options, column.cells.values(), semicolons)
 
 
-def read_dose(column: Guess, amounts: doses.Doses, cell: Cell, stated: int | None = None) -> int:
+def read_dose(
+    column: Guess, amounts: dose_words.Doses, cell: Cell, stated: int | None = None
+) -> int:
     if amounts.design.amounts:
         amounts.check_unit(column.unit)
     return amounts.read_with_level(cell, stated)
@@ -82,29 +84,31 @@ def _reader(survey: Survey, column: Guess) -> Callable[[Cell], Any]:
         case "dose":
             return partial(read_dose, column, amounts_of(survey, column))
         case "level" | "label":
-            return partial(doses.read_level, survey.design, by_label=column.field == "label")
+            return partial(dose_words.read_level, survey.design, by_label=column.field == "label")
         case "dlt":
             found = next(t for t in survey.tables if t.table is column.column.table)
             doubt = _doubt_about_numbers(found, column)
-            return words.Outcomes(survey.options, column.cells.values(), doubt).read
+            return cell_words.Outcomes(survey.options, column.cells.values(), doubt).read
         case "order" | "patients" | "dlts":
-            return words.read_count
+            return cell_words.read_count
         case "backfill" | "expansion":
-            return partial(words.read_mark, column.field)
+            return partial(cell_words.read_mark, column.field)
         case "pending" | "not_evaluable":  # a flag, or a count
-            return lambda c: words.read_flag(c) if c.meaning.isalpha() else words.read_count(c) > 0
+            return lambda c: (
+                cell_words.read_flag(c) if c.meaning.isalpha() else cell_words.read_count(c) > 0
+            )
         case field if field in DATE_FIELDS:
-            order = survey.words.get("date_order", "dmy")
+            order = survey.settings.get("date_order", "dmy")
             return lambda c: (
                 day if (day := date_in(c, order)) and day.year >= EARLIEST_YEAR else None
             )
-    return words.read_flag
+    return cell_words.read_flag
 
 
 def _doubt_about_numbers(found: Candidate, column: Guess) -> str | None:
     """Why 1 may not mean a DLT in this column."""
     heading = " ".join(column.names)
-    if not words.is_usual(column.codes) or (
+    if not cell_words.is_usual(column.codes) or (
         not column.codes and re.search(r"[(\[][^)\]]*(\b1\s*[/,|]\s*2\b|=)", heading)
     ):
         return "The heading has a coding of its own."
@@ -112,6 +116,6 @@ def _doubt_about_numbers(found: Candidate, column: Guess) -> str | None:
         return "The heading may ask the opposite."
     for number, text in found.notes:
         is_about_it = re.search("dlt|tox", text, re.I) or not re.search(r"[a-z]{3}\s*:", text, re.I)
-        if is_about_it and not words.is_usual(words.codes_in(text)):
+        if is_about_it and not cell_words.is_usual(cell_words.codes_in(text)):
             return f"Row {number} has a coding of its own."
     return None

@@ -3,10 +3,10 @@
 import re
 
 from app.exchange.faults import quoted
-from app.exchange.inference.filling import fill_down
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_words import is_outcome_word, word
+from app.exchange.inference.fill_down import fill_down
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.words import is_outcome_word, word
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder
 from app.exchange.tables import SHIFTED, Line
@@ -48,7 +48,7 @@ def screen(survey: Survey, found: Candidate) -> None:
     table.drop([line for line, column in lone.items() if column is None])
     totals = [] if found.is_export else _totals(survey, found)
     fill_down(survey, found, totals)
-    if not survey.words.get("fill_down"):
+    if not survey.settings.get("fill_down"):
         table.drop(lone.keys() - survey.cells("subject").keys())
     for line in totals:
         survey.questions.warn("total_row_skipped", "Left out, as totals: {}.", "row", line.number)

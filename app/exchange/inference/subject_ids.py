@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted
+from app.exchange.inference.candidates import Candidate
 from app.exchange.inference.columns import NAMED, Guess
+from app.exchange.inference.heading_words import LOOSE, key
 from app.exchange.inference.survey import Person, Rule, Survey
-from app.exchange.inference.tables import Candidate
 from app.exchange.inference.visits import Visits
-from app.exchange.inference.vocabulary import LOOSE, key
 from app.exchange.layout import DOSES
 from app.exchange.notation import cohort_key, shape, with_site
 from app.exchange.tables import Line
@@ -94,7 +94,7 @@ def gather(survey: Survey) -> list[Person]:
         for person in shared:
             _say_shared(survey, person, records[person], is_by_site)
     for column in survey.firsts("site"):
-        survey.use(column, Rule("site", words={"numbers_subjects": True} if is_by_site else {}))
+        survey.use(column, Rule("site", settings={"numbers_subjects": True} if is_by_site else {}))
     people = []
     for person, own in records.items():
         if len(own) > 1 and is_by_site:
@@ -103,7 +103,7 @@ def gather(survey: Survey) -> list[Person]:
             people.append(person)
     is_marked = any(person.id.endswith(_MARKS) for person in by_id.values())
     for column in survey.firsts("subject"):
-        survey.use(column, Rule("subject", words={"verbatim": True} if is_marked else {}))
+        survey.use(column, Rule("subject", settings={"verbatim": True} if is_marked else {}))
     counts = survey.cells("patients")
     return people + [Person("", [ln]) for ln in survey.lines if ln in counts and ln not in subjects]
 

@@ -5,12 +5,12 @@ import re
 from app.dosing.entries import Outcome
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference.cells import peek
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import peek
+from app.exchange.inference.cell_words import is_ticked, word
 from app.exchange.inference.columns import NAMED, REVIEW, VAGUE, Guess
+from app.exchange.inference.heading_words import LOOSE
 from app.exchange.inference.survey import Person, Survey
-from app.exchange.inference.tables import Candidate
-from app.exchange.inference.vocabulary import LOOSE
-from app.exchange.inference.words import is_ticked, word
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder
 from app.exchange.tables import Line

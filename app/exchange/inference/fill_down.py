@@ -1,10 +1,10 @@
 """Blanks that mean "as above", as a tracker with merged cells has once it is saved as CSV."""
 
 from app.exchange.faults import quoted
-from app.exchange.inference.choice import SWITCHES
+from app.exchange.inference.candidates import Candidate
 from app.exchange.inference.strata import STRATA
 from app.exchange.inference.survey import Survey
-from app.exchange.inference.tables import Candidate
+from app.exchange.inference.table_choice import SWITCHES
 from app.exchange.layout import DOSES, OF_A_COHORT
 from app.exchange.notation import cohort_key
 from app.exchange.tables import Line
@@ -25,8 +25,8 @@ def fill_down(survey: Survey, found: Candidate, totals: list[Line]) -> None:
         cohort = columns.first("cohort")
         of_cohort = [guess.column for guess in chosen if guess.field in OF_A_COHORT]
         found.table.fill_down(filled, cohort.column if cohort else None, of_cohort)
-        headings = [*survey.words.get("fill_down", ()), *(column.heading for column in filled)]
-        survey.words["fill_down"] = list(dict.fromkeys(headings))
+        headings = [*survey.settings.get("fill_down", ()), *(column.heading for column in filled)]
+        survey.settings["fill_down"] = list(dict.fromkeys(headings))
     return None
 
 

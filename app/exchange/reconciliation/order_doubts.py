@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from app.dosing import Cohort, Design, step
 from app.exchange.faults import some
-from app.exchange.listing import Basis
+from app.exchange.patient_list import Basis
+from app.exchange.reconciliation.dose_returns import doubled, grown
 from app.exchange.reconciliation.plan import Plan
-from app.exchange.reconciliation.returns import doubled, grown
 from app.trials.deviations import Standing
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import history

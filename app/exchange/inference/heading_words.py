@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.exchange.inference.words import without_codes
+from app.exchange.inference.cell_words import without_codes
 
 # Whole names, compared without case, spaces or punctuation. An earlier group is preferred.
 _NAMES = {

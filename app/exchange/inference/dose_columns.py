@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from app.dosing import Design
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.inference import doses
-from app.exchange.inference.cells import amounts_of, meanings, read_dose, usable
+from app.exchange.inference import dose_words
+from app.exchange.inference.candidates import Candidate
+from app.exchange.inference.cell_meanings import amounts_of, meanings, read_dose, usable
 from app.exchange.inference.columns import Guess
 from app.exchange.inference.survey import Rule, Survey
-from app.exchange.inference.tables import Candidate
 from app.exchange.layout import Meaning
 from app.exchange.notation import shown, value_key
 from app.exchange.tables import Line
@@ -38,7 +38,7 @@ def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> d
     dose, unit = columns[2:4]
     amounts = amounts_of(survey, dose) if dose else None
     if amounts and amounts.mark == ",":
-        survey.words.setdefault("decimal", "comma")
+        survey.settings.setdefault("decimal", "comma")
     rows = {each: _row(survey, columns, amounts, each) for each in dict.fromkeys(cells.values())}
     levels = {each: row.level or _likely(survey, each) for each, row in rows.items()}
     for line, each in cells.items() if any(row.faults for row in rows.values()) else ():
@@ -62,7 +62,7 @@ def read_levels(survey: Survey, found: Candidate, wanted: set[Line] | None) -> d
 
 
 def _row(
-    survey: Survey, columns: list[Guess | None], amounts: doses.Doses | None, cells: Cells
+    survey: Survey, columns: list[Guess | None], amounts: dose_words.Doses | None, cells: Cells
 ) -> _Row:
     """The level on which a line's position, label and dose agree."""
     design, row, stated = survey.design, _Row(), list[int]()
@@ -98,16 +98,18 @@ def _likely(survey: Survey, cells: Cells) -> int | None:
     """For a proposal, where a row is at fault. An amount is surer than a level's name."""
     level, label, dose = cells[:3]
     guesses = [
-        doses.likely_level(survey.design, cell.meaning) for cell in (dose, label, level) if cell
+        dose_words.likely_level(survey.design, cell.meaning)
+        for cell in (dose, label, level)
+        if cell
     ]
-    guesses.append(doses.level_by_position(survey.design, shown(level or label or dose)))
+    guesses.append(dose_words.level_by_position(survey.design, shown(level or label or dose)))
     return next(filter(None, guesses), None)
 
 
 def _use_levels(
     survey: Survey, column: Guess, said: dict[Line, int | None], beside: list[Guess]
 ) -> None:
-    design, decimal = survey.design, survey.words.get("decimal")
+    design, decimal = survey.design, survey.settings.get("decimal")
     use, cells = column.field or "", column.cells
     pairs = set(zip(map(cells.__getitem__, said), said.values(), strict=True))
     values = Values(design, decimal)
@@ -120,7 +122,7 @@ def _use_levels(
     rule = survey.use(column, Rule(use, stands=stands and use == column.field))
     keys = {(value_key(shown(cell), decimal), level) for cell, level in pairs if level}
     if len(dict(keys)) < len(keys):  # one value, two levels: the columns beside it tell which
-        rule.words["joined_to"] = [other.column.heading for other in beside]
+        rule.settings["joined_to"] = [other.column.heading for other in beside]
         cells = column.column.joined_to([other.column for other in beside])
     levels = {shown(cells[line]): level for line, level in said.items() if level}
     unread = {shown(cells[line]) for line in said} - levels.keys()
@@ -148,7 +150,7 @@ def _use_unit(survey: Survey, column: Guess) -> None:
     cells = set(column.cells.values())
     stands = all(values.stands_for("unit", cell, unit) for cell in cells)
     rule = survey.use(column, Rule("unit", stands=stands))
-    amounts = doses.Doses(survey.design, survey.options, (), False)
+    amounts = dose_words.Doses(survey.design, survey.options, (), False)
     for cell in sorted(cells, key=shown):
         try:
             amounts.check_unit(cell.meaning)
