@@ -52,7 +52,12 @@ class Reopen(_Decision):
 
 class DeclareDose(_Decision):
     title = "Declare the dose for phase 2"
-    lead = "This is the committee's choice, and it may be below the MTD. It changes no advice."
+
+    @property
+    def lead(self) -> str:
+        lead = "This is the committee's choice, and it may be below the MTD. It changes no advice."
+        selection = self.trial.recommendation.selection
+        return f"{lead} {selection.explanation}" if selection else lead
 
     def boxes(self) -> list[Box]:
         withdraw = "None: withdraw the declared dose" if self.trial.declared_phase_2_level else None
