@@ -116,7 +116,7 @@ async def recommend_dose(body: HistoryRequest, _: Viewer) -> Response:
 def _is_brief(design: Design, cohorts: list[Cohort]) -> bool:
     """A model may have to build its grid first, and a wait is tried on every date."""
     waits = design.follows_in_part and any(cohort.pending for cohort in cohorts)
-    return len(cohorts) <= BRIEF_COHORTS and not waits and not design.rules.has_posterior
+    return len(cohorts) <= BRIEF_COHORTS and not waits and not design.algorithm.has_posterior
 
 
 @router.post("/decision-table")

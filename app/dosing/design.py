@@ -1,6 +1,6 @@
 """The design of a trial: the same object in conduct, in the stateless tools and in simulation.
 
-Its fields are those of the outline, of every method and of every rule, side by side.
+Its fields are those of `BaseDesign`, of every method and of every rule, side by side.
 """
 
 from collections.abc import Iterable
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, create_model, model_validator
 
+from app.dosing.base_design import BaseDesign
+from app.dosing.design_part import DesignPart
 from app.dosing.fields import DosingError, example, invalid, omitted_if_unset
 from app.dosing.methods import METHODS
-from app.dosing.outline import Outline
-from app.dosing.part import Part
 from app.dosing.rules import RULES, Rule
 from app.dosing.rules.backfill import BackfillSettings
 from app.dosing.rules.early_stops import Stopping, StoppingSettings
@@ -23,12 +23,12 @@ from app.dosing.rules.titration import TitrationSettings
 __all__ = ["Design", "Elimination", "Stopping", "check_fit_for_conduct"]
 
 
-def _fields(parts: Iterable[Part[Any]]) -> dict[str, Any]:
+def _fields(parts: Iterable[DesignPart[Any]]) -> dict[str, Any]:
     """The parts' own settings. One that a part requires is optional, as not all designs use it."""
     fields: dict[str, Any] = {}
     for part in parts:
         for name, field in part.settings.model_fields.items():
-            if name in Outline.model_fields:
+            if name in BaseDesign.model_fields:
                 continue
             if field.is_required():
                 optional: Any = field.rebuild_annotation() | None
@@ -56,7 +56,7 @@ class _Shared(
 if TYPE_CHECKING:
     _Flat = _Shared
 else:
-    _Methods = create_model("_Methods", __base__=Outline, **_METHOD_FIELDS)
+    _Methods = create_model("_Methods", __base__=BaseDesign, **_METHOD_FIELDS)
     _Flat = create_model("_Flat", __base__=(_Shared, _Methods), **_fields(RULES))
 
 
@@ -72,9 +72,9 @@ class Design(_Flat):
         return [rule for rule in RULES if rule.applies(self)]
 
     @property
-    def parts(self) -> list[Part[Any]]:
+    def parts(self) -> list[DesignPart[Any]]:
         """The method, and then its rules in their order."""
-        return [self.rules, *self.rules_in_force]
+        return [self.algorithm, *self.rules_in_force]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -83,7 +83,7 @@ class Design(_Flat):
             raise invalid("method", f"Use one of these methods: {', '.join(METHODS)}.")
         self._check_doses()
         self.max_patients = self.sample_size
-        used = self.rules.settings.model_fields
+        used = self.algorithm.settings.model_fields
         for name in _METHOD_FIELDS:
             if name not in used and getattr(self, name) is not None:
                 raise invalid(name, f"Method {self.method} does not use {name}: remove it.")

@@ -13,7 +13,7 @@ import numpy as np
 
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, cells_at
 from app.dosing.design import Design
-from app.dosing.part import Added
+from app.dosing.design_part import Added
 from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import STOP_REASONS, Decision
@@ -97,7 +97,7 @@ def record(
         after.not_evaluable = before + _at(design, int(np.max(level)), not_evaluable)
     totals = treated, dlts_here, _not_evaluable_at(after, level)
     cohort = Added(level, patients, dlts, pending, backfill, ends_titration, *totals)
-    design.rules.record(design, state, after, cohort)
+    design.algorithm.record(design, state, after, cohort)
     for rule in _RECORDING:
         if rule.applies(design):
             rule.record(design, state, after, cohort)
@@ -148,7 +148,7 @@ def _add_pending(
     _add(state.pending, cells, pending)
     _add(sums, cells, each.sum(axis=0))
     leasts.ravel()[cells] = np.fmin(leasts.take(cells), np.fmin.reduce(shares, axis=0))
-    if design.follows_in_part and design.rules.weighs_each_pending:
+    if design.follows_in_part and design.algorithm.weighs_each_pending:
 
         def with_rows(old: Numbers, new: Numbers | int) -> Numbers:
             wide = np.broadcast_to(old, (len(old), len(state)))
@@ -267,7 +267,7 @@ def planned_size(design: Design, state: State, level: int) -> int:
         return 1
     if decision.level[0] == level:
         return int(decision.size[0])
-    usual = np.min(design.rules.cohort_size(design, state.patients[level - 1]))
+    usual = np.min(design.algorithm.cohort_size(design, state.patients[level - 1]))
     single = titration.titrating(state)[0] and level <= (design.titration_up_to or level)
     return int(min(1 if single else usual, room(design, state)[0]))
 

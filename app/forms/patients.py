@@ -12,7 +12,7 @@ from app.forms.boxes import Box, Form
 from app.forms.confirming import REASON, Action
 from app.platform.errors import InvalidError, NotFoundError
 from app.trials import cohorts, follow_up
-from app.trials.deviations import Standing, objection_to_growth
+from app.trials.deviations import AdviceInForce, objection_to_growth
 from app.trials.schemas import FollowUpReport, NewSubject, RecordedCohort, SubjectChange
 from app.trials.service import Rule
 from app.trials.trial import Trial
@@ -117,7 +117,7 @@ class NewCohort(Action):
     def objection(self, given: dict[str, Any]) -> str | None:
         if given["reason"]:
             return None
-        standing, design = Standing.of(self.trial), self.trial.design
+        standing, design = AdviceInForce.of(self.trial), self.trial.design
         return standing.objection(design, given["level"], **choices.marks(given["kind"]))
 
 

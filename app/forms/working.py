@@ -64,7 +64,7 @@ def _ways(trial: Trial, places: list[Place]) -> Iterator[Way]:
     design = trial.design
     practised = design.backfill or any(cohort.backfill for cohort in trial.counted)
     headings = {
-        "cohort": "Next patients" if design.rules.enrols_singly else "Next cohort",
+        "cohort": "Next patients" if design.algorithm.enrols_singly else "Next cohort",
         "backfill": "Backfill" if practised else "Backfill, if the protocol allows it",
         "expansion": "Expansion",
     }

@@ -1,7 +1,7 @@
-"""Slow work waits in line for a thread of its own, so that it never holds up a dose.
+"""Slow work waits in a queue for a thread of its own, so that it never holds up a dose.
 
-Python runs one thread at a time, so a second thread in a lane would finish nothing sooner and
-would take turns from live requests. The lanes belong to the process for the same reason.
+Python runs one thread at a time, so a second thread in a queue would finish nothing sooner and
+would take turns from live requests. The queues belong to the process for the same reason.
 """
 
 import asyncio
@@ -32,8 +32,8 @@ MODEL_SECONDS = 1.8
 client: contextvars.ContextVar[Receive] = contextvars.ContextVar("client")
 
 
-class Lane:
-    """One thread, and a line of bounded length. As a decorator, it runs a route's function.
+class WorkQueue:
+    """One thread, and a queue of bounded length. As a decorator, it runs a route's function.
 
     With a `remedy`, work that spends over `MODEL_SECONDS` on fitting models is refused with it.
     """
@@ -138,10 +138,10 @@ _NARROWER = "A narrower prior, or fewer levels, is quicker to fit."
 _IN_PARTS = "Import the earlier cohorts first, and then the whole file."
 
 # Apart, since an imported file brings a dose's advice and must not wait for a pile of reports.
-REPORTS = Lane("reports", places=16, remedy=_NARROWER)
-TOOLS = Lane("design tools", places=32, remedy=_NARROWER)
-FILES = Lane("file imports", places=32, remedy=_IN_PARTS)
+REPORTS = WorkQueue("reports", places=16, remedy=_NARROWER)
+TOOLS = WorkQueue("design tools", places=32, remedy=_NARROWER)
+FILES = WorkQueue("file imports", places=32, remedy=_IN_PARTS)
 # Only that which is too long for the event loop.
-ADVICE = Lane("stateless advice", places=64, remedy=_NARROWER)
-LISTS = Lane("lists", places=256)  # brief, but a crowd of long ones would take every thread
-BODIES = Lane("large JSON bodies", places=32)
+ADVICE = WorkQueue("stateless advice", places=64, remedy=_NARROWER)
+LISTS = WorkQueue("lists", places=256)  # brief, but a crowd of long ones would take every thread
+BODIES = WorkQueue("large JSON bodies", places=32)

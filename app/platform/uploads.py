@@ -1,6 +1,6 @@
 """Room in memory for request bodies, whichever route reads them.
 
-A body holds its room until its request is answered, since it waits in a lane meanwhile.
+A body holds its room until its request is answered, since it waits in a queue meanwhile.
 """
 
 import asyncio

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from app.dosing import Design
 from app.dosing.advice import StopReason
-from app.dosing.outline import Outline
+from app.dosing.base_design import BaseDesign
 from app.dosing.simulation.sampling import draw_curves
 from app.dosing.simulation.scenarios import CLOSEST_MARGIN, Scenario, TrueMtd, true_mtd
 from app.dosing.wording import percent, percent_beside
@@ -78,18 +78,18 @@ def true_mtd_text(job: Simulation) -> str:
 
 def own_definition(job: Simulation, design: Design) -> TrueMtd | None:
     """The true MTD that a design's own rule aims for, if the job scores it by the other."""
-    by_model = design.rules.has_posterior and design.mtd_rule != "isotonic"
+    by_model = design.algorithm.has_posterior and design.mtd_rule != "isotonic"
     own: TrueMtd = "closest" if by_model or design.mtd_rule == "boin" else "highest_tolerable"
     return None if own == job.request.mtd_definition else own
 
 
-def shared_doses(job: Simulation) -> Outline:
+def shared_doses(job: Simulation) -> BaseDesign:
     """The design to name the levels by. If designs name them differently, numbers must do."""
     first = job.designs[0]
     amounts = [(design.amounts, design.dose_unit) for design in job.designs if design.amounts]
     labels = [design.dose_labels for design in job.designs if design.dose_labels]
     doses, unit = _agreed(amounts) or (None, None)
-    return Outline.model_construct(
+    return BaseDesign.model_construct(
         method=first.method,
         target=first.target,
         doses=doses or first.levels,

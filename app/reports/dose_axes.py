@@ -6,7 +6,7 @@ import math
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
-from app.dosing.outline import Outline
+from app.dosing.base_design import BaseDesign
 from app.dosing.wording import number, percent
 from app.reports.svg import GREY, INK, PALE, plain
 
@@ -18,7 +18,7 @@ MOST_TICKS = 15
 _LETTERS_ACROSS = 48
 
 
-def tick_names(design: Outline) -> list[str]:
+def tick_names(design: BaseDesign) -> list[str]:
     """A short name for each level: its label, or else its amount, or else its number."""
     if not design.dose_labels:
         return [number(design.dose(level) or level) for level in range(1, design.levels + 1)]
@@ -35,7 +35,7 @@ def _shared_words(names: list[list[str]]) -> int:
     return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))
 
 
-def _ticks(design: Outline, joint: str) -> tuple[list[str], str]:
+def _ticks(design: BaseDesign, joint: str) -> tuple[list[str], str]:
     """Each level's tick, and the axis's title. Short labels have room for their amounts."""
     names, unit = tick_names(design), plain(design.dose_unit or "")
     if not design.dose_labels and design.amounts:
@@ -47,7 +47,7 @@ def _ticks(design: Outline, joint: str) -> tuple[list[str], str]:
     return names, "Level"
 
 
-def doses_across(axes: Axes, design: Outline, *, none: bool = False) -> None:
+def doses_across(axes: Axes, design: BaseDesign, *, none: bool = False) -> None:
     """Levels along the bottom. With `none`, place 0 stands for no level."""
     names, title = _ticks(design, "\n")
     stride = math.ceil(design.levels / MOST_TICKS)
@@ -63,7 +63,7 @@ def doses_across(axes: Axes, design: Outline, *, none: bool = False) -> None:
     axes.set(xlabel=title, xlim=(0.5 - none, design.levels + 0.5))
 
 
-def doses_up(axes: Axes, design: Outline) -> None:
+def doses_up(axes: Axes, design: BaseDesign) -> None:
     names, title = _ticks(design, " ")
     stride = math.ceil(design.levels / MOST_TICKS)
     axes.set_yticks(range(1, design.levels + 1, stride), names[::stride])

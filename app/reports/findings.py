@@ -72,7 +72,7 @@ class Findings:
         found = []
         if rule == "boin":
             found.append(Estimate("mtd_estimate", "weighted isotonic", True))
-        elif rule == "isotonic" or not self.design.rules.has_posterior:
+        elif rule == "isotonic" or not self.design.algorithm.has_posterior:
             found.append(Estimate("isotonic_rate", "isotonic", rule == "isotonic"))
         if any(level.fitted_rate is not None and not level.model for level in levels):
             found.append(Estimate("fitted_rate", "model", rule == "model"))
@@ -100,7 +100,7 @@ class Findings:
 
     @property
     def _singly(self) -> bool:
-        return self.design.rules.enrols_singly
+        return self.design.algorithm.enrols_singly
 
     def _heading(self, kind: PlaceKind) -> str:
         if kind == "cohort":

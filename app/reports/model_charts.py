@@ -44,10 +44,10 @@ class Model(NamedTuple):
 
 
 def model_of(design: Design, state: State) -> Model | None:
-    if not isinstance(design.rules, BayesianMethod):
+    if not isinstance(design.algorithm, BayesianMethod):
         return None
-    lower, _, upper = design.rules.credible_intervals(design, state)
-    return Model(design, state, design.rules.estimates(design, state) or [], lower, upper)
+    lower, _, upper = design.algorithm.credible_intervals(design, state)
+    return Model(design, state, design.algorithm.estimates(design, state) or [], lower, upper)
 
 
 @chart("The model's DLT rate at each dose, with its 95% credible interval")

@@ -56,7 +56,7 @@ def study_page(study: str, arms: list[Trial], shared: list[Notice], *, is_limite
 
 
 def design_page(design: Design, chances: Sequence[Table] = ()) -> str:
-    glr_chart = None if design.rules.has_posterior else trial_charts.glr_by_rate(design)
+    glr_chart = None if design.algorithm.has_posterior else trial_charts.glr_by_rate(design)
     return render(
         "design", design=design, rules=Rules(design), glr_chart=glr_chart, chances=chances
     )

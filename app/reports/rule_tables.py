@@ -82,7 +82,7 @@ class Rules:
     @cached_property
     def table(self) -> DecisionTable | None:
         design = self.design
-        if not isinstance(design.rules, IntervalMethod):
+        if not isinstance(design.algorithm, IntervalMethod):
             return None
         most = _usual_most(design)
         table = tables.full_table(design, most)
@@ -103,7 +103,7 @@ class Rules:
 
     @cached_property
     def effective_counts(self) -> list[EffectiveCounts]:
-        if not self.design.follows_in_part or self.design.rules.weighs_each_pending:
+        if not self.design.follows_in_part or self.design.algorithm.weighs_each_pending:
             return []
         if self.table:
             return [EffectiveCounts([], tables.effective_count_table(self.design))]
@@ -135,7 +135,7 @@ def _on_first_visits(design: Design) -> list[EffectiveCounts]:
 
     def signal(count: Floats) -> Ints:
         counted = state.counting(np.where(is_here, count, state.patients))
-        return design.rules.assess(design, counted)[0]
+        return design.algorithm.assess(design, counted)[0]
 
     rows = tables.effective_rows(signal, dlts, design.most_patients)
     by_level = {

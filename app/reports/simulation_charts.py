@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from app.dosing.arrays import Floats
-from app.dosing.outline import Outline
+from app.dosing.base_design import BaseDesign
 from app.reports.dose_axes import doses_across, mark_level, target_line
 from app.reports.svg import BLUE, GREY, INK, RED, chart, plain
 from app.simulations.schemas import Result
@@ -30,7 +30,7 @@ def design_style(index: int, name: str) -> dict[str, Any]:
     }
 
 
-def _levels(axes: Axes, doses: Outline, truth: int | None, *, none: bool = False) -> None:
+def _levels(axes: Axes, doses: BaseDesign, truth: int | None, *, none: bool = False) -> None:
     doses_across(axes, doses, none=none)
     if truth or (none and truth == 0):
         mark_level(axes, truth, "true MTD")
@@ -63,7 +63,7 @@ def accuracy_against_duration(axes: Axes, results: list[Result]) -> None:
 
 @chart("How often each design selects each level as the MTD")
 def selection_by_level(
-    axes: Axes, results: list[Result], doses: Outline, truth: int | None
+    axes: Axes, results: list[Result], doses: BaseDesign, truth: int | None
 ) -> None:
     for index, result in enumerate(results):
         style = design_style(index, result.design)
@@ -73,7 +73,9 @@ def selection_by_level(
 
 
 @chart("The mean number of patients that each design treats at each level")
-def patients_by_level(axes: Axes, results: list[Result], doses: Outline, truth: int | None) -> None:
+def patients_by_level(
+    axes: Axes, results: list[Result], doses: BaseDesign, truth: int | None
+) -> None:
     levels = range(1, doses.levels + 1)
     for index, result in enumerate(results):
         style = design_style(index, result.design)
@@ -83,7 +85,7 @@ def patients_by_level(axes: Axes, results: list[Result], doses: Outline, truth: 
 
 
 @chart("True DLT rates by level, against the target")
-def true_curves(axes: Axes, rates: Floats, doses: Outline, truth: int | None) -> None:
+def true_curves(axes: Axes, rates: Floats, doses: BaseDesign, truth: int | None) -> None:
     levels = np.arange(1, len(rates) + 1)
     axes.plot(levels, 100 * rates, "o-", color=BLUE, linewidth=0.9, markersize=3)
     target_line(axes, doses.target)
@@ -92,7 +94,7 @@ def true_curves(axes: Axes, rates: Floats, doses: Outline, truth: int | None) ->
 
 
 @chart("How often each level is the true MTD")
-def true_mtd(axes: Axes, result: Result, doses: Outline) -> None:
+def true_mtd(axes: Axes, result: Result, doses: BaseDesign) -> None:
     axes.bar(range(len(result.true_mtd_pct)), result.true_mtd_pct, color=GREY)
     _levels(axes, doses, None, none=True)
     axes.set_ylabel("True MTD (% of trials)")

@@ -1,7 +1,7 @@
 """Names and captions for pages. Sentences about rules come from the rules, in `app.dosing`."""
 
 from app.dosing.advice import StopReason
-from app.dosing.outline import Outline
+from app.dosing.base_design import BaseDesign
 from app.dosing.wording import count, sentence_case
 
 STOPS: dict[StopReason, str] = {
@@ -18,18 +18,18 @@ def heading(method: str) -> str:
     return sentence_case(method) if method[:2].isalpha() and method[:2].islower() else method
 
 
-def level_name(design: Outline, level: int) -> str:
+def level_name(design: BaseDesign, level: int) -> str:
     """A level in a table's cell: its dose label, or else its number."""
     return design.dose_label(level) or str(level)
 
 
-def dose_heading(design: Outline) -> str:
+def dose_heading(design: BaseDesign) -> str:
     return f"Dose ({design.dose_unit})" if design.dose_unit else "Dose"
 
 
 def lone_level(label: str, dose: float | None) -> str:
     """A labelled level in words, where its design is not at hand."""
-    return Outline.model_construct(
+    return BaseDesign.model_construct(
         method="", target=0, doses=[dose] if dose else 1, dose_labels=[label]
     ).label(1)
 

@@ -59,9 +59,9 @@ def _check_single_enrolment(schedule: Schedule) -> None:
     """What such a design does depends on when its patients come."""
     request = schedule.comparison.request
     for index, design in enumerate(schedule.comparison.designs):
-        if not design.rules.enrols_singly:
+        if not design.algorithm.enrols_singly:
             continue
-        cause = f"The {design.rules.title} design treats patients as they come"
+        cause = f"The {design.algorithm.title} design treats patients as they come"
         if not request.accrual:
             message = f'{cause}, so it needs time: give "accrual": {{"mean_gap_days": …}}.'
             raise DosingError("accrual", message)

@@ -44,7 +44,7 @@ def trials_within(seconds_for: Callable[[int], float], trials: int, seconds: flo
 
 
 def state_seconds(design: Design) -> float:
-    fit = 0.0 if isinstance(design.rules, IntervalMethod) else _FIT.get(design.method, 1.0)
+    fit = 0.0 if isinstance(design.algorithm, IntervalMethod) else _FIT.get(design.method, 1.0)
     if design.method == "blrm":  # its grid grows with the patients and the levels
         fit = 0.25 * design.sample_size * (1 + 3 / design.levels)
     return 1e-6 * (0.25 + design.levels * (0.035 + fit))
@@ -99,12 +99,12 @@ def timed_seconds(design: Design, count: int, trials: int, accrual: Accrual) -> 
     """Trials in calendar time share few states, and under `partial` ask several times a cohort."""
     arrivals = follow_up_of(design).window_days / accrual.mean_gap_days  # in one window
     each = 1e-8 * (arrivals + design.cohort_size) + 3e-7 + 3e-8 * design.levels
-    if design.rules.enrols_singly:
+    if design.algorithm.enrols_singly:
         count *= design.cohort_size
     if accrual.backfill:  # each such patient is a step of their own
         most = design.most_patients - count * design.cohort_size / 2
         count += int(min(count * arrivals, most) / 2)
-    if not (design.follows_in_part or design.rules.enrols_singly or accrual.backfill):
+    if not (design.follows_in_part or design.algorithm.enrols_singly or accrual.backfill):
         return trials * count * each + sampled_seconds(design, count, trials)
     # A cohort takes as many rounds as its slowest trial asks, and each replays some cohorts.
     asks, rounds = 1 + min(arrivals / 6, 2) + arrivals / 40, 3 + min(arrivals, 20 + arrivals / 2)

@@ -39,7 +39,7 @@ _TIMED_ARRIVALS = 8_000_000
 
 def _cost(design: Design) -> float:
     size = design.levels * math.ceil(design.sample_size / design.cohort_size)
-    model = 1 if isinstance(design.rules, IntervalMethod) else 4
+    model = 1 if isinstance(design.algorithm, IntervalMethod) else 4
     return max(size, 72) * model * min(max(size / 128, 1), 4)
 
 
@@ -249,7 +249,7 @@ class Plan(BaseModel):
             )
             for (scenario, design), tally in sorted(totals.items())
         ]
-        if not any(design.rules.has_posterior for design in self.designs):
+        if not any(design.algorithm.has_posterior for design in self.designs):
             _leave_out_if_unused(results, "no_safe_dose")
         return results
 

@@ -21,7 +21,7 @@ from app.trials.content import (
     updated,
 )
 from app.trials.dates import check_dates, check_not_future
-from app.trials.deviations import Standing, objection_to_growth, standings
+from app.trials.deviations import AdviceInForce, objection_to_growth, standings
 from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort, SubjectChange
 from app.trials.trial import Change, Trial, with_cohorts
 
@@ -32,7 +32,7 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
     namesakes = [c for c in trial.cohorts if entry.id and name_key(c.id) == name_key(entry.id)]
     if namesakes:
         return _repeat(trial.design, namesakes[-1], entry)
-    standing = Standing.of(trial)
+    standing = AdviceInForce.of(trial)
     cohort = new_cohort(trial.design, len(trial.cohorts) + 1, entry, standing)
     check_dates([cohort])
     trial.check_open([cohort])
@@ -120,7 +120,7 @@ def void(trial: Trial, number: int, reason: str) -> Change:
 
 
 def new_cohort(
-    design: Design, number: int, entry: CohortEntry, standing: Standing
+    design: Design, number: int, entry: CohortEntry, standing: AdviceInForce
 ) -> RecordedCohort:
     content = content_of(design, entry)
     objection = standing.objection(design, content["level"], entry.backfill, entry.expansion)

@@ -15,7 +15,7 @@ from app.trials.trial import Trial, history, in_order
 
 
 @dataclass(frozen=True)
-class Standing:
+class AdviceInForce:
     """The advice that a cohort is judged by."""
 
     advice: NextStep
@@ -100,7 +100,7 @@ def objection_to_growth(trial: Trial, old: RecordedCohort, new: RecordedCohort) 
     is_limited = old.expansion or (design.backfill if old.backfill else design.follow_up)
     if not dosed_now and not (is_limited and gained > 0):
         return None
-    standing = Standing.of(trial)
+    standing = AdviceInForce.of(trial)
     answer, advice = standing.answer, f"The advice was to {step_text(design, standing.advice)}."
     if dosed_now and level > answer.ceiling.level:
         return answer.ceiling.reason
@@ -127,10 +127,10 @@ def _gained_a_pending_patient(old: RecordedCohort, new: RecordedCohort) -> bool:
 
 def standings(
     trial: Trial, cohorts: Iterable[RecordedCohort], numbers: Collection[int]
-) -> dict[int, Standing]:
+) -> dict[int, AdviceInForce]:
     """The advice that each of these cohorts would have met, after those treated before it."""
-    design, found, state = trial.design, dict[int, Standing](), step.start(trial.design)
-    at = partial(Standing.at, design)
+    design, found, state = trial.design, dict[int, AdviceInForce](), step.start(trial.design)
+    at = partial(AdviceInForce.at, design)
     if trial.status == "closed":
         at = partial(at, closed=True, mtd=trial.declared_mtd_level)
     for cohort in in_order(cohorts):

@@ -64,7 +64,7 @@ def _check_method_change(design: Design, patch: Settings) -> None:
     method = METHODS.get(str(patch.get("method")).strip().lower())
     if method is None:
         return
-    unused = design.rules.settings.model_fields.keys() - method.settings.model_fields.keys()
+    unused = design.algorithm.settings.model_fields.keys() - method.settings.model_fields.keys()
     if left := sorted(n for n in unused - patch.keys() if getattr(design, n) is not None):
         detail = f"The new method does not use {listed(left)}: give each as null, to remove it."
         raise InvalidError.at(f"/set/{left[0]}", detail)

@@ -54,7 +54,7 @@ def test_every_level_has_its_posterior_tried_or_not():
 
 def test_the_priors_median_is_the_skeleton():
     design = Design(**CRM)
-    low, median, high = design.rules.credible_intervals(design, step.start(design))
+    low, median, high = design.algorithm.credible_intervals(design, step.start(design))
     reach = np.exp(1.959964 * 1.34**0.5)
     assert median == pytest.approx(design.skeleton, abs=1e-4)
     assert np.r_[low, high] == pytest.approx(np.r_[median**reach, median ** (1 / reach)], abs=1e-4)
@@ -103,9 +103,9 @@ def test_only_a_cohort_with_outcomes_at_the_current_level_sets_the_restriction()
 def test_a_tie_goes_to_the_lower_level_and_rates_near_zero_are_no_tie():
     design = Design(**CRM | {"doses": 3})
     rates = np.array([[0.2, 0.3, 0.4], [0, 0, 0.9], [0, 0, 0], [1, 1, 1], [0.1, 0.3, 0.4]]).T
-    chosen = design.rules.choose_mtd(design, None, rates, np.ones((3, 5), dtype=bool))
+    chosen = design.algorithm.choose_mtd(design, None, rates, np.ones((3, 5), dtype=bool))
     assert chosen.tolist() == [1, 2, 3, 1, 2]
-    assert not design.rules.choose_mtd(design, None, rates, np.zeros((3, 5), dtype=bool)).any()
+    assert not design.algorithm.choose_mtd(design, None, rates, np.zeros((3, 5), dtype=bool)).any()
 
 
 def test_the_model_can_stop_the_trial_once_no_outcome_is_pending():

@@ -64,7 +64,7 @@ def test_the_posterior_equals_scipys_integral(seed):
     over = [integral(density, -20, np.log(np.log(0.25) / np.log(s))) / mass for s in skeleton]
     assert [row.model.rate for row in found] == pytest.approx(skeleton ** np.exp(mean), abs=1e-5)
     assert [row.model.prob_over for row in found] == pytest.approx(over, abs=1e-3)
-    median = design.rules.credible_intervals(design, step.replay(design, cohorts))[1, 0]
+    median = design.algorithm.credible_intervals(design, step.replay(design, cohorts))[1, 0]
     below = integral(density, -20, np.log(np.log(median) / np.log(skeleton[0]))) / mass
     assert below == pytest.approx(0.5, abs=2e-3)
 

@@ -1,4 +1,4 @@
-"""The lanes of slow work, behind a real server in a thread of this process."""
+"""The queues of slow work, behind a real server in a thread of this process."""
 
 import socket
 import threading
@@ -9,7 +9,7 @@ import pytest
 import uvicorn
 
 from app.main import create_app
-from app.platform.slow import Lane
+from app.platform.slow import WorkQueue
 from app.platform.web import api_router
 from app.settings import Settings
 from tests.harness import free_port, until
@@ -20,11 +20,11 @@ class Held:
     """The service with one more route, whose work lasts until it is released."""
 
     def __init__(self, url):
-        self.lane, self.release, self.begun = Lane("tests", places=3), threading.Event(), []
+        self.queue, self.release, self.begun = WorkQueue("tests", places=3), threading.Event(), []
         router = api_router("", "Tests")
 
         @router.get("/held/{name}")
-        @self.lane
+        @self.queue
         def hold(name: str) -> str:
             self.begun.append(name)
             assert self.release.wait(60)
@@ -50,7 +50,7 @@ def held(sqlite_url):
 
 def test_a_full_lane_refuses_more_while_a_trial_goes_on(held):
     waiting = [held.threads.submit(held.http.get, f"/held/{n}", timeout=60) for n in "abc"]
-    until(lambda: held.lane.taken == 3 and held.begun)
+    until(lambda: held.queue.taken == 3 and held.begun)
     reply = held.http.get("/held/d")
     assert refused(reply, 503, "try again")["type"].endswith(":busy")
     assert int(reply.headers["retry-after"]) > 0
@@ -67,8 +67,8 @@ def test_work_whose_client_has_gone_is_dropped_and_frees_its_place(held):
     until(lambda: held.begun)
     with socket.create_connection(("127.0.0.1", held.port)) as impatient:
         impatient.sendall(b"GET /held/dropped HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        until(lambda: held.lane.taken == 2)
-    until(lambda: held.lane.taken == 1)
+        until(lambda: held.queue.taken == 2)
+    until(lambda: held.queue.taken == 1)
     held.release.set()
     ok(first.result())
     ok(held.http.get("/held/last"))

@@ -11,9 +11,9 @@ from pydantic import Field
 
 from app.dosing.advice import ModelEstimate, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level, highest, tabulated
+from app.dosing.base_design import BaseDesign
+from app.dosing.design_part import DesignPart, DesignT
 from app.dosing.fields import MAX_LEVELS, Probability, invalid
-from app.dosing.outline import Outline
-from app.dosing.part import Part, Seen
 from app.dosing.state import State
 from app.dosing.wording import percent_beside
 
@@ -49,7 +49,7 @@ def signal_from(escalate: Bools, deescalate: Bools) -> Ints:
     return escalate.astype(np.int16) - deescalate
 
 
-class Method(Part[Seen], ABC):
+class Method(DesignPart[DesignT], ABC):
     """A way to turn DLT counts into a signal: escalate, stay or de-escalate."""
 
     title: str
@@ -68,22 +68,22 @@ class Method(Part[Seen], ABC):
     has_posterior = False
 
     @abstractmethod
-    def weigh(self, design: Seen, state: State) -> Evidence:
+    def weigh(self, design: DesignT, state: State) -> Evidence:
         """The evidence at each state's current level, which has patients unless `has_posterior`."""
 
     @abstractmethod
-    def explain(self, design: Seen, finding: Finding) -> str:
+    def explain(self, design: DesignT, finding: Finding) -> str:
         """The evidence against its threshold, in a sentence. The counts come after it."""
 
     @abstractmethod
-    def protocol(self, design: Seen) -> str:
+    def protocol(self, design: DesignT) -> str:
         """The rule, as a protocol states it."""
 
-    def variant(self, design: Seen) -> "Method[Seen]":
+    def variant(self, design: DesignT) -> "Method[DesignT]":
         """The form of the method that the design's settings ask for."""
         return self
 
-    def assess(self, design: Seen, state: State) -> tuple[Ints, Floats, Ints]:
+    def assess(self, design: DesignT, state: State) -> tuple[Ints, Floats, Ints]:
         """The signal, the log GLR and the level that they point to. With no evidence, stay."""
         informed = np.flatnonzero(
             state.current if self.has_posterior else state.here(state.patients)
@@ -101,83 +101,83 @@ class Method(Part[Seen], ABC):
                 log_glr[informed] = evidence.log_glr
         return signal, log_glr, level
 
-    def references(self, design: Seen) -> tuple[str, ...]:
+    def references(self, design: DesignT) -> tuple[str, ...]:
         return self.citations
 
-    def warnings(self, design: Seen, advice: Recommendation) -> Iterable[Notice]:
+    def warnings(self, design: DesignT, advice: Recommendation) -> Iterable[Notice]:
         """For advice that the method alone would not have given."""
         return ()
 
-    def boundaries(self, design: Seen) -> tuple[float, ...]:
+    def boundaries(self, design: DesignT) -> tuple[float, ...]:
         """Observed rates at which the signal changes, for a method that has fixed ones."""
         return ()
 
-    def cohort_size(self, design: Seen, patients: Ints) -> Ints | int:
+    def cohort_size(self, design: DesignT, patients: Ints) -> Ints | int:
         """The size of a cohort at a level that has these patients already."""
         return design.cohort_size
 
-    def eliminates(self, design: Seen, patients: Numbers, dlts: Numbers) -> Bools:
+    def eliminates(self, design: DesignT, patients: Numbers, dlts: Numbers) -> Bools:
         """Whether these counts close their level, for a method with no `mtd_rules`."""
         return np.zeros(np.shape(dlts), dtype=bool)
 
-    def elimination_text(self, design: Seen) -> str:
+    def elimination_text(self, design: DesignT) -> str:
         """Completes "A level is eliminated once", likewise."""
         raise NotImplementedError
 
-    def complete(self, design: Seen, state: State) -> Bools | bool:
+    def complete(self, design: DesignT, state: State) -> Bools | bool:
         """Whether the method itself has come to an end."""
         return False
 
-    def completion_text(self, design: Seen) -> str | None:
+    def completion_text(self, design: DesignT) -> str | None:
         """Completes "The trial ends when", for a method that can be `complete`."""
         return None
 
-    def highest_allowed(self, design: Seen, state: State) -> Ints | None:
+    def highest_allowed(self, design: DesignT, state: State) -> Ints | None:
         """The highest level that its model allows, or 0, for a method that forbids any."""
         return None
 
-    def ruled_out(self, design: Seen, state: State, level: int) -> str:
+    def ruled_out(self, design: DesignT, state: State, level: int) -> str:
         """Why one trial may not have this level, which is above `highest_allowed`."""
         raise NotImplementedError
 
-    def no_safe_dose_text(self, design: Seen) -> str | None:
+    def no_safe_dose_text(self, design: DesignT) -> str | None:
         """Completes "The trial stops without an MTD if", for a method that can find that."""
         return None
 
-    def fit(self, design: Seen, state: State) -> Floats | None:
+    def fit(self, design: DesignT, state: State) -> Floats | None:
         """The fitted rate at every level, for a method with a dose-toxicity model."""
         return None
 
-    def estimates(self, design: Seen, state: State) -> list[ModelEstimate] | None:
+    def estimates(self, design: DesignT, state: State) -> list[ModelEstimate] | None:
         """One trial's posterior at every level, if it `has_posterior`."""
         return None
 
-    def prob_lowest_above(self, design: Seen, state: State, rate: float) -> Floats | None:
+    def prob_lowest_above(self, design: DesignT, state: State, rate: float) -> Floats | None:
         """The model's P(rate at level 1 > `rate`), for a method that may stop on that."""
         return None
 
-    def choose_mtd(self, design: Seen, state: State, rates: Floats, candidates: Bools) -> Ints:
+    def choose_mtd(self, design: DesignT, state: State, rates: Floats, candidates: Bools) -> Ints:
         """Its own choice among the candidate levels, or 0: the `model` rules, or its only one."""
         return highest(candidates & (rates <= design.target + TOLERANCE))
 
-    def mtd_text(self, design: Seen, levels: str) -> str:
+    def mtd_text(self, design: DesignT, levels: str) -> str:
         """That choice in words. `levels` is the candidates, such as "tried, open level"."""
         return f"the highest {levels} whose fitted rate is not above the target"
 
 
-class IntervalMethod(Method[Seen]):
+class IntervalMethod(Method[DesignT]):
     """A method that looks at the current level alone, and so has a decision table."""
 
     @abstractmethod
-    def signal(self, design: Seen, patients: Numbers, dlts: Numbers) -> Ints:
+    def signal(self, design: DesignT, patients: Numbers, dlts: Numbers) -> Ints:
         """The signal for these counts. It never rises with `dlts`. Neither need be whole."""
 
-    def weigh(self, design: Seen, state: State) -> Evidence:
+    def weigh(self, design: DesignT, state: State) -> Evidence:
         counts = at_level(state.patients, state.current), at_level(state.dlts, state.current)
         return Evidence(tabulated(partial(self.signal, design), *counts))
 
 
-class EquivalenceSettings(Outline):
+class EquivalenceSettings(BaseDesign):
     equivalence_interval: Annotated[list[Probability], Field(min_length=2, max_length=2)] = Field(
         description="mtpi, keyboard, teqr and i3+3: by default the target ± 0.05."
     )
@@ -206,7 +206,7 @@ class EquivalenceMethod(IntervalMethod[EquivalenceSettings]):
         return f"the equivalence interval of {low} to {high}"
 
 
-class SkeletonSettings(Outline):
+class SkeletonSettings(BaseDesign):
     skeleton: Annotated[list[Probability], Field(max_length=MAX_LEVELS)] = Field(
         description="pow and crm: a rising prior guess of each level's rate."
     )

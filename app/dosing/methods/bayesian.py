@@ -6,28 +6,28 @@ from collections.abc import Callable
 import numpy as np
 
 from app.dosing.arrays import Bools, Floats
+from app.dosing.design_part import DesignT
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Method
-from app.dosing.part import Seen
 from app.dosing.state import State
 
 # The probabilities of `credible_intervals`.
 QUANTILES = np.array([0.025, 0.5, 0.975])
 
 
-class BayesianMethod(Method[Seen]):
+class BayesianMethod(Method[DesignT]):
     mtd_rules: tuple[str, ...] = ("model", *Method.mtd_rules)
     takes_part_follow_up = False
     has_posterior = True
 
     @abstractmethod
-    def posterior(self, design: Seen, state: State) -> Posterior: ...
+    def posterior(self, design: DesignT, state: State) -> Posterior: ...
 
     @abstractmethod
-    def credible_intervals(self, design: Seen, state: State) -> Floats:
+    def credible_intervals(self, design: DesignT, state: State) -> Floats:
         """The `QUANTILES` of one trial's rates: (3, levels). With no patients, the prior's."""
 
-    def fit(self, design: Seen, state: State) -> Floats:
+    def fit(self, design: DesignT, state: State) -> Floats:
         return self.posterior(design, state).rate
 
 

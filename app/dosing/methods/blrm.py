@@ -11,12 +11,12 @@ from scipy.special import expit, logit
 
 from app.dosing.advice import ModelEstimate, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
+from app.dosing.base_design import BaseDesign
 from app.dosing.fields import Amount, Input, Probability, Real, invalid
 from app.dosing.likelihoods.posteriors import blrm
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Evidence, Finding
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
-from app.dosing.outline import Outline
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, count, number, percent, sentence_case
 
@@ -36,7 +36,7 @@ class Prior(Input):
     correlation: Annotated[Real, Field(ge=-0.99, le=0.99)] = 0.0
 
 
-class BlrmSettings(Outline):
+class BlrmSettings(BaseDesign):
     reference_dose: Amount = Field(description="blrm, required: the dose that the prior's a is of.")
     prior: Prior = Field(description="blrm: by default, a rate near 0.33 at the reference dose.")
     target_interval: Annotated[list[Probability], Field(min_length=2, max_length=2)] = Field(

@@ -6,13 +6,13 @@ from typing import Any
 from pydantic import Field
 
 from app.dosing.arrays import TOLERANCE, Ints, Numbers
+from app.dosing.base_design import BaseDesign
 from app.dosing.fields import Probability, invalid
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
-from app.dosing.outline import Outline
 from app.dosing.wording import percent, percent_beside
 
 
-class BoinSettings(Outline):
+class BoinSettings(BaseDesign):
     p_safe: Probability = Field(description="boin: a rate low enough to escalate from.")
     p_toxic: Probability = Field(description="boin: a rate too high to stay at.")
 

@@ -11,12 +11,12 @@ from pydantic import Field
 
 from app.dosing.advice import ModelEstimate
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, at_level, highest
+from app.dosing.design_part import Added
 from app.dosing.fields import Real, invalid
 from app.dosing.likelihoods.posteriors import crm
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Evidence, Finding, SkeletonSettings, check_skeleton
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
-from app.dosing.part import Added
 from app.dosing.state import State
 from app.dosing.wording import number, percent_beside
 

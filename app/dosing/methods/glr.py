@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from app.dosing.arrays import TOLERANCE, Floats, Ints, Numbers, at_level, tabulated
+from app.dosing.base_design import BaseDesign
 from app.dosing.fields import Threshold
 from app.dosing.likelihoods import binomial, isotonic, logistic, power
 from app.dosing.methods.base import (
@@ -23,12 +24,11 @@ from app.dosing.methods.base import (
     check_skeleton,
     signal_from,
 )
-from app.dosing.outline import Outline
 from app.dosing.state import State
 from app.dosing.wording import number, ratio
 
 
-class GlrSettings(Outline):
+class GlrSettings(BaseDesign):
     k1: Threshold = Field(description="GLR methods: escalate at a GLR of k1 or more (1.5).")
     k2: Threshold = Field(description="GLR methods: de-escalate at 1/k2 or less (1.05).")
 
@@ -57,7 +57,7 @@ def _meaning(log_glr: float, design: GlrSettings) -> str:
 
 
 class GlrMethod(Method[Weighed]):
-    settings: type[Outline] = GlrSettings
+    settings: type[BaseDesign] = GlrSettings
     citations = (
         "Zhang Z. A likelihood perspective on dose-finding study designs in oncology. "
         "arXiv:2304.12391, 2023.",

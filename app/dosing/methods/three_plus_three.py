@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, highest
+from app.dosing.base_design import BaseDesign
 from app.dosing.fields import Flag, invalid, omitted_if_unset, whole
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
-from app.dosing.outline import Outline
 from app.dosing.state import State
 
 _PASS = "no DLT in 3 patients, or DLTs in fewer than a third of 6 or more"
 
 
-class ThreePlusThreeSettings(Outline):
+class ThreePlusThreeSettings(BaseDesign):
     mtd_patients: Annotated[Literal[3, 6], BeforeValidator(whole)] | None = omitted_if_unset(
         "3+3: with 3, the trial ends once the highest open level has passed. By default it needs 6."
     )

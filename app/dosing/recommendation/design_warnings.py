@@ -42,8 +42,10 @@ def _out_of_reach(design_json: str) -> tuple[str, str] | None:
         return None
     treated = count(int(state.patients.sum()), "patient")
     remedy = "Check its thresholds, its limits on patients and its stops."
-    if step.decide(design, state).ceiling[0] <= reached and design.rules.no_safe_dose_text(design):
-        cause = design.rules.ruled_out(design, state, reached + 1)
+    if step.decide(design, state).ceiling[0] <= reached and design.algorithm.no_safe_dose_text(
+        design
+    ):
+        cause = design.algorithm.ruled_out(design, state, reached + 1)
         remedy = f"Even then, {cause}. Check the prior and the steps between doses."
     if reached == first:
         return (

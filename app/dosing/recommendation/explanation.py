@@ -69,15 +69,15 @@ def _at_current_level(design: Design, turn: Turn, level: int) -> str:
         spans = listed([str(day) for day in days]) if len(days) < 4 else f"{days[-1]} to {days[0]}"
         text += f", followed for {days[0] if len(set(days)) == 1 else spans}"
         text += f" of {design.follow_up.window_days} days"
-        if not design.rules.weighs_each_pending:
+        if not design.algorithm.weighs_each_pending:
             effective = here.effective_patients or 0
             text += f": an effective count of {number(round(effective, 2) or round(effective, 4))}"
     if here.pending or not_evaluable or not here.patients:
         return f"{text}."
-    text += f" ({percent_beside(rate, design.target, *design.rules.boundaries(design))})"
+    text += f" ({percent_beside(rate, design.target, *design.algorithm.boundaries(design))})"
     # A GLR that draws on other levels can be at odds with this level's own rate.
     fitted = here.isotonic_rate if here.fitted_rate is None else here.fitted_rate
-    is_joint = not (isinstance(design.rules, IntervalMethod) or design.rules.has_posterior)
+    is_joint = not (isinstance(design.algorithm, IntervalMethod) or design.algorithm.has_posterior)
     if is_joint and percent(fitted or 0) != percent(rate) and not turn.state.followed:
         text += f", or an estimated {percent_beside(fitted or 0, design.target)} with all levels"
     return f"{text}; the target is {percent_beside(design.target, rate)}."

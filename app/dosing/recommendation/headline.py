@@ -48,7 +48,7 @@ def _dose_finding(
     gap, patients = _gap(design, cohorts, place), place.patients or 0
     if place.kind == "cohort":
         verb = VERBS[advice.action]
-        most = "up to " * (design.rules.enrols_singly and patients > 1)
+        most = "up to " * (design.algorithm.enrols_singly and patients > 1)
         return f"{verb} {name(place.level)} and treat {most}{count(patients, 'patient')}{gap}"
     return f"treat {count(patients, 'more patient')} at {name(place.level)}{gap}, then wait"
 

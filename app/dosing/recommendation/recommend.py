@@ -87,7 +87,7 @@ def _levels(
     design: Design, state: State, isotonic_rates: Floats, highest_open: int
 ) -> list[LevelSummary]:
     patients, dlts = state.patients[:, 0], state.dlts[:, 0]
-    fitted, model = design.rules.fit(design, state), design.rules.estimates(design, state)
+    fitted, model = design.algorithm.fit(design, state), design.algorithm.estimates(design, state)
     estimates = {
         "observed_rate": (dlts / np.maximum(patients, 1)).tolist(),
         "isotonic_rate": isotonic_rates[:, 0].tolist(),

@@ -50,7 +50,7 @@ def could_end_on(design: Design, cohorts: Sequence[Cohort], state: State) -> dat
     np.add.at(total, levels[:, 0] - 1, each)
     np.minimum.at(least, levels[:, 0] - 1, each)
     followed = Followed(total, least)
-    if design.rules.weighs_each_pending:
+    if design.algorithm.weighs_each_pending:
         followed = Followed(total, least, levels, each)
     later = replace(state.take(np.zeros(len(days), dtype=int)), followed=followed)
     ends = np.flatnonzero(~step.decide(design, later).wait)

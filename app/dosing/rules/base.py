@@ -7,9 +7,9 @@ import numpy as np
 
 from app.dosing.advice import NextStep, Notice, PlaceKind, Recommendation, StopReason
 from app.dosing.arrays import Bools, Floats, Ints
+from app.dosing.base_design import BaseDesign
+from app.dosing.design_part import DesignPart
 from app.dosing.methods import METHODS, Method
-from app.dosing.outline import Outline
-from app.dosing.part import Part
 from app.dosing.state import Cohort, State
 from app.dosing.wording import sentence_case
 
@@ -29,16 +29,21 @@ Heading = Literal[
 ]
 
 
-class RuleSettings(Outline):
+class RuleSettings(BaseDesign):
     """A design as a rule sees it: with its method."""
 
     @property
-    def rules(self) -> Method[Any]:
-        """The method, whose rules turn counts into a signal."""
+    def algorithm(self) -> Method[Any]:
+        """What `method` names: the way that counts are turned into a signal."""
         return METHODS[self.method].variant(self)
 
+    @property
+    def rules(self) -> Method[Any]:
+        """The name of `algorithm` in 1.0.0 and 1.1.0."""
+        return self.algorithm
 
-Ruled = TypeVar("Ruled", bound=RuleSettings)
+
+RuleDesignT = TypeVar("RuleDesignT", bound=RuleSettings)
 
 
 class Decision(NamedTuple):
@@ -121,47 +126,47 @@ class Turn(NamedTuple):
         return [f"The rules had stopped it: {cause}." if closed else f"{sentence_case(cause)}."]
 
 
-class Rule(Part[Ruled]):
+class Rule(DesignPart[RuleDesignT]):
     """A rule of a protocol. Each of these is optional, and is called only where it `applies`."""
 
-    settings: type[Outline] = RuleSettings
+    settings: type[BaseDesign] = RuleSettings
 
-    def applies(self, design: Ruled) -> bool:
+    def applies(self, design: RuleDesignT) -> bool:
         return True
 
-    def ceiling(self, design: Ruled, state: State) -> Ints | None:
+    def ceiling(self, design: RuleDesignT, state: State) -> Ints | None:
         """The highest level at which it lets anybody be dosed, or 0, if it forbids any."""
         return None
 
-    def why_no_higher(self, design: Ruled, history: Sequence[State]) -> str:
+    def why_no_higher(self, design: RuleDesignT, history: Sequence[State]) -> str:
         """The reason for its `ceiling` in one trial's last state, in a sentence."""
         raise NotImplementedError
 
-    def decide(self, design: Ruled, state: State, decision: Decision) -> Decision:
+    def decide(self, design: RuleDesignT, state: State, decision: Decision) -> Decision:
         """Its change to the decision that the rules before it have reached."""
         return decision
 
-    def offers(self, design: Ruled, state: State, following: NextStep) -> Iterable[Offer]:
+    def offers(self, design: RuleDesignT, state: State, following: NextStep) -> Iterable[Offer]:
         """Its places in one trial. It need not mind the ceiling."""
         return ()
 
-    def describe(self, design: Ruled, turn: Turn) -> None:
+    def describe(self, design: RuleDesignT, turn: Turn) -> None:
         """Fill in its own fields of the advice, which has its places."""
 
-    def explain(self, design: Ruled, turn: Turn) -> Iterable[str]:
+    def explain(self, design: RuleDesignT, turn: Turn) -> Iterable[str]:
         """Why, if it had a say. The explanation gives the reason of the last rule that had."""
         return ()
 
-    def warnings(self, design: Ruled, turn: Turn) -> Iterable[Notice]:
+    def warnings(self, design: RuleDesignT, turn: Turn) -> Iterable[Notice]:
         return ()
 
-    def protocol(self, design: Ruled) -> Iterable[tuple[Heading, str]]:
+    def protocol(self, design: RuleDesignT) -> Iterable[tuple[Heading, str]]:
         """Its sentences of the protocol text, each under a heading."""
         return ()
 
-    def tables(self, design: Ruled) -> Iterable[Table]:
+    def tables(self, design: RuleDesignT) -> Iterable[Table]:
         return ()
 
-    def table_note(self, design: Ruled) -> str | None:
+    def table_note(self, design: RuleDesignT) -> str | None:
         """When a decision table, which knows one level's counts alone, does not hold."""
         return None

@@ -9,7 +9,7 @@ from app.dosing.state import State
 
 class CohortSize(Rule[RuleSettings]):
     def decide(self, design: RuleSettings, state: State, decision: Decision) -> Decision:
-        size = design.rules.cohort_size(design, at_level(state.patients, decision.level))
+        size = design.algorithm.cohort_size(design, at_level(state.patients, decision.level))
         return decision._replace(
             size=np.where(decision.singly, decision.size, np.minimum(decision.size, size))
         )

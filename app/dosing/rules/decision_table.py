@@ -76,10 +76,10 @@ class TableSettings(RuleSettings):
 def check_open_to_tables(design: RuleSettings, field: str) -> None:
     """Refuse a setting that needs a signal from one level's counts, and no rules of its own."""
     name = field.rpartition("/")[2]
-    if not isinstance(design.rules, IntervalMethod):
+    if not isinstance(design.algorithm, IntervalMethod):
         cause = f"The decisions of {design.method} depend on the other levels too"
         raise invalid(field, f"{cause}, so it cannot use {name}: remove it.")
-    if not design.rules.mtd_rules:
+    if not design.algorithm.mtd_rules:
         raise invalid(
             field, f"{design.method} has fixed rules, so it cannot use {name}: remove it."
         )
@@ -116,7 +116,7 @@ def replace_signal(design: TableSettings, patients: Numbers, dlts: Numbers, sign
 
 def signal_on(design: TableSettings, patients: Numbers, dlts: Numbers) -> Ints:
     """An interval method's signal for any counts, with the table's rows. With nobody, stay."""
-    method = cast("IntervalMethod[TableSettings]", design.rules)
+    method = cast("IntervalMethod[TableSettings]", design.algorithm)
     signal = method.signal(design, np.maximum(patients, 1.0), dlts.astype(float))
     return np.where(patients > 0, replace_signal(design, patients, dlts, signal), STAY)
 

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.dosing.arrays import TOLERANCE, Bools, Ints, Numbers
+from app.dosing.design_part import Added
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
     Cutoff,
@@ -19,7 +20,6 @@ from app.dosing.fields import (
     omitted_if_unset,
 )
 from app.dosing.likelihoods import binomial
-from app.dosing.part import Added
 from app.dosing.rules.base import Decision, Heading, Rule, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_elimination, table_eliminates
 from app.dosing.state import State
@@ -92,7 +92,7 @@ class EliminationSettings(TableSettings):
 def eliminates(design: EliminationSettings, patients: Numbers, dlts: Numbers) -> Bools:
     """Whether these counts close a level, wherever it lies."""
     if design.elimination is None:
-        return design.rules.eliminates(design, patients, dlts)
+        return design.algorithm.eliminates(design, patients, dlts)
     closed = design.elimination.holds(design.target, patients, dlts)
     return replace_elimination(design, patients, dlts, closed)
 
@@ -131,10 +131,10 @@ class OverdoseControl(Rule[EliminationSettings]):
     settings = EliminationSettings
 
     def defaults(self, design: EliminationSettings) -> dict[str, Any]:
-        return {"elimination": Elimination()} if design.rules.mtd_rules else {}
+        return {"elimination": Elimination()} if design.algorithm.mtd_rules else {}
 
     def check(self, design: EliminationSettings) -> None:
-        if design.elimination and not design.rules.mtd_rules:
+        if design.elimination and not design.algorithm.mtd_rules:
             message = f"Method {design.method} does not use elimination: remove it."
             raise invalid("elimination", message)
 
@@ -166,7 +166,7 @@ class OverdoseControl(Rule[EliminationSettings]):
     def protocol(self, design: EliminationSettings) -> Iterator[tuple[Heading, str]]:
         rule = design.elimination
         if rule is None or design.can_have(rule.min_patients):
-            test = f"once {rule.text() if rule else design.rules.elimination_text(design)}"
+            test = f"once {rule.text() if rule else design.algorithm.elimination_text(design)}"
         elif any(row.eliminate_min is not None for row in design.decision_table or ()):
             test = "where the protocol's own decision table says so"
         else:

@@ -14,15 +14,15 @@ from app.dosing.state import State
 
 class Evidence(Rule[FollowUpSettings]):
     def decide(self, design: FollowUpSettings, state: State, decision: Decision) -> Decision:
-        signal, log_glr, level = design.rules.assess(design, effective(design, state))
-        if design.rules.has_posterior:
+        signal, log_glr, level = design.algorithm.assess(design, effective(design, state))
+        if design.algorithm.has_posterior:
             # A model speaks of every level, but nobody moves up from one that has no data.
             level = np.where(is_informed(state), level, np.minimum(level, state.current))
         level = np.where(state.current > 0, level, np.int16(design.start_level))
         return decision._replace(signal=signal, log_glr=log_glr, level=level)
 
     def explain(self, design: FollowUpSettings, turn: Turn) -> Iterator[str]:
-        advice, method, state = turn.advice, design.rules, turn.state
+        advice, method, state = turn.advice, design.algorithm, turn.state
         patients = float(state.here(effective(design, state).patients)[0])
         if patients or method.has_posterior:
             dlts, signal = int(state.here(state.dlts)[0]), int(turn.after.signal[0])
@@ -34,7 +34,7 @@ class Evidence(Rule[FollowUpSettings]):
             yield "This is the design's starting level."
 
     def warnings(self, design: FollowUpSettings, turn: Turn) -> Iterable[Notice]:
-        return design.rules.warnings(design, turn.advice)
+        return design.algorithm.warnings(design, turn.advice)
 
     def protocol(self, design: FollowUpSettings) -> Iterator[tuple[Heading, str]]:
-        yield "Dose transitions", design.rules.protocol(design)
+        yield "Dose transitions", design.algorithm.protocol(design)

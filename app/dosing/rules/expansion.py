@@ -6,9 +6,9 @@ import numpy as np
 
 from app.dosing.advice import ExpansionLevel, NextStep, Notice
 from app.dosing.arrays import TOLERANCE, Bools, Ints, at_level
+from app.dosing.design_part import Added
 from app.dosing.fields import TrialSize, invalid, omitted_if_unset
 from app.dosing.likelihoods import binomial
-from app.dosing.part import Added
 from app.dosing.rules.base import Heading, Offer, Rule, Table, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.elimination import too_toxic

@@ -82,6 +82,6 @@ def shares(design: FollowUpSettings, cohort: Cohort) -> list[float]:
 
 def effective(design: FollowUpSettings, state: State) -> State:
     """The states as the evidence counts them: with pending patients' shares, under `partial`."""
-    if state.followed is None or not design.follows_in_part or design.rules.weighs_each_pending:
+    if state.followed is None or not design.follows_in_part or design.algorithm.weighs_each_pending:
         return state
     return state.counting(state.patients + state.followed.shares)

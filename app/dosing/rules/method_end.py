@@ -8,17 +8,17 @@ from app.dosing.state import State
 
 class MethodEnd(Rule[RuleSettings]):
     def applies(self, design: RuleSettings) -> bool:
-        return design.rules.completion_text(design) is not None
+        return design.algorithm.completion_text(design) is not None
 
     def decide(self, design: RuleSettings, state: State, decision: Decision) -> Decision:
-        complete = design.rules.complete(design, state) & ~decision.singly
+        complete = design.algorithm.complete(design, state) & ~decision.singly
         return decision.stopping("design_complete", complete, state.awaited)
 
     def explain(self, design: RuleSettings, turn: Turn) -> list[str]:
-        return turn.stop_sentence(f"{design.rules.completion_text(design)}, as the design asks")
+        return turn.stop_sentence(f"{design.algorithm.completion_text(design)}, as the design asks")
 
     def protocol(self, design: RuleSettings) -> Iterator[tuple[Heading, str]]:
-        yield "Stopping", f"The trial ends when {design.rules.completion_text(design)}."
+        yield "Stopping", f"The trial ends when {design.algorithm.completion_text(design)}."
 
     def table_note(self, design: RuleSettings) -> str:
-        return f"The trial ends when {design.rules.completion_text(design)}."
+        return f"The trial ends when {design.algorithm.completion_text(design)}."

@@ -20,9 +20,9 @@ _MOST_WAYS = 100
 
 def model_ceiling(design: StoppingSettings, state: State) -> Ints | None:
     """The highest level that the method's model, and the cutoff on it, allow."""
-    allowed = design.rules.highest_allowed(design, state)
+    allowed = design.algorithm.highest_allowed(design, state)
     if rule := design.stopping.lowest_dose_model:
-        probability = design.rules.prob_lowest_above(design, state, rule.rate)
+        probability = design.algorithm.prob_lowest_above(design, state, rule.rate)
         if probability is not None:
             allowed = np.where(probability > rule.cutoff + TOLERANCE, 0, np.int16(design.levels))
     if allowed is None:
@@ -48,10 +48,10 @@ def _may_be_undone(design: StoppingSettings, state: State) -> bool:
 
 class ModelLimit(Rule[StoppingSettings]):
     def applies(self, design: StoppingSettings) -> bool:
-        return design.rules.has_posterior or design.stopping.lowest_dose_model is not None
+        return design.algorithm.has_posterior or design.stopping.lowest_dose_model is not None
 
     def _probability(self, design: StoppingSettings, state: State, rate: float) -> float | None:
-        found = design.rules.prob_lowest_above(design, state, rate)
+        found = design.algorithm.prob_lowest_above(design, state, rate)
         return None if found is None else float(found[0])
 
     def check(self, design: StoppingSettings) -> None:
@@ -78,7 +78,9 @@ class ModelLimit(Rule[StoppingSettings]):
                 f"{percent(rule.cutoff, 3)}"
             )
         allowed = model_ceiling(design, state)
-        return design.rules.ruled_out(design, state, 1 + int(0 if allowed is None else allowed[0]))
+        return design.algorithm.ruled_out(
+            design, state, 1 + int(0 if allowed is None else allowed[0])
+        )
 
     def decide(self, design: StoppingSettings, state: State, decision: Decision) -> Decision:
         # With no level open the trial has stopped already, so here it is the model that forbids.
@@ -95,7 +97,7 @@ class ModelLimit(Rule[StoppingSettings]):
         return turn.stop_sentence(self._cause(design, turn.state))
 
     def protocol(self, design: StoppingSettings) -> Iterator[tuple[Heading, str]]:
-        test = design.rules.no_safe_dose_text(design)
+        test = design.algorithm.no_safe_dose_text(design)
         if test:
             yield (
                 "Overdose control",

@@ -43,7 +43,7 @@ def estimates(design: MtdSettings, state: State) -> Floats:
         weights = state.tried_and_open / variance
         return isotonic.fit(weights, weights * alpha / (alpha + beta))
     modelled = design.mtd_rule in ("model", "model_unrestricted")
-    rates = design.rules.fit(design, state) if modelled else None
+    rates = design.algorithm.fit(design, state) if modelled else None
     return isotonic.fit(state.patients, state.dlts) if rates is None else rates
 
 
@@ -60,7 +60,7 @@ def choose(design: MtdSettings, state: State, rates: Floats) -> Ints:
         return highest(candidates & (rates <= design.target + TOLERANCE))
     if design.mtd_rule == "boin":
         return _closest(design.target, rates, candidates)
-    return design.rules.choose_mtd(design, state, rates, candidates)
+    return design.algorithm.choose_mtd(design, state, rates, candidates)
 
 
 def _closest(target: float, rates: Floats, candidates: Bools) -> Ints:
@@ -104,10 +104,10 @@ def rule_text(design: MtdSettings) -> str:
         text = "the tried, open level whose weighted isotonic estimate is closest to the target"
     else:
         anywhere = design.mtd_rule == "model_unrestricted"
-        text = design.rules.mtd_text(
+        text = design.algorithm.mtd_text(
             design, "level, tried or not," if anywhere else "tried, open level"
         )
-    if design.mtd_rule in ("isotonic", "boin") and design.rules.no_safe_dose_text(design):
+    if design.mtd_rule in ("isotonic", "boin") and design.algorithm.no_safe_dose_text(design):
         text += ", within the overdose limit"
     if design.mtd_max_rate:
         text += f", among those estimated at {design.boundary(design.mtd_max_rate)} or less"
@@ -154,10 +154,10 @@ class MtdChoice(Rule[MtdSettings]):
     settings = MtdSettings
 
     def defaults(self, design: MtdSettings) -> dict[str, Any]:
-        return {"mtd_rule": next(iter(design.rules.mtd_rules), None)}
+        return {"mtd_rule": next(iter(design.algorithm.mtd_rules), None)}
 
     def check(self, design: MtdSettings) -> None:
-        choices = design.rules.mtd_rules
+        choices = design.algorithm.mtd_rules
         for name in "mtd_rule", "mtd_max_rate":
             if not choices and getattr(design, name):
                 raise invalid(name, f"Method {design.method} does not use {name}: remove it.")
@@ -176,9 +176,9 @@ class MtdChoice(Rule[MtdSettings]):
         return mtd_warnings(design, turn.advice, design.mtd_max_rate, int(turn.after.ceiling[0]))
 
     def design_warnings(self, design: MtdSettings) -> Iterator[Notice]:
-        if (usual := design.rules.published_mtd_rule) and usual != design.mtd_rule:
+        if (usual := design.algorithm.published_mtd_rule) and usual != design.mtd_rule:
             message = (
-                f"The MTD will be {rule_text(design)}. That is not how {design.rules.title} is "
+                f"The MTD will be {rule_text(design)}. That is not how {design.algorithm.title} is "
                 f'published: a protocol that follows it needs "mtd_rule": "{usual}".'
             )
             yield Notice(code="nonstandard_mtd_rule", message=message)

@@ -42,7 +42,7 @@ class _Waits(NamedTuple, Generic[Of]):
 def must_fall(design: TableSettings, state: State) -> Bools:
     """Where the signal is to de-escalate even if every pending patient is free of DLT."""
     all_free = state.all_free()
-    signal = design.rules.assess(design, all_free)[0]
+    signal = design.algorithm.assess(design, all_free)[0]
     counts = state.here(all_free.patients), state.here(state.dlts)
     falls: Bools = replace_signal(design, *counts, signal) == DEESCALATE
     return falls & ~titration.in_force(state)
@@ -97,7 +97,7 @@ def _waits_text(design: PartialSettings) -> Iterator[str]:
         )
     if design.min_patients_to_escalate:
         yield "Accrual waits while escalation needs more evaluable patients, and one is pending."
-    if not design.rules.weighs_each_pending:
+    if not design.algorithm.weighs_each_pending:
         yield "A decision to de-escalate from the lowest level waits until nobody there is pending."
     if design.titration:
         yield "Titration always waits."
@@ -109,7 +109,7 @@ class PartFollowUp(Rule[PartialSettings]):
 
     def check(self, design: PartialSettings) -> None:
         cause = None
-        if not design.rules.takes_part_follow_up:
+        if not design.algorithm.takes_part_follow_up:
             cause = f"Method {design.method} needs complete outcomes"
         elif design.decision_table:
             cause = "A decision_table has rows for whole numbers of patients only"
@@ -121,7 +121,7 @@ class PartFollowUp(Rule[PartialSettings]):
     def decide(self, design: PartialSettings, state: State, decision: Decision) -> Decision:
         if state.followed is None:
             return decision
-        by_model = design.rules.weighs_each_pending
+        by_model = design.algorithm.weighs_each_pending
         # The model's own choice stands, so a second fit is needed only if there is a wait to lift.
         if by_model and not np.any(_waits(design, state, decision, np.zeros(len(state), bool))):
             return decision
@@ -149,7 +149,7 @@ class PartFollowUp(Rule[PartialSettings]):
             return
         here, falls = advice.levels[advice.current_level - 1], must_fall(design, state)
         is_open = state.current[0] <= state.highest_open[0]
-        by_counts = advice.action == "deescalate" and not design.rules.weighs_each_pending
+        by_counts = advice.action == "deescalate" and not design.algorithm.weighs_each_pending
         if falls[0] and is_open and by_counts and (here.pending or turn.moved):
             yield "The signal is to de-escalate even if every pending patient is free of DLT."
         causes = _Waits(
@@ -169,7 +169,7 @@ class PartFollowUp(Rule[PartialSettings]):
             yield f"{sentence_case(found[0])}."
 
     def protocol(self, design: PartialSettings) -> Iterator[tuple[Heading, str]]:
-        rule, by_patient = design.follow_up, design.rules.weighs_each_pending
+        rule, by_patient = design.follow_up, design.algorithm.weighs_each_pending
         counting = (
             "With a share w, at a level whose DLT rate is p, they add the factor 1 - w p to the "
             "likelihood, as in the time-to-event CRM (TITE-CRM). In the last cohort's own DLT "
@@ -208,7 +208,7 @@ class PartFollowUp(Rule[PartialSettings]):
         )
 
     def references(self, design: PartialSettings) -> list[str]:
-        if design.rules.weighs_each_pending:
+        if design.algorithm.weighs_each_pending:
             return [
                 "Cheung YK, Chappell R. Sequential designs for phase I clinical trials with "
                 "late-onset toxicities. Biometrics 2000;56:1177-1182."

@@ -60,7 +60,7 @@ class PendingOutcomes(Rule[PendingSettings]):
             "Patients who are not evaluable are left out of the evidence and of the sample size. "
             "With no evidence at the current level, the dose is not escalated.",
         )
-        if design.rules.enrols_singly:
+        if design.algorithm.enrols_singly:
             return
         yield (
             "Incomplete data",

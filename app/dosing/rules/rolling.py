@@ -54,7 +54,7 @@ def _escalates(design: RollingSettings, here: _Level) -> Bools:
 
 class Rolling(Rule[RollingSettings]):
     def applies(self, design: RollingSettings) -> bool:
-        return design.rules.enrols_singly
+        return design.algorithm.enrols_singly
 
     def decide(self, design: RollingSettings, state: State, decision: Decision) -> Decision:
         rolls, top = (
@@ -85,7 +85,7 @@ class Rolling(Rule[RollingSettings]):
         highest, most = _at(turn.state, top), count(_places(design), "patient")
         if highest.passes[0] and highest.treated[0] >= (design.mtd_patients or SIX):
             yield from turn.stop_sentence(
-                f"{design.rules.completion_text(design)}, as the design asks"
+                f"{design.algorithm.completion_text(design)}, as the design asks"
             )
         elif advice.action == "wait":
             yield f"Rolling six treats at most {most} at a level, and the level has not yet passed."
@@ -119,7 +119,7 @@ class Rolling(Rule[RollingSettings]):
         here = _Level(evaluable, dlts, treated - evaluable)
         moves = np.select(
             [
-                design.rules.eliminates(design, treated, dlts),
+                design.algorithm.eliminates(design, treated, dlts),
                 _escalates(design, here),
                 treated < _places(design),
             ],

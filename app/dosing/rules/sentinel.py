@@ -84,7 +84,7 @@ class Sentinel(Rule[FollowUpSettings]):
             "The first patient at a new level is a sentinel: the second is dosed at least "
             f"{count(gap_days(design), 'day')} later."
         )
-        if design.cohort_size > 1 and not design.rules.enrols_singly:
+        if design.cohort_size > 1 and not design.algorithm.enrols_singly:
             text += (
                 " Outside titration, a sentinel who is free of DLT is followed by the rest of the "
                 "cohort, and never by an escalation."

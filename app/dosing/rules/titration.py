@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from app.dosing.arrays import Bools
+from app.dosing.design_part import Added
 from app.dosing.fields import Flag, Level, invalid, omitted_if_unset
-from app.dosing.part import Added
 from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
 from app.dosing.state import State
 from app.dosing.wording import count

@@ -164,12 +164,12 @@ class _Trials:
     def _first_worth_asking(self) -> Ints:
         """An hour before which the answer can only be to wait. This saves time, and no more."""
         design, final, last = self.design, self.course.final, self.course.last_outcome
-        if self.backfills or design.rules.enrols_singly:
+        if self.backfills or design.algorithm.enrols_singly:
             return np.zeros_like(last)
         if not design.follows_in_part:
             return last
         earliest = np.where(room(design, final) > 0, 0, last)
-        if isinstance(design.rules, IntervalMethod) and (ends := self.course.latest_ends).size:
+        if isinstance(design.algorithm, IntervalMethod) and (ends := self.course.latest_ends).size:
             # A level that is not left on all its DLTs is not left on some, so it needs outcomes.
             stays = ~must_fall(design, final) & (final.current <= final.highest_open)
             share = 1 - (self.rule.min_complete or 0)
@@ -181,7 +181,7 @@ class _Trials:
 
     def _decide(self, state: State) -> step.Decision:
         """Finding the distinct states pays where each needs a model fitted."""
-        if state.followed or isinstance(self.design.rules, IntervalMethod):
+        if state.followed or isinstance(self.design.algorithm, IntervalMethod):
             return step.decide(self.design, state)
         distinct, places = state.merged()
         return step.Decision._make(row[places] for row in step.decide(self.design, distinct))

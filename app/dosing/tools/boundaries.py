@@ -26,10 +26,10 @@ def bisect(holds: Callable[[Floats], Bools], low: Floats, high: Floats, whole: b
 
 
 def interval_method(design: Design) -> IntervalMethod[Any]:
-    if not isinstance(design.rules, IntervalMethod):
+    if not isinstance(design.algorithm, IntervalMethod):
         raise DosingError(
             "design/method",
             f"The decisions of {design.method} depend on the other levels too, so it has no fixed "
             "boundaries. Use pathways instead.",
         )
-    return design.rules
+    return design.algorithm

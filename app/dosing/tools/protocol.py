@@ -29,7 +29,7 @@ def references(design: Design) -> list[str]:
 
 def _outline(design: Design) -> Iterator[str]:
     yield (
-        f"Dose finding follows the {design.rules.title} design, with a target rate of "
+        f"Dose finding follows the {design.algorithm.title} design, with a target rate of "
         f"dose-limiting toxicity (DLT) of {design.boundary(design.target)}."
     )
     grid = ""
@@ -38,7 +38,9 @@ def _outline(design: Design) -> Iterator[str]:
     elif design.amounts:
         grid = f": {', '.join(map(number, design.amounts))} {design.dose_unit or ''}"
     yield f"The trial has {count(design.levels, 'dose level')}{grid.rstrip()}."
-    how = "as they come" if design.rules.enrols_singly else f"in cohorts of {design.cohort_size}"
+    how = (
+        "as they come" if design.algorithm.enrols_singly else f"in cohorts of {design.cohort_size}"
+    )
     yield (
         f"It starts at {design.label(design.start_level)}, and treats at most "
         f"{count(design.sample_size, 'evaluable patient')} {how}."

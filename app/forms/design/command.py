@@ -8,7 +8,7 @@ from typing import Any
 from app.dosing import step
 from app.forms.design.form import DesignForm
 from app.forms.design.trying import Case
-from app.trials.deviations import Standing
+from app.trials.deviations import AdviceInForce
 
 DEVIATION = "Treated before the trial was opened in glrdose"
 
@@ -29,7 +29,7 @@ def opening_command(form: DesignForm, case: Case, base_url: str, needs_key: bool
         label = design.dose_label(cohort.level)
         body: dict[str, Any] = {"label": label} if label else {"level": cohort.level}
         body |= {"patients": cohort.patients, "dlts": cohort.dlts}
-        if Standing.at(design, before).objection(design, cohort.level, backfill=False):
+        if AdviceInForce.at(design, before).objection(design, cohort.level, backfill=False):
             body["deviation_reason"] = DEVIATION
         commands.append(post(f"trials/{trial_id}/cohorts", body))
     return " &&\n".join(commands)

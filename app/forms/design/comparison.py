@@ -129,7 +129,7 @@ class Comparison:
 
     @property
     def needs_time(self) -> bool:
-        return self.design.rules.enrols_singly
+        return self.design.algorithm.enrols_singly
 
     def _suggested(self) -> dict[str, str]:
         design, rows = self.design, []
@@ -139,8 +139,8 @@ class Comparison:
                 row[box.name] = f"{round(10 + 40 * level / design.levels)}%"
             rows.append(row)
         values = self.grid.values(rows)
-        values["title"] = f"{heading(design.rules.title)}, target {percent(design.target)}"
-        values["trials"] = "1000" if design.rules.has_posterior else "10000"
+        values["title"] = f"{heading(design.algorithm.title)}, target {percent(design.target)}"
+        values["trials"] = "1000" if design.algorithm.has_posterior else "10000"
         for rival in "three", "boin":
             if RIVALS[rival]["method"] != design.method or self.needs_time:
                 values[f"versus_{rival}"] = "yes"

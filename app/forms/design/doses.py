@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 
 from app.dosing import Cohort, Design, parse_outcomes
+from app.dosing.base_design import BaseDesign, label_key
 from app.dosing.outcomes import format_outcomes
-from app.dosing.outline import Outline, label_key
 from app.dosing.wording import number
 from app.reports.typed import read_number
 
@@ -16,7 +16,7 @@ _AMOUNT = re.compile(r"(?:dose\s*)?([0-9.]+(?:e[-+]?[0-9]+)?)(.*)", re.IGNORECAS
 
 
 class DoseNames:
-    def __init__(self, design: Outline) -> None:
+    def __init__(self, design: BaseDesign) -> None:
         self.design, self.levels = design, range(1, design.levels + 1)
         numbers = [] if design.amounts else [str(level) for level in self.levels]
         self.labels = design.dose_labels or numbers

@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.dosing import Design
+from app.dosing.base_design import BaseDesign
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import MAX_TRIAL_PATIENTS, DosingError
 from app.dosing.methods import METHODS
-from app.dosing.outline import Outline
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.design.doses import DoseNames
 from app.forms.design.settings import DOSE_BOXES, SECTIONS, SETTINGS, takes_a_table
@@ -226,9 +226,9 @@ def dose_names(settings: Settings) -> DoseNames | None:
     """None while the doses themselves are at fault."""
     grid = {name: settings.get(name) for name in ("doses", "dose_unit", "dose_labels")}
     with suppress(ValueError):
-        outline = Outline.model_validate({"method": "", "target": 0.5, **grid})
-        if len(outline.dose_labels or range(outline.levels)) == outline.levels:
-            return DoseNames(outline)
+        base = BaseDesign.model_validate({"method": "", "target": 0.5, **grid})
+        if len(base.dose_labels or range(base.levels)) == base.levels:
+            return DoseNames(base)
     return None
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from app.dosing.advice import Notice
 from app.dosing.arrays import Bools, Ints, Numbers, tabulated
-from app.dosing.outline import Outline
+from app.dosing.base_design import BaseDesign
 from app.dosing.state import State
 
-# A design as one part sees it: the outline, and the part's own settings with defaults filled in.
-Seen = TypeVar("Seen", bound=Outline)
+# A design as one part sees it: `BaseDesign`, and the part's own settings with defaults filled in.
+DesignT = TypeVar("DesignT", bound=BaseDesign)
 
 
 class Added(NamedTuple):
@@ -43,32 +43,32 @@ class Added(NamedTuple):
         return np.asarray(holds.any(axis=0))
 
 
-class Part(Generic[Seen]):
+class DesignPart(Generic[DesignT]):
     """Its `settings` class declares fields that `Design` takes over, so the JSON stays flat.
 
     A field that is required there is optional in `Design`. It is set wherever the part is used.
     """
 
-    settings: type[Outline] = Outline
+    settings: type[BaseDesign] = BaseDesign
 
-    def defaults(self, design: Seen) -> dict[str, Any]:
+    def defaults(self, design: DesignT) -> dict[str, Any]:
         """Values for the settings that the design leaves out."""
         return {}
 
-    def check(self, design: Seen) -> None:
+    def check(self, design: DesignT) -> None:
         """Raise `invalid` if the settings do not fit together."""
 
-    def remembers(self, design: Seen) -> dict[str, int]:
+    def remembers(self, design: DesignT) -> dict[str, int]:
         """The rows of `State.memory` that it keeps, with their values before any cohort."""
         return {}
 
-    def record(self, design: Seen, before: State, after: State, cohort: Added) -> None:
+    def record(self, design: DesignT, before: State, after: State, cohort: Added) -> None:
         """Note in `after`, whose counts are up to date, what else a cohort changes."""
 
-    def references(self, design: Seen) -> Iterable[str]:
+    def references(self, design: DesignT) -> Iterable[str]:
         """What a protocol cites for it."""
         return ()
 
-    def design_warnings(self, design: Seen) -> Iterable[Notice]:
+    def design_warnings(self, design: DesignT) -> Iterable[Notice]:
         """What to tell whoever opens or amends a trial with this design."""
         return ()

@@ -1,0 +1,195 @@
+"""What every design has, whatever its method and rules: the target, the doses and the size."""
+
+import math
+import re
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from app.dosing.arrays import TOLERANCE
+from app.dosing.fields import (
+    MAX_LEVELS,
+    MAX_TRIAL_PATIENTS,
+    Amount,
+    CohortSize,
+    DoseLabel,
+    DosingError,
+    Input,
+    Level,
+    LevelCount,
+    Name,
+    Real,
+    TrialSize,
+    invalid,
+    name_key,
+    omitted_if_unset,
+)
+from app.dosing.wording import boundary, number
+
+_FRACTION = r"^ *([0-9]{1,6}) */ *([1-9][0-9]{0,5}) *$"
+
+
+def _read_target(value: Any) -> Any:
+    if isinstance(value, str):
+        fraction = re.match(_FRACTION, value)
+        if not fraction:
+            raise ValueError('Give the target as a number, such as 0.25, or as a fraction: "1/3".')
+        value = int(fraction[1]) / int(fraction[2])
+    if isinstance(value, int | float) and 1 < value < 100:
+        raise ValueError(f"The target is a rate: for {value:g}% write {value / 100:g}.")
+    return value
+
+
+Rate = Annotated[Real, Field(ge=0.01, le=0.99)]
+Fraction = Annotated[str, Field(pattern=_FRACTION)]
+Target = Annotated[Rate, BeforeValidator(_read_target, json_schema_input_type=Rate | Fraction)]
+Doses = Annotated[
+    Annotated[LevelCount, Tag("count")]
+    | Annotated[list[Amount], Field(min_length=1, max_length=MAX_LEVELS), Tag("amounts")],
+    Discriminator(lambda value: "amounts" if isinstance(value, list | tuple) else "count"),
+]
+
+_DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")
+_LEVEL_WORD = re.compile(r"^(dose[ _-]?level|level|dl)\s*(?=[-+]?[0-9])")
+
+
+def label_key(label: str) -> str:
+    """What is compared of a dose label: not its case, its spaces or the shape of its minus."""
+    return "".join(name_key(label).translate(_DASHES).split())
+
+
+def _number_in(label: str) -> int | None:
+    """The whole number that a label would be taken for: 2 for `2`, `DL2` or `Level 2`."""
+    bare = _LEVEL_WORD.sub("", label_key(label))
+    return int(float(bare)) if re.fullmatch(r"[-+]?[0-9]{1,6}(\.0+)?", bare) else None
+
+
+class BaseDesign(Input):
+    method: str
+    target: Target = Field(description='The highest tolerable DLT rate: 0.25, or "1/3".')
+    doses: Doses = Field(description="Rising amounts, or just the number of levels.")
+    dose_unit: Name | None = None
+    dose_labels: Annotated[list[DoseLabel], Field(max_length=MAX_LEVELS)] | None = omitted_if_unset(
+        'The name of each level in the protocol, such as ["-1", "1", "2A"].'
+    )
+    start_level: Level = 1
+    cohort_size: CohortSize = 3
+    max_patients: TrialSize | None = Field(None, description="By default, two cohorts a level.")
+
+    @property
+    def levels(self) -> int:
+        return self.doses if isinstance(self.doses, int) else len(self.doses)
+
+    @property
+    def amounts(self) -> list[float] | None:
+        return None if isinstance(self.doses, int) else self.doses
+
+    @property
+    def sample_size(self) -> int:
+        """`max_patients`, which is never None once the design is validated."""
+        return self.max_patients or min(2 * self.cohort_size * self.levels, MAX_TRIAL_PATIENTS)
+
+    @property
+    def most_patients(self) -> int:
+        """The most that a trial can have while it keeps to its design."""
+        return self.sample_size
+
+    def boundary(self, rate: float) -> str:
+        """A boundary in the DLT rate, never rounded across a count that this design can give."""
+        return boundary(rate, self.most_patients)
+
+    def dose(self, level: int | None) -> float | None:
+        return self.amounts[level - 1] if self.amounts and level else None
+
+    def dose_label(self, level: int | None) -> str | None:
+        return self.dose_labels[level - 1] if self.dose_labels and level else None
+
+    def level_of(self, dose: float) -> int | None:
+        for level, amount in enumerate(self.amounts or (), start=1):
+            if math.isclose(amount, dose, rel_tol=TOLERANCE):
+                return level
+        return None
+
+    def level_labelled(self, label: str) -> int | None:
+        keys = [label_key(known) for known in self.dose_labels or ()]
+        return keys.index(label_key(label)) + 1 if label_key(label) in keys else None
+
+    def find_level(self, level: int | None, dose: float | None, label: str | None = None) -> int:
+        """The level that a cohort names by its position, its amount, its label or several."""
+        if level is not None and level > self.levels:
+            raise DosingError("level", f"There is no level {level}: use 1 to {self.levels}.")
+        if dose is None and label is None:
+            if level is None:
+                ways = "label, level or dose" if self.dose_labels else "level or its dose"
+                raise DosingError("level", f"Give the cohort's {ways}.")
+            self._check_not_a_label(level)
+            return level
+        if dose is not None:
+            found = self._find_dose(dose)
+            if level not in (None, found):
+                message = f"Dose {number(dose)} is level {found}, not level {level}: correct one."
+                raise DosingError("dose", message)
+            level = found
+        if label is not None:
+            found = self._find_label(label)
+            if level not in (None, found):
+                other = f"level {level}" if dose is None else f"dose {number(dose)}"
+                raise DosingError(
+                    "label",
+                    f'Label "{label}" is at position {found}, but {other} is labelled '
+                    f'"{self.dose_label(level)}": correct one.',
+                )
+        return found
+
+    def _find_dose(self, dose: float) -> int:
+        if self.amounts is None:
+            instead = "label" if self.dose_labels else "level"
+            raise DosingError("dose", f"This design has no dose amounts: give {instead} instead.")
+        if found := self.level_of(dose):
+            return found
+        grid = ", ".join(map(number, self.amounts))
+        raise DosingError("dose", f"{number(dose)} is not a dose of the design: use {grid}.")
+
+    def _find_label(self, label: str) -> int:
+        if self.dose_labels is None:
+            raise DosingError("label", "This design has no dose_labels: give level or dose.")
+        if found := self.level_labelled(label):
+            return found
+        known = ", ".join(self.dose_labels)
+        raise DosingError("label", f'"{label}" is not a label of the design: use {known}.')
+
+    def _check_not_a_label(self, level: int) -> None:
+        """With a level -1, the protocol's level 2 is the third."""
+        for position, label in enumerate(self.dose_labels or (), start=1):
+            if position != level and _number_in(label) == level:
+                raise DosingError(
+                    "level",
+                    f'Level {level} could mean the level labelled "{label}", or position {level}, '
+                    f'which is labelled "{self.dose_label(level)}". Give the label.',
+                )
+
+    def label(self, level: int) -> str:
+        """A level as people say it: `level 2 (20 mg)`, by its dose label if it has one."""
+        name = self.dose_label(level) or str(level)
+        speaks_for_itself = " " in name or name.lower().startswith(("level", "dose"))
+        name = name if speaks_for_itself else f"level {name}"
+        dose = self.dose(level)
+        if dose is None:
+            return name
+        amount = f"{number(dose)} {self.dose_unit}" if self.dose_unit else f"dose {number(dose)}"
+        return name if f" {amount} " in f" {name} " else f"{name} ({amount})"
+
+    def _check_doses(self) -> None:
+        for index, (lower, higher) in enumerate(pairwise(self.amounts or ()), start=1):
+            # Well clear of the tolerance, so that an amount can match one level only.
+            if higher <= lower * (1 + 1e-6):
+                message = f"Doses must rise, but {number(higher)} follows {number(lower)}."
+                raise invalid(f"doses/{index}", message)
+        if self.start_level > self.levels:
+            raise invalid("start_level", f"Choose a start level from 1 to {self.levels}.")
+        if self.dose_labels is not None and len(self.dose_labels) != self.levels:
+            raise invalid("dose_labels", f"Give one label for each of the {self.levels} levels.")
+        for index, label in enumerate(self.dose_labels or ()):
+            if self.level_labelled(label) != index + 1:
+                raise invalid(f"dose_labels/{index}", f'Two levels are labelled "{label}".')
