@@ -17,6 +17,7 @@ StopReason = Literal[
     "no_safe_dose",
     "closed",
 ]
+TOO_TOXIC = ("lowest_dose_eliminated", "no_safe_dose")  # the stops that leave no MTD
 PlaceKind = Literal["cohort", "open_place", "backfill", "expansion"]
 # Releases before 1.2.0 issued no ceiling. Null has a meaning, so it cannot stand for that.
 _NOT_ISSUED = -1

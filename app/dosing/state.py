@@ -1,13 +1,15 @@
 """What a design needs to know of a trial: a few counts, for many trials at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, distinct_columns
+
+Fit = TypeVar("Fit")
 
 
 class Timeline(NamedTuple):
@@ -82,8 +84,7 @@ class State:
     not_evaluable: Ints | None = None  # (levels, 1); None until there is one
     lowest_response: int | None = None  # the lowest level at which one has been seen
     expanded: Expanded | None = None  # None until there is an expansion cohort
-    # The design's fitted curve, kept once it is known: the GLR, the MTD and the advice all use it.
-    fits: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _fits: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.current)
@@ -96,6 +97,13 @@ class State:
     def here(self, counts: Numbers) -> Numbers:
         """Each state's count at its current level; 0 before it has one."""
         found: Numbers = at_level(counts, self.current) * (self.current > 0)
+        return found
+
+    def fitted(self, name: str, solve: Callable[[], Fit]) -> Fit:
+        """A model's fit, worked out once: the GLR, the stop, the MTD and the advice all use it."""
+        if name not in self._fits:
+            self._fits[name] = solve()
+        found: Fit = self._fits[name]
         return found
 
     def counting(self, patients: Numbers) -> Self:

@@ -32,13 +32,13 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
     namesakes = [c for c in trial.cohorts if entry.id and name_key(c.id) == name_key(entry.id)]
     if namesakes:
         return _repeat(trial.design, namesakes[-1], entry)
-    standing = AdviceInForce.of(trial)
-    cohort = new_cohort(trial.design, len(trial.cohorts) + 1, entry, standing)
+    in_force = AdviceInForce.of(trial)
+    cohort = new_cohort(trial.design, len(trial.cohorts) + 1, entry, in_force)
     check_dates([cohort])
     trial.check_open([cohort])
     check_together([*trial.cohorts, cohort])
     if cohort.deviation and not entry.deviation_reason:
-        objection = " ".join([standing.objection_to(trial.design, cohort) or "", *_hints(trial)])
+        objection = " ".join([in_force.objection_to(trial.design, cohort) or "", *_hints(trial)])
         raise ConflictError(
             f"{objection} To record the cohort all the same, give a deviation_reason.",
             code="deviation",
@@ -120,13 +120,13 @@ def void(trial: Trial, number: int, reason: str) -> Change:
 
 
 def new_cohort(
-    design: Design, number: int, entry: CohortEntry, standing: AdviceInForce
+    design: Design, number: int, entry: CohortEntry, in_force: AdviceInForce
 ) -> RecordedCohort:
     content = content_of(design, entry)
-    objection = standing.objection(design, content["level"], entry.backfill, entry.expansion)
+    objection = in_force.objection(design, content["level"], entry.backfill, entry.expansion)
     return RecordedCohort(
         **content,
-        **standing.advised,
+        **in_force.advised,
         number=number,
         order=number,
         id=entry.id,
@@ -154,8 +154,8 @@ def revised(
     elif new.leads:
         new.deviation = new.level != old.advised_level
     else:
-        standing = standings(trial, trial.cohorts, [old.number])[old.number]
-        new.deviation = standing.objection_to(trial.design, new) is not None
+        in_force = standings(trial, trial.cohorts, [old.number])[old.number]
+        new.deviation = in_force.objection_to(trial.design, new) is not None
     if new.deviation:
         new.deviation_reason = new.deviation_reason or reason
     return new

@@ -100,15 +100,15 @@ def objection_to_growth(trial: Trial, old: RecordedCohort, new: RecordedCohort) 
     is_limited = old.expansion or (design.backfill if old.backfill else design.follow_up)
     if not dosed_now and not (is_limited and gained > 0):
         return None
-    standing = AdviceInForce.of(trial)
-    answer, advice = standing.answer, f"The advice was to {step_text(design, standing.advice)}."
+    in_force = AdviceInForce.of(trial)
+    answer, advice = in_force.answer, f"The advice was to {step_text(design, in_force.advice)}."
     if dosed_now and level > answer.ceiling.level:
         return answer.ceiling.reason
     if not old.leads:  # one who replaces an unevaluable patient takes no new place
-        return standing.objection_to(design, new) if gained > 0 else None
+        return in_force.objection_to(design, new) if gained > 0 else None
     places = {place.kind: place.patients or 0 for place in answer.places if place.level == level}
     is_last = old.number == trial.leading[-1].number
-    is_left = not is_last or standing.advice.action == "stop" or answer.is_to_be_left
+    is_left = not is_last or in_force.advice.action == "stop" or answer.is_to_be_left
     if dosed_now and is_left and "cohort" not in places:
         return advice if is_last else f"The trial had moved on from that cohort. {advice}"
     short = 0 if answer.decision.singly[0] else max(design.cohort_size - old.treated, 0)
@@ -125,7 +125,7 @@ def _gained_a_pending_patient(old: RecordedCohort, new: RecordedCohort) -> bool:
     return grew and any(s.outcome == "pending" and s.key not in known for s in new.subjects or ())
 
 
-def standings(
+def advice_met(
     trial: Trial, cohorts: Iterable[RecordedCohort], numbers: Collection[int]
 ) -> dict[int, AdviceInForce]:
     """The advice that each of these cohorts would have met, after those treated before it."""

@@ -5,7 +5,14 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.harness import ROOT
+
+PAGES = {
+    "today": "docs/architecture.md",
+    "1.1.0": "tests/data/release-1.1.0.examples/extending.txt",
+}
 
 _USE = """
 from app.dosing import Design, parse_outcomes, recommend
@@ -23,15 +30,17 @@ assert (advice.signal, advice.action) == ("escalate", "stay")
 assert "is held" in advice.explanation
 assert "escalates at 20% or less" in recommend(held, parse_outcomes(held, "1NNN")).explanation
 assert "never escalated from" in protocol_text(held)["Dose transitions"]
+assert held.rules is held.algorithm
 assert tally_exactly(held, [0, 0])["patients"].tolist() == [3, 9]
 """
 
 
-def test_a_method_and_a_rule_are_each_one_module_and_one_line_in_a_list(tmp_path):
+@pytest.mark.parametrize("release", PAGES)
+def test_a_method_and_a_rule_are_each_one_module_and_one_line_in_a_list(tmp_path, release):
     dosing = tmp_path / "app" / "dosing"
     shutil.copytree(ROOT / "app" / "dosing", dosing)
     shutil.copy(ROOT / "app" / "__init__.py", dosing.parent)
-    page = (ROOT / "docs" / "architecture.md").read_text()
+    page = (ROOT / PAGES[release]).read_text()
     examples = re.findall(r"Write `(.*?)`:\n+```python\n(.*?)```.*?add `(.*?)`", page, re.DOTALL)
     places = '"3+3": ThreePlusThree(),', "MinPatientsToEscalate(),"
     for (path, code, line), place in zip(examples, places, strict=True):

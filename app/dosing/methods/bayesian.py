@@ -31,14 +31,6 @@ class BayesianMethod(Method[DesignT]):
         return self.posterior(design, state).rate
 
 
-def once(state: State, name: str, solve: Callable[[], Posterior]) -> Posterior:
-    """The next level, the stop, the MTD and the advice all ask for the same posterior."""
-    if name not in state.fits:
-        state.fits[name] = solve()
-    found: Posterior = state.fits[name]
-    return found
-
-
 def is_informed(state: State) -> Bools:
     """Where the model has some data from the current level itself."""
     informed: Bools = state.here(state.patients) > 0

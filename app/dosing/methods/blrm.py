@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from app.dosing.fields import Amount, Input, Probability, Real, invalid
 from app.dosing.likelihoods.posteriors import blrm
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Evidence, Finding
-from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
+from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, count, number, percent, sentence_case
 
@@ -96,9 +96,8 @@ class Blrm(BayesianMethod[BlrmSettings]):
             raise invalid("target_interval", message)
 
     def posterior(self, design: BlrmSettings, state: State) -> Posterior:
-        return once(
-            state, "blrm", lambda: blrm.posterior(_model(design), state.patients, state.dlts)
-        )
+        solve = partial(blrm.posterior, _model(design), state.patients, state.dlts)
+        return state.fitted("blrm", solve)
 
     def credible_intervals(self, design: BlrmSettings, state: State) -> Floats:
         return blrm.quantiles(_model(design), state.patients, state.dlts, QUANTILES)
@@ -234,17 +233,4 @@ class Blrm(BayesianMethod[BlrmSettings]):
                 message=f"The prior does not allow the start, {design.label(start)}: its "
                 f"probability of overdose is {overdose}. Start lower, or check the prior and "
                 "the reference dose.",
-            )
-        # Titration is a rule, and so is not among a method's settings.
-        size = 1 if getattr(design, "titration", False) else design.cohort_size
-        at_start = (np.arange(1, design.levels + 1)[:, None] == start).astype(np.int16)
-        one_dlt = replace(prior, patients=size * at_start, dlts=at_start)
-        if not self.highest_allowed(design, one_dlt)[0]:
-            overdose = _overdose_text(design, self.estimates(design, one_dlt)[0].prob_over)
-            yield Notice(
-                code="stops_on_one_dlt",
-                message=f"1 DLT in the first cohort, of {count(size, 'patient')}, would stop the "
-                f"trial with no MTD: the probability of overdose at {design.label(1)} would be "
-                f"{overdose}. If that is not meant, add a lower level, or change the prior or "
-                "the limit.",
             )

@@ -16,7 +16,7 @@ from app.dosing.fields import Real, invalid
 from app.dosing.likelihoods.posteriors import crm
 from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Evidence, Finding, SkeletonSettings, check_skeleton
-from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, once, step_limit
+from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State
 from app.dosing.wording import number, percent_beside
 
@@ -108,7 +108,7 @@ class Crm(BayesianMethod[CrmSettings]):
     def posterior(self, design: CrmSettings, state: State, cut: float | None = None) -> Posterior:
         model = _model(design, cut or design.target)
         solve = partial(crm.posterior, model, state.patients, state.dlts, _pending(state))
-        return once(state, f"crm {model.cuts}", solve)
+        return state.fitted(f"crm {model.cuts}", solve)
 
     def fit(self, design: CrmSettings, state: State) -> Floats:
         """For the MTD, which rests on complete outcomes alone."""

@@ -133,10 +133,7 @@ class ModelGlr(GlrMethod[Weighed]):
     def solve(self, design: Weighed, state: State) -> Floats: ...
 
     def fit(self, design: Weighed, state: State) -> Floats:
-        if design.method not in state.fits:
-            state.fits[design.method] = self.solve(design, state)
-        rates: Floats = state.fits[design.method]
-        return rates
+        return state.fitted(design.method, partial(self.solve, design, state))
 
 
 class PowerSettings(GlrSettings, SkeletonSettings):

@@ -71,7 +71,7 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
             if many
             else "The 3+3 rule escalates on no DLT in 3 patients, or at most 1 in 6.",
             STAY: "The 3+3 rule needs more patients here: it escalates on no DLT in 3, or 1 in 6.",
-            DEESCALATE: "The 3+3 rule leaves a level at which 2 patients have had a DLT"
+            DEESCALATE: "The 3+3 rule de-escalates once 2 patients at a level have had a DLT"
             f"{', if a third or more have' if many else ''}.",
         }[finding.signal]
 

@@ -1,6 +1,9 @@
 """What whoever opens or amends a trial should know about its design."""
 
+from collections.abc import Iterator
 from functools import lru_cache
+
+import numpy as np
 
 from app.dosing import step
 from app.dosing.advice import Notice
@@ -15,7 +18,23 @@ _MODEL_SECONDS = 1
 
 def design_warnings(design: Design) -> list[Notice]:
     found = [notice for part in design.parts for notice in part.design_warnings(design)]
-    return found + out_of_reach(design)
+    return [*found, *_stops_on_one_dlt(design), *out_of_reach(design)]
+
+
+def _stops_on_one_dlt(design: Design) -> Iterator[Notice]:
+    """A model with an overdose limit can rule out every level on very little."""
+    if not design.algorithm.no_safe_dose_text(design):
+        return
+    nobody = step.start(design)
+    size = step.planned_size(design, nobody, design.start_level)
+    state = step.record(design, nobody, design.start_level, size, 1)
+    if not np.any(design.algorithm.highest_allowed(design, state)):
+        yield Notice(
+            code="stops_on_one_dlt",
+            message=f"1 DLT in the first cohort, of {count(size, 'patient')}, would stop the trial "
+            f"with no MTD: {design.algorithm.ruled_out(design, state, 1)}. If that is not meant, "
+            "add a lower level, or change the prior or the limit.",
+        )
 
 
 def out_of_reach(design: Design) -> list[Notice]:
@@ -42,9 +61,8 @@ def _out_of_reach(design_json: str) -> tuple[str, str] | None:
         return None
     treated = count(int(state.patients.sum()), "patient")
     remedy = "Check its thresholds, its limits on patients and its stops."
-    if step.decide(design, state).ceiling[0] <= reached and design.algorithm.no_safe_dose_text(
-        design
-    ):
+    has_overdose_limit = design.algorithm.no_safe_dose_text(design)
+    if has_overdose_limit and step.decide(design, state).ceiling[0] <= reached:
         cause = design.algorithm.ruled_out(design, state, reached + 1)
         remedy = f"Even then, {cause}. Check the prior and the steps between doses."
     if reached == first:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
-from app.dosing.advice import IfPending, NextStep, Recommendation
+from app.dosing.advice import TOO_TOXIC, IfPending, NextStep, Recommendation
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation.next_step import step_text
@@ -85,8 +85,7 @@ def _at_current_level(design: Design, turn: Turn, level: int) -> str:
 
 def _either_way(design: Design, turn: Turn, cases: IfPending) -> str:
     def text(case: NextStep) -> str:
-        too_toxic = case.stop_reason in ("lowest_dose_eliminated", "no_safe_dose")
-        return step_text(design, case) + (" with no MTD" if too_toxic else "")
+        return step_text(design, case) + (" with no MTD" if case.stop_reason in TOO_TOXIC else "")
 
     cohorts = [cohort for cohort in (*turn.cohorts, *turn.expansion) if cohort.pending]
     best, worst = text(cases.no_dlt), text(cases.all_dlt)
@@ -117,10 +116,7 @@ def _at_the_end(design: Design, turn: Turn) -> Iterator[str]:
         counts = had_dlts(row.dlts, row.patients, row.pending)
         yield f"In the expansion at {design.label(row.level)}, {counts}."
     if advice.mtd.level is None:
-        if (advice.stopped_by or advice.stop_reason) not in (
-            "lowest_dose_eliminated",
-            "no_safe_dose",
-        ):
+        if (advice.stopped_by or advice.stop_reason) not in TOO_TOXIC:
             yield f"No level qualifies as {mtd.rule_text(design)}."
         if advice.current_level and not advice.expansion and advice.eliminated_from_level != 1:
             yield _at_current_level(design, turn, advice.current_level)

@@ -78,9 +78,8 @@ class ModelLimit(Rule[StoppingSettings]):
                 f"{percent(rule.cutoff, 3)}"
             )
         allowed = model_ceiling(design, state)
-        return design.algorithm.ruled_out(
-            design, state, 1 + int(0 if allowed is None else allowed[0])
-        )
+        lowest_forbidden = 1 + int(0 if allowed is None else allowed[0])
+        return design.algorithm.ruled_out(design, state, lowest_forbidden)
 
     def decide(self, design: StoppingSettings, state: State, decision: Decision) -> Decision:
         # With no level open the trial has stopped already, so here it is the model that forbids.

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from app.dosing.advice import Mtd, Notice, Recommendation
+from app.dosing.advice import TOO_TOXIC, Mtd, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
@@ -88,14 +88,6 @@ def summary(design: MtdSettings, state: State, rates: Floats, *, final: bool) ->
     )
 
 
-def add_estimates(design: MtdSettings, state: State, advice: Recommendation) -> None:
-    """Show the boin rule's estimates. The other rules' are among each level's figures already."""
-    if design.mtd_rule == "boin":
-        rates = estimates(design, state)[:, 0].tolist()
-        for row, rate in zip(advice.levels, rates, strict=True):
-            row.mtd_estimate = rate if state.tried_and_open[row.level - 1, 0] else None
-
-
 def rule_text(design: MtdSettings) -> str:
     """Completes "The MTD is"."""
     if design.mtd_rule == "isotonic":
@@ -116,19 +108,14 @@ def rule_text(design: MtdSettings) -> str:
 
 def sentence(design: MtdSettings, advice: Recommendation) -> str:
     """The MTD with its estimate, its interval and the rule that chose it."""
-    if (advice.stopped_by or advice.stop_reason) in ("lowest_dose_eliminated", "no_safe_dose"):
+    if (advice.stopped_by or advice.stop_reason) in TOO_TOXIC:
         return "There is no MTD."
     if advice.mtd.level is None:
         yet = "" if advice.mtd.final else " yet"
         return f"There is no MTD{yet}: no level qualifies as {rule_text(design)}."
-    # Whoever closed the trial may have declared another.
-    kind = (
-        "computed "
-        if advice.stop_reason == "closed"
-        else ""
-        if advice.mtd.final
-        else "provisional "
-    )
+    kind = "" if advice.mtd.final else "provisional "
+    if advice.stop_reason == "closed":  # whoever closed the trial may have declared another
+        kind = "computed "
     rate = percent_beside(advice.mtd.estimated_rate or 0, design.target)
     text = (
         f"The {kind}MTD is {design.label(advice.mtd.level)}, with an estimated DLT rate of {rate}: "
@@ -166,7 +153,11 @@ class MtdChoice(Rule[MtdSettings]):
             raise invalid("mtd_rule", message)
 
     def describe(self, design: MtdSettings, turn: Turn) -> None:
-        add_estimates(design, turn.state, turn.advice)
+        """Show the boin rule's estimates. The other rules' are among each level's already."""
+        if design.mtd_rule == "boin":
+            rates = estimates(design, turn.state)[:, 0].tolist()
+            for row, rate in zip(turn.advice.levels, rates, strict=True):
+                row.mtd_estimate = rate if turn.state.tried_and_open[row.level - 1, 0] else None
 
     def explain(self, design: MtdSettings, turn: Turn) -> Iterator[str]:
         if turn.advice.stop_reason == "closed" and not turn.advice.stopped_by:

@@ -69,9 +69,8 @@ def _near_miss(
 ) -> str | None:
     """The boin rule takes the closest level; the others, the highest not above the target."""
     rule, best = advice.mtd.rule, advice.mtd.estimated_rate or 0
-    if not design.algorithm.mtd_rules or (
-        rule.startswith("model") and design.algorithm.has_posterior
-    ):
+    method = design.algorithm
+    if not method.mtd_rules or (rule.startswith("model") and method.has_posterior):
         return None  # the method chooses in its own way
     for level in reversed(advice.levels[:ceiling]):
         rate = {"isotonic": level.isotonic_rate, "boin": level.mtd_estimate}.get(
