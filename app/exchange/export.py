@@ -8,7 +8,7 @@ from pydantic import Field
 from app.dosing.fields import name_key
 from app.dosing.wording import number
 from app.platform.spreadsheet import write_csv
-from app.trials.deviations import standings
+from app.trials.deviations import advice_met
 from app.trials.schemas import AuditEvent, RecordedCohort, TrialDetail
 from app.trials.trial import Trial
 
@@ -64,9 +64,9 @@ def trial_csv(trial: Trial) -> str:
 def _advised_at_the_time(trial: Trial) -> dict[int, str]:
     """An import judges each cohort by today's data, so those that only these make a deviation."""
     numbers = {cohort.number for cohort in trial.counted if not cohort.deviation_reason}
-    met = standings(trial.model_copy(update={"status": "active"}), trial.cohorts, numbers)
+    met = advice_met(trial.model_copy(update={"status": "active"}), trial.cohorts, numbers)
     return {
         number: "It followed the advice of its time, which data or rules added since would alter."
-        for number, standing in met.items()
-        if standing.objection_to(trial.design, trial.cohort(number))
+        for number, in_force in met.items()
+        if in_force.objection_to(trial.design, trial.cohort(number))
     }

@@ -21,7 +21,7 @@ from app.trials.content import (
     updated,
 )
 from app.trials.dates import check_dates, check_not_future
-from app.trials.deviations import AdviceInForce, objection_to_growth, standings
+from app.trials.deviations import AdviceInForce, advice_met, objection_to_growth
 from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort, SubjectChange
 from app.trials.trial import Change, Trial, with_cohorts
 
@@ -154,7 +154,7 @@ def revised(
     elif new.leads:
         new.deviation = new.level != old.advised_level
     else:
-        in_force = standings(trial, trial.cohorts, [old.number])[old.number]
+        in_force = advice_met(trial, trial.cohorts, [old.number])[old.number]
         new.deviation = in_force.objection_to(trial.design, new) is not None
     if new.deviation:
         new.deviation_reason = new.deviation_reason or reason

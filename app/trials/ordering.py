@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from app.platform.errors import InvalidError
-from app.trials.deviations import standings
+from app.trials.deviations import advice_met
 from app.trials.schemas import Move, RecordedCohort
 from app.trials.trial import Change, Trial, in_order, with_cohorts
 
@@ -47,14 +47,14 @@ def place(
     placed = present | displaced
     new = {cohort.number for cohort in changed if not trial.stored(cohort)}
     shifted = {number for number in displaced.keys() - new if not placed[number].voided}
-    met_before = standings(trial, present.values(), shifted)
+    met_before = advice_met(trial, present.values(), shifted)
     objections = {}
-    for number, standing in standings(trial, placed.values(), new | shifted).items():
+    for number, in_force in advice_met(trial, placed.values(), new | shifted).items():
         cohort = placed[number]
-        verdict = standing.verdict(trial.design, cohort)
+        verdict = in_force.verdict(trial.design, cohort)
         if number in shifted and verdict == met_before[number].verdict(trial.design, cohort):
             continue
-        if objection := standing.objection_to(trial.design, cohort):
+        if objection := in_force.objection_to(trial.design, cohort):
             verdict["deviation_reason"] = cohort.deviation_reason or reason
         if objection and number in new:
             objections[number] = objection

@@ -49,7 +49,7 @@ def test_a_method_and_a_rule_are_each_one_module_and_one_line_in_a_list(tmp_path
         name = re.search(r"(\w+)\(\)", line)[1]
         first = f"from {path.removesuffix('.py').replace('/', '.')} import {name}\n"
         listing.write_text(first + listing.read_text().replace(place, f"{place}\n    {line}"))
-    done = subprocess.run(
-        [sys.executable, "-c", _USE], cwd=tmp_path, capture_output=True, text=True
-    )
+    # 1.1.0's page had another name for the method.
+    use = _USE if release == "today" else _USE.replace("safe-rate", "ceiling")
+    done = subprocess.run([sys.executable, "-c", use], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

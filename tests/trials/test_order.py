@@ -101,15 +101,15 @@ def test_dates_against_the_order_are_a_warning_that_says_how_to_mend_it(api):
 
 
 def test_another_write_may_land_while_an_order_is_worked_out(api, monkeypatch):
-    trial, standings, landed = entered_late(api), ordering.standings, []
+    trial, advice_met, landed = entered_late(api), ordering.advice_met, []
 
     def interrupted(*arguments):
         if not landed:
             landed.append(trial.id)
             ok(trial.put(1, level=1, patients=4, dlts=0, reason="Recount"))
-        return standings(*arguments)
+        return advice_met(*arguments)
 
-    monkeypatch.setattr(ordering, "standings", interrupted)
+    monkeypatch.setattr(ordering, "advice_met", interrupted)
     ok(trial.post("/cohorts/3/move", order=1, reason="Late"))
     assert (landed, trial.version, trial.get("/cohorts/1")["patients"]) == ([trial.id], 6, 4)
     assert trial_faults(api.app.state.db, trial.id) == []

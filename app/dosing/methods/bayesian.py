@@ -1,7 +1,6 @@
 """What the methods with a posterior share: they choose a level, and then may be held below it."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 

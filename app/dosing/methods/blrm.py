@@ -18,7 +18,7 @@ from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Evidence, Finding
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State, no_data
-from app.dosing.wording import chance, count, number, percent, sentence_case
+from app.dosing.wording import chance, number, percent, sentence_case
 
 # When no level is likelier than this to lie in the target interval, all are far too low.
 _UNLIKELY = 0.05

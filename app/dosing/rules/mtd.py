@@ -88,6 +88,14 @@ def summary(design: MtdSettings, state: State, rates: Floats, *, final: bool) ->
     )
 
 
+def add_estimates(design: MtdSettings, state: State, advice: Recommendation) -> None:
+    """Show the boin rule's estimates. The other rules' are among each level's figures already."""
+    if design.mtd_rule == "boin":
+        rates = estimates(design, state)[:, 0].tolist()
+        for row, rate in zip(advice.levels, rates, strict=True):
+            row.mtd_estimate = rate if state.tried_and_open[row.level - 1, 0] else None
+
+
 def rule_text(design: MtdSettings) -> str:
     """Completes "The MTD is"."""
     if design.mtd_rule == "isotonic":
@@ -153,11 +161,7 @@ class MtdChoice(Rule[MtdSettings]):
             raise invalid("mtd_rule", message)
 
     def describe(self, design: MtdSettings, turn: Turn) -> None:
-        """Show the boin rule's estimates. The other rules' are among each level's already."""
-        if design.mtd_rule == "boin":
-            rates = estimates(design, turn.state)[:, 0].tolist()
-            for row, rate in zip(turn.advice.levels, rates, strict=True):
-                row.mtd_estimate = rate if turn.state.tried_and_open[row.level - 1, 0] else None
+        add_estimates(design, turn.state, turn.advice)
 
     def explain(self, design: MtdSettings, turn: Turn) -> Iterator[str]:
         if turn.advice.stop_reason == "closed" and not turn.advice.stopped_by:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from app.dosing import Design
-from app.dosing.outline import label_key
+from app.dosing.base_design import label_key
 from app.dosing.wording import number
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell

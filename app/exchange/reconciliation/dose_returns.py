@@ -8,7 +8,7 @@ from app.dosing.advice import Notice
 from app.dosing.wording import count, sentence_case
 from app.exchange.patient_list import Basis
 from app.exchange.reconciliation.plan import Plan
-from app.trials.deviations import Standing
+from app.trials.deviations import AdviceInForce
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import history
 
@@ -95,4 +95,4 @@ def _would_return(plan: Plan, cohort: RecordedCohort, patients: int) -> bool:
     design, final, at = plan.draft.trial.design, history(plan.final), plan.final.index(cohort)
     first = Cohort(cohort.level or 0, cohort.treated - patients, max(cohort.dlts - patients, 0))
     state = step.replay(design, [*final[:at], first, *final[at + 1 :]])
-    return Standing.at(design, state).advice.next_level == cohort.level
+    return AdviceInForce.at(design, state).advice.next_level == cohort.level

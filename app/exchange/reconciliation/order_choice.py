@@ -12,7 +12,7 @@ from app.exchange.reconciliation.dose_returns import warnings_of_returns
 from app.exchange.reconciliation.order_doubts import doubt_about
 from app.exchange.reconciliation.plan import Plan, draft, plans
 from app.platform.errors import ServiceError
-from app.trials.deviations import Standing
+from app.trials.deviations import AdviceInForce
 from app.trials.trial import Trial, history
 
 
@@ -73,9 +73,9 @@ def _all_deviations(plan: Plan) -> int:
 
 def _outlook(plan: Plan) -> tuple[object, ...]:
     design = plan.draft.trial.design
-    standing = Standing.at(design, step.replay(design, history(plan.final)))
-    advice = standing.advice
-    return standing.current_level, standing.highest_open, advice.next_level, advice.stop_reason
+    in_force = AdviceInForce.at(design, step.replay(design, history(plan.final)))
+    advice = in_force.advice
+    return in_force.current_level, in_force.highest_open, advice.next_level, advice.stop_reason
 
 
 def _levels(plan: Plan) -> str:

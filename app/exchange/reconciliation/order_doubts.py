@@ -9,7 +9,7 @@ from app.exchange.faults import some
 from app.exchange.patient_list import Basis
 from app.exchange.reconciliation.dose_returns import doubled, grown
 from app.exchange.reconciliation.plan import Plan
-from app.trials.deviations import Standing
+from app.trials.deviations import AdviceInForce
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import history
 
@@ -91,7 +91,7 @@ def _advised_levels(
         waiting[level].append(piece)
     state, levels = step.replay(design, history(base)), []
     while any(waiting.values()):
-        advice = Standing.at(design, state).advice
+        advice = AdviceInForce.at(design, state).advice
         if not (advice.next_level and (queue := waiting[advice.next_level])):
             return None
         taken = [queue.popleft()]

@@ -14,7 +14,7 @@ from app.exchange.reconciliation.placing import sequence
 from app.exchange.reconciliation.summary import cohort_text, differences
 from app.trials import cohorts as rules
 from app.trials.content import only_fills_in
-from app.trials.deviations import Standing
+from app.trials.deviations import AdviceInForce
 from app.trials.follow_up import followed
 from app.trials.ordering import Placement, place
 from app.trials.schemas import RecordedCohort
@@ -109,7 +109,7 @@ def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportO
     for cohort, doubt in merger.comebacks(listed):
         found.ask_reason(cohort, doubt)
 
-    standing, reason = Standing.of(trial), options.reason
+    in_force, reason = AdviceInForce.of(trial), options.reason
     cohorts = []
     for old in trial.counted:
         entry = merger.merged(old, by_number.get(old.number))
@@ -118,7 +118,7 @@ def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportO
         )
     for number, cohort in by_number.items():
         if not cohort.stored:
-            cohorts.append(rules.new_cohort(trial.design, number, merger.new(cohort), standing))
+            cohorts.append(rules.new_cohort(trial.design, number, merger.new(cohort), in_force))
     if options.as_of:
         open_ = [cohort for cohort in cohorts if cohort.expansion or trial.status != "closed"]
         cohorts = with_cohorts(cohorts, followed(open_, options.as_of, "/query/as_of"))
