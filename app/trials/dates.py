@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from app.dosing.advice import Notice
 from app.dosing.entries import SUBJECT_DATES
-from app.dosing.rules.dates import late_dlt_warnings
+from app.dosing.rules.dates import late_dlt_warnings, overtakings
 from app.dosing.rules.sentinel import sentinel_warning
 from app.dosing.rules.stagger import stagger_warnings
 from app.platform.database import now
@@ -46,16 +46,12 @@ def date_warnings(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
 
 
 def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
-    """Backfill and expansion run beside the other cohorts, so their dates contradict nothing."""
-    begun: list[tuple[date, RecordedCohort]] = []
-    last_day, last_subject, last_number = date.min, "", 0
-    for cohort in trial.leading:
-        doses = sorted((s.dosed_on, s.id) for s in cohort.subjects or () if s.dosed_on)
-        if not doses:
-            continue
-        start = doses[0][0]
-        if later := next(((day, other) for day, other in begun if day > start), None):
-            day, other = later
+    """Each message, under a key that lasts while the fault does."""
+    leading = trial.leading
+    for found in overtakings(history(leading)):
+        cohort, other, start = leading[found.cohort], leading[found.ahead], found.began.day
+        day, subject = found.overtaken
+        if found.is_whole:
             yield (
                 (cohort.number, other.number),
                 f"Cohort {cohort.number} was first dosed on {start}, before cohort {other.number} "
@@ -63,16 +59,13 @@ def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
                 f'the date, or POST {{"order": {other.order}, "reason": "..."}} to '
                 f"/v1/trials/{trial.id}/cohorts/{cohort.number}/move.",
             )
-        elif last_day > start:
+        else:
             yield (
-                (cohort.number, last_subject),
-                f"Subject {last_subject} of cohort {last_number} was first dosed on {last_day}, "
+                (cohort.number, subject),
+                f"Subject {subject} of cohort {other.number} was first dosed on {day}, "
                 f"after cohort {cohort.number} had begun ({start}). The advice follows the "
                 "recorded order. Check the date, and whether the subject is in the right cohort.",
             )
-        begun.append((start, cohort))
-        if doses[-1][0] > last_day:
-            last_day, last_subject, last_number = *doses[-1], cohort.number
 
 
 def _against_the_design(trial: Trial) -> list[Notice]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from app.dosing.advice import Notice
 from app.dosing.rules.base import Rule, Turn
@@ -9,27 +10,52 @@ from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import Cohort
 
 
-def first_doses(cohorts: Sequence[Cohort]) -> list[tuple[date, str]]:
+class FirstDose(NamedTuple):
+    day: date
+    subject: str
+
+
+class Overtaking(NamedTuple):
+    """A cohort that began before a patient was dosed in one that is recorded ahead of it."""
+
+    cohort: int  # its index, as is `ahead`
+    began: FirstDose
+    ahead: int
+    overtaken: FirstDose
+    is_whole: bool  # the cohort ahead had not even begun
+
+
+def first_doses(cohorts: Sequence[Cohort]) -> list[FirstDose]:
     timelines = (patient for cohort in cohorts for patient in cohort.timelines)
-    return sorted((patient.dosed_on, patient.subject) for patient in timelines if patient.dosed_on)
+    return sorted(FirstDose(p.dosed_on, p.subject) for p in timelines if p.dosed_on)
 
 
-def order_warning(design: FollowUpSettings, cohorts: Sequence[Cohort]) -> Notice | None:
-    """For the first cohort that began before one that is recorded ahead of it."""
-    latest: tuple[date, str, int] | None = None
-    for cohort in cohorts:
+def overtakings(cohorts: Sequence[Cohort]) -> Iterator[Overtaking]:
+    """Backfill and expansion run beside the other cohorts, so their dates contradict nothing."""
+    begun: list[tuple[int, FirstDose]] = []
+    latest = 0, FirstDose(date.min, "")
+    for index, cohort in enumerate(cohorts):
         if not cohort.leads or not (doses := first_doses([cohort])):
             continue
-        if latest and doses[0][0] < latest[0]:
-            message = (
-                f"The dates contradict the order of cohorts: subject {doses[0][1]} at "
-                f"{design.label(cohort.level)} was dosed on {doses[0][0]}, but is recorded after "
-                f"subject {latest[1]} at {design.label(latest[2])}, dosed on {latest[0]}. The "
-                "advice follows the recorded order. Correct the date, or move the cohort."
-            )
-            return Notice(code="dates_out_of_order", message=message)
-        latest = *doses[0], cohort.level
-    return None
+        began = doses[0]
+        if later := next((other for other in begun if other[1].day > began.day), None):
+            yield Overtaking(index, began, *later, is_whole=True)
+        elif latest[1].day > began.day:
+            yield Overtaking(index, began, *latest, is_whole=False)
+        begun.append((index, began))
+        if doses[-1].day > latest[1].day:
+            latest = index, doses[-1]
+
+
+def _order_warning(design: FollowUpSettings, cohorts: Sequence[Cohort], at: Overtaking) -> Notice:
+    here, ahead = (design.label(cohorts[index].level) for index in (at.cohort, at.ahead))
+    message = (
+        f"The dates contradict the order of cohorts: subject {at.began.subject} at {here} was "
+        f"dosed on {at.began.day}, but is recorded after subject {at.overtaken.subject} at "
+        f"{ahead}, dosed on {at.overtaken.day}. The advice follows the recorded order. Correct "
+        "the date, or move the cohort."
+    )
+    return Notice(code="dates_out_of_order", message=message)
 
 
 def late_dlt_warnings(design: FollowUpSettings, cohorts: Sequence[Cohort]) -> Iterator[Notice]:
@@ -55,6 +81,6 @@ class Dates(Rule[FollowUpSettings]):
         turn.advice.not_before = next((place.not_before for place in places), None)
 
     def warnings(self, design: FollowUpSettings, turn: Turn) -> Iterator[Notice]:
-        if found := order_warning(design, turn.cohorts):
-            yield found
+        if first := next((found for found in overtakings(turn.cohorts) if found.is_whole), None):
+            yield _order_warning(design, turn.cohorts, first)
         yield from late_dlt_warnings(design, [*turn.cohorts, *turn.expansion])

@@ -26,7 +26,7 @@ def dosed_at(cohorts: Sequence[Cohort], level: int) -> int:
 def _earliest(design: FollowUpSettings, cohorts: Sequence[Cohort], level: int) -> date | None:
     """The first date for a level's second patient, if its first cohort has a date."""
     doses = first_doses([cohort for cohort in cohorts if cohort.level == level][:1])
-    return doses[0][0] + timedelta(gap_days(design)) if doses and gap_days(design) else None
+    return doses[0].day + timedelta(gap_days(design)) if doses and gap_days(design) else None
 
 
 def sentinel_warning(
@@ -39,8 +39,9 @@ def sentinel_warning(
     if not (early := [f"subject {name} on {day}" for day, name in later if day < earliest]):
         return None
     message = (
-        f"The sentinel at {design.label(level)}, subject {first[1]}, was dosed on {first[0]}, so "
-        f"nobody else there should have been before {earliest}. Dosed sooner: {'; '.join(early)}."
+        f"The sentinel at {design.label(level)}, subject {first.subject}, was dosed on "
+        f"{first.day}, so nobody else there should have been before {earliest}. "
+        f"Dosed sooner: {'; '.join(early)}."
     )
     return Notice(code="sentinel_gap", message=message)
 

@@ -1,12 +1,12 @@
 """A gap between every two patients at a level."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import timedelta
 from itertools import pairwise
 
 from app.dosing.advice import Notice
 from app.dosing.rules.base import Heading, Rule, Turn
-from app.dosing.rules.dates import first_doses
+from app.dosing.rules.dates import FirstDose, first_doses
 from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import Cohort
 from app.dosing.wording import count
@@ -16,7 +16,7 @@ def stagger_days(design: FollowUpSettings) -> int:
     return (design.follow_up and design.follow_up.stagger_days) or 0
 
 
-def _doses_at(cohorts: Sequence[Cohort], level: int) -> list[tuple[date, str]]:
+def _doses_at(cohorts: Sequence[Cohort], level: int) -> list[FirstDose]:
     return first_doses([cohort for cohort in cohorts if cohort.level == level])
 
 
@@ -41,7 +41,7 @@ class Stagger(Rule[FollowUpSettings]):
     def describe(self, design: FollowUpSettings, turn: Turn) -> None:
         for place in turn.advice.places or ():
             if doses := _doses_at([*turn.cohorts, *turn.expansion], place.level):
-                earliest = doses[-1][0] + timedelta(stagger_days(design))
+                earliest = doses[-1].day + timedelta(stagger_days(design))
                 place.not_before = max(earliest, place.not_before or earliest)
 
     def warnings(self, design: FollowUpSettings, turn: Turn) -> list[Notice]:
