@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -17,6 +19,14 @@ settings.load_profile("seeded")
 
 def pytest_report_header():
     return f"databases: {', '.join(BACKENDS)} (GLRDOSE_TEST_POSTGRES_URL adds PostgreSQL)"
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    if reasons:
+        counts = "; ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
+        terminalreporter.write_line(f"Skipped: {counts}")
 
 
 @pytest.fixture(params=BACKENDS)
