@@ -13,7 +13,7 @@ import typer
 
 from app import __version__
 from app.access.roles import Role
-from app.opening import existing, fail, migrated, note, reading, running
+from app.cli_database import existing, fail, migrated, note, reading, running
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 keys = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)

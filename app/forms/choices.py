@@ -48,9 +48,3 @@ def cohort_asked(trial: Trial, number: str) -> RecordedCohort:
     if not (number.isascii() and number.isdecimal() and len(number) < 9):
         raise NotFoundError(f"Trial {trial.id} has no such cohort.")
     return trial.cohort(int(number))
-
-
-def read_count(text: str) -> int:
-    if not (text.isascii() and text.isdecimal() and len(text) < 9):
-        raise ValueError("Give a whole number, in digits.")
-    return int(text)

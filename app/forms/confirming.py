@@ -83,7 +83,7 @@ def perform(visit: Visit, trial_id: str, kind: type[Action]) -> Response:
         return _sent(visit, action, form)
     except StaleError:
         write = visit.write()
-        if first_reply(visit.db, write.owner, write.idempotency_key or ""):  # a second click
+        if first_reply(visit.db, write.key_id, write.idempotency_key or ""):  # a second click
             return visit.go(f"/trials/{trial_id}", done=write.idempotency_key)
         return _stale_page(visit, action, form)
     except ValidationError as error:

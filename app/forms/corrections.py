@@ -4,7 +4,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from app.dosing.wording import had_dlts
-from app.forms import choices
+from app.forms import choices, typed
 from app.forms.boxes import Box
 from app.forms.confirming import REASON, Action
 from app.platform.errors import InvalidError
@@ -48,7 +48,7 @@ class Correct(_OfCohort):
             found.append(Box(f"id_{row}", f"Subject {subject.id}", required=True, pointer=pointer))
             found.append(Box(f"out_{row}", f"Take {subject.id} out: entered in error", "check"))
         if not cohort.subjects:
-            count = partial(Box, required=True, read=choices.read_count)
+            count = partial(Box, required=True, read=typed.read_whole)
             found += [count("patients", "Evaluable patients"), count("dlts", "With a DLT")]
         if design.titration or cohort.ends_titration:
             found.append(choices.ENDS_TITRATION)

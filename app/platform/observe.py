@@ -49,9 +49,8 @@ class Observe:
         identity = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
         token, began, status = request_id.set(identity), perf_counter(), 0
         method = scope["method"]
-        if (
-            method == "HEAD"
-        ):  # answered as a GET; the server, which has its own scope, sends no body
+        # Answered as a GET. The server, which has its own scope, sends no body.
+        if method == "HEAD":
             scope = {**scope, "method": "GET"}
 
         async def send_with_headers(message: Message) -> None:

@@ -12,7 +12,7 @@ from app.platform.errors import InvalidError
 idempotency_keys = sa.Table(
     "idempotency_keys",
     metadata,
-    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, primary_key=True),  # a key_id: nobody sees another's replies
     sa.Column("key", sa.Text, primary_key=True),
     sa.Column("fingerprint", sa.Text, nullable=False),
     sa.Column("body", sa.Text, nullable=False),
@@ -33,16 +33,11 @@ class Write:
     """Who is writing, and on what conditions."""
 
     actor: str
-    owner: str  # the API key's id: one caller never sees another's stored replies
+    key_id: str  # or `local`. The actor is only the key's name, which a later key may reuse
     idempotency_key: str | None = None
     fingerprint: str = ""
     if_match: str | None = None
     trials: Sequence[str] | None = None  # those that the key is limited to
-
-    @property
-    def key_id(self) -> str:
-        """Which key it is, or `local`. The actor is only its name, which a later key may reuse."""
-        return self.owner
 
     def expects_other_than(self, version: int) -> bool:
         if self.if_match is None:
@@ -71,8 +66,8 @@ def commit_once(db: Database, write: Write, act: Callable[[sa.Connection], Reply
     with db.write() as connection:
         if write.idempotency_key is None:
             return act(connection)
-        identity = {"owner": write.owner, "key": write.idempotency_key}
-        lock(connection, f"idempotency {write.owner} {write.idempotency_key}")
+        identity = {"owner": write.key_id, "key": write.idempotency_key}
+        lock(connection, f"idempotency {write.key_id} {write.idempotency_key}")
         first = connection.execute(_FIND, identity).first()
         if first is None:
             reply = act(connection)

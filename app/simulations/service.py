@@ -47,8 +47,8 @@ def submit(
         else:
             plan, trial_version = _plan_from_trial(connection, write, caller, request)
             plan, schedule = _checked(plan, settings)
-        lock(connection, f"simulations of {write.owner}")
-        mine = sa.select(sa.func.count()).where(UNFINISHED, simulations.c.owner == write.owner)
+        lock(connection, f"simulations of {write.key_id}")
+        mine = sa.select(sa.func.count()).where(UNFINISHED, simulations.c.owner == write.key_id)
         if connection.execute(mine).scalar_one() >= MAX_UNFINISHED:
             raise TooManyError(
                 f"This key has {MAX_UNFINISHED} unfinished simulations. Wait, or cancel one."
@@ -59,7 +59,7 @@ def submit(
             "id": job_id,
             "status": "queued",
             "title": request.title,
-            "owner": write.owner,
+            "owner": write.key_id,
             "created_by": write.actor,
             "request": request.model_dump(mode="json"),
             "designs": [design.model_dump(mode="json") for design in plan.designs],

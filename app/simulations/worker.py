@@ -21,7 +21,7 @@ from app.platform.database import Database
 from app.platform.errors import UnavailableError
 from app.settings import Settings
 from app.simulations import heartbeat, jobs, queue_store
-from app.simulations.workflow import QUEUE_FAULTS, ChunkQueue, places
+from app.simulations.chunk_queue import QUEUE_FAULTS, ChunkQueue, places
 
 log = logging.getLogger(__name__)
 STOP_SECONDS = 8  # a queue that cannot be reached is waited for no longer: that loses nothing

@@ -34,20 +34,26 @@ def consequences(before: Trial, after: Trial, change: Change) -> list[Notice]:
 
 def check_nothing_reopens(before: Trial, after: Trial, change: Change) -> None:
     """Later data never lift an elimination or a halt. Only a change with a reason does."""
-    was, now = (trial.recommendation.eliminated_from_level for trial in (before, after))
-    if was and not change.reason and (now is None or now > was):
+    if change.reason:
+        return
+    eliminated = before.recommendation.eliminated_from_level
+    if was := _lifted(eliminated, after.recommendation.eliminated_from_level):
         raise ConflictError(
             f"This would reopen {before.design.label(was)}, which is eliminated. If it corrects "
             "the record, give a reason. Patients treated there since belong in a new cohort.",
             code="reason-required",
         )
-    was, now = _halted_from(before), _halted_from(after)
-    if was and not change.reason and (now is None or now > was):
+    if was := _lifted(_halted_from(before), _halted_from(after)):
         raise ConflictError(
             f"This would restart the expansion at {before.design.label(was)}, which has halted. If "
             "it corrects the record, give a reason. Patients treated since belong in a new cohort.",
             code="reason-required",
         )
+
+
+def _lifted(was: int | None, now: int | None) -> int | None:
+    """The lowest level that was closed, if it no longer is."""
+    return was if was and (now is None or now > was) else None
 
 
 def _halted_from(trial: Trial) -> int | None:

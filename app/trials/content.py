@@ -166,12 +166,6 @@ def _replaced(was: Subject, now: Subject) -> Iterator[str]:
 
 def _from_to(name: str, old: RecordedCohort | Subject, new: RecordedCohort | Subject) -> str:
     def shown(value: object) -> str:
-        return (
-            "none"
-            if value is None
-            else str(value).lower()
-            if isinstance(value, bool)
-            else str(value)
-        )
+        return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
     return f"{name}, from {shown(getattr(old, name))} to {shown(getattr(new, name))}"

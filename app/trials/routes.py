@@ -19,7 +19,7 @@ from app.platform.slow import LISTS, TOOLS
 from app.platform.web import Db, Paged, api_router, send, show
 from app.platform.writes import Reply
 from app.trials import amendments, closure, cohorts, follow_up, ordering, phase_2, schemas, service
-from app.trials.issued import latest_advice
+from app.trials.latest_advice import latest_advice
 from app.trials.service import change_trial, cohort_reply, trial_reply
 from app.trials.trial import history
 

@@ -44,7 +44,7 @@ from app.trials.trial import Change, Trial, advice_fields, status_under, with_co
 
 MOST_ARMS = 100
 Rule = Callable[[Trial], Change]
-Answer = Callable[[Trial, Change, list[Notice]], Reply]
+Replier = Callable[[Trial, Change, list[Notice]], Reply]
 
 
 def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> Reply:
@@ -95,7 +95,7 @@ def _lookalikes(connection: sa.Connection, caller: Caller, trial_id: str) -> lis
 
 
 def change_trial(
-    db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer, *, past: bool = False
+    db: Database, write: Write, trial_id: str, rule: Rule, reply: Replier, *, past: bool = False
 ) -> Reply:
     """Lock the trial, apply a rule of conduct, advise again and store it all."""
 
@@ -106,7 +106,7 @@ def change_trial(
         if change.type:
             warnings += studies.study_warnings(connection, before, after, write.trials)
             after = store.save(connection, before, after, change, write)
-        return answer(after, change, warnings)
+        return reply(after, change, warnings)
 
     return commit_once(db, write, act)
 
@@ -136,9 +136,9 @@ def worked_ahead(db: Database, trial_id: str, rule: Rule, *, past: bool = False)
 
 
 def rehearse(
-    db: Database, write: Write, trial_id: str, rule: Rule, answer: Answer, *, past: bool = False
+    db: Database, write: Write, trial_id: str, rule: Rule, reply: Replier, *, past: bool = False
 ) -> Reply:
-    """What `change_trial` would answer, with nothing stored and the version as it is."""
+    """What `change_trial` would reply, with nothing stored and the version as it is."""
     with db.read() as connection:
         before = store.load(connection, trial_id, past=past)
     change = _checked(write, before, rule)
@@ -148,7 +148,7 @@ def rehearse(
             warnings += studies.study_warnings(
                 connection, before, after, write.trials, writing=False
             )
-    return answer(after.model_copy(update={"version": before.version}), change, warnings)
+    return reply(after.model_copy(update={"version": before.version}), change, warnings)
 
 
 def _checked(write: Write, trial: Trial, rule: Rule) -> Change:

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import closing
 
 from app.platform.database import Database
-from app.trials.issued import latest_advice
+from app.trials.latest_advice import latest_advice
 from tests.support import Trial, client_for, make_key, ok, refused
 
 

@@ -7,7 +7,7 @@ from app.dosing import Cohort, Design, parse_outcomes
 from app.dosing.base_design import BaseDesign, label_key
 from app.dosing.outcomes import format_outcomes
 from app.dosing.wording import number
-from app.reports.typed import read_number
+from app.forms.typed import read_number
 
 # The command judges each cohort by the advice before it, which takes a model a moment.
 MOST_COHORTS = 100

@@ -13,6 +13,7 @@ from app.dosing.base_design import BaseDesign
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import MAX_TRIAL_PATIENTS, DosingError
 from app.dosing.methods import METHODS
+from app.forms import typed
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.design.doses import DoseNames
 from app.forms.design.settings import DOSE_BOXES, SECTIONS, SETTINGS, takes_a_table
@@ -20,7 +21,6 @@ from app.forms.grid import Grid
 from app.platform.bodies import parse_json
 from app.platform.errors import InvalidError
 from app.platform.faults import MAX_ERRORS
-from app.reports import typed
 from app.reports.words import heading
 from app.trials.settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from app.dosing.methods import METHODS, Method
 from app.dosing.methods.base import IntervalMethod
 from app.forms.boxes import Box
-from app.reports.typed import (
+from app.forms.typed import (
     read_doses,
     read_labels,
     read_number,

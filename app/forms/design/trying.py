@@ -12,7 +12,7 @@ from app.forms.boxes import Box
 from app.forms.design.doses import DoseNames, read_cohorts
 from app.forms.design.form import MOST_LETTERS, OTHER_SETTINGS, TABLE, DesignForm, dose_names
 from app.forms.design.settings import SETTINGS
-from app.reports.typed import read_whole
+from app.forms.typed import read_whole
 from app.trials.schemas import TRIAL_ID_PATTERN
 
 

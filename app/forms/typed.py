@@ -14,7 +14,7 @@ def read_number(text: str) -> float:
     return int(text) if text.isdecimal() else float(text)
 
 
-def read_whole(text: str) -> float:
+def read_whole(text: str) -> int:
     if not re.fullmatch("[0-9]{1,15}", text):
         raise ValueError("Give a whole number, in digits.")
     return int(text)
