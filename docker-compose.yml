@@ -1,4 +1,4 @@
-# Needs POSTGRES_PASSWORD in a .env file beside it. docs/deployment.md has set-up and backup.
+# Needs POSTGRES_PASSWORD in a .env file beside it. docs/deployment.md has the set-up.
 x-glrdose: &glrdose
   build: .
   restart: unless-stopped

@@ -1,4 +1,7 @@
-"""The two tables of designs in docs/simulation.md: python -m benchmarks.comparisons."""
+"""The tables in docs/comparison.md and docs/timed-simulation.md.
+
+Usage: python -m benchmarks.comparisons
+"""
 
 from statistics import mean
 from typing import Any

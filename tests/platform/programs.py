@@ -21,8 +21,9 @@ def program(name):
 
 
 def recipe(words):
-    """The block of code in the deployment page that has these words."""
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.DOTALL)
+    """The block of code, in the pages for operators, that has these words."""
+    pages = [ROOT / "docs" / name for name in ("deployment.md", "proxy.md", "backup.md")]
+    blocks = re.findall(r"```\w+\n(.*?)```", "".join(p.read_text() for p in pages), re.DOTALL)
     [block] = [block for block in blocks if words in block]
     return block
 

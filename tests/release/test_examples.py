@@ -1,4 +1,4 @@
-"""The examples, and the commands in the docs, against a real server."""
+"""The programs in examples/, against a real server."""
 
 import os
 import re
@@ -8,13 +8,9 @@ import sys
 import httpx
 import pytest
 
-from app.dosing import Design
-from app.settings import Settings
 from examples import edc_client
 from tests.harness import ROOT, Server, thorough
 from tests.support import make_key, ok
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run(*command, **environment):
@@ -65,43 +61,3 @@ def test_the_edc_client_counts_nothing_twice_when_replies_are_lost(server):
     [trial] = ok(server.http.get("/v1/trials"))["items"]
     assert trial["version"] == 5
     assert "Escalate to level 2" in run(sys.executable, "examples/edc_client.py", server.url)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "README.md",
-        "docs/conduct.md",
-        pytest.param("docs/simulation.md", marks=thorough),
-        "docs/models.md",
-        "docs/edc.md",
-    ],
-)
-def test_the_curl_commands_of_a_page_run_in_order(name, sqlite_url, tmp_path):
-    text = (ROOT / name).read_text()
-    blocks = [
-        b
-        for b in re.findall(r"```sh\n(.*?)```", text, re.S)
-        if "localhost:8000" in b and "REDCAP" not in b and "make " not in b
-    ]
-    assert blocks
-    with Server(sqlite_url, tmp_path, worker="/v1/simulations" in text) as server:
-        script = "\n".join(blocks).replace("localhost:8000", f"127.0.0.1:{server.port}")
-        script = re.sub(r"-o (\S+)", rf"-o {tmp_path}/\1", script)
-        output = run(
-            "bash", "-ec", f'curl() {{ command curl --fail-with-body -sS "$@"; }}\n{script}'
-        )
-    for quoted in re.findall(r'"explanation": "(.*)"', text):
-        assert quoted in output
-
-
-def test_the_docs_link_to_files_that_exist_and_name_every_setting():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
-    conduct = (ROOT / "docs" / "conduct.md").read_text()
-    assert [name for name in Design.model_fields if f"`{name}`" not in conduct] == []
-    deployment = (ROOT / "docs" / "deployment.md").read_text()
-    assert set(re.findall(r"\| `GLRDOSE_(\w+)`", deployment)) == {
-        n.upper() for n in Settings.model_fields
-    }

@@ -1,6 +1,6 @@
 """Trials with the rules in random combination, whose patients are dosed only at `places`.
 
-Outcomes are resolved in any order. After every write, the five statements of docs/rules.md hold.
+Outcomes are resolved in any order. After every write, the five statements of docs/places.md hold.
 """
 
 import html
