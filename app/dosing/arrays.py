@@ -55,6 +55,11 @@ def highest(levels: Bools) -> Ints:
     return top
 
 
+def lowest(levels: Bools) -> Ints:
+    """The lowest level that is true in each column, or one past the highest."""
+    return len(levels) + 1 - highest(levels[::-1])
+
+
 def cells_at(level: Ints | int, columns: int) -> Ints:
     """Each column's place at its own level, in the flattened counts."""
     cells: Ints = np.arange(-columns, 0) + level * np.intp(columns)

@@ -145,7 +145,7 @@ class State:
 
     def batches(self) -> Iterator[Self]:
         """The states in pieces whose working arrays stay in the processor's cache."""
-        size = 32_768 // len(self.patients)
+        size = 131_072 // len(self.patients)
         if len(self) <= size:
             yield self
             return

@@ -70,10 +70,10 @@ def fast_glr(method, n, x, c, target, doses, skeleton):
     """Of one history, or of one in each column."""
     n, x, current = n.reshape(len(n), -1), x.reshape(len(n), -1), np.ravel(c) + 1
     if method == "pow":
-        return power.log_glr(n, x, current, target, skeleton, power.fit(n, x, skeleton))
+        return power.Fit(n, x, skeleton).log_glr(current, target)
     if method == "lgx":
         z = logistic.scaled_doses(len(n), list(doses))
-        return logistic.log_glr(n, x, current, target, z, logistic.fit(n, x, z))
+        return logistic.Fit(n, x, z).log_glr(current, target)
     if method == "iso":
         return isotonic.log_glr(n, x, current, target)
     cells = current - 1, np.arange(len(current))
@@ -179,10 +179,10 @@ def test_the_logistic_solver_settles_on_extreme_counts_and_doses():
             n[current - 1, np.arange(300)] += 1
             x = rng.binomial(n, np.sort(rng.beta(0.2, 0.2, n.shape), axis=0))
             z = logistic.scaled_doses(levels, doses)
-            best, target = logistic.fit(n, x, z), rng.choice([0.01, 0.3])
-            assert np.isfinite(logistic.log_glr(n, x, current, target, z, best)).all()
+            best, target = logistic.Fit(n, x, z), rng.choice([0.01, 0.3])
+            assert np.isfinite(best.log_glr(current, target)).all()
             # At the maximum, the fitted DLTs add up to the observed ones.
-            fitted = (n * best).sum(axis=0)
+            fitted = (n * best.rates).sum(axis=0)
             assert fitted == pytest.approx(x.sum(axis=0), abs=1e-6)
 
 

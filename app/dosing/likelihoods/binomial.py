@@ -28,8 +28,9 @@ def observed_rate(patients: Numbers, dlts: Numbers) -> Floats:
 
 
 def levels_reached(patients: Numbers) -> int:
-    """The highest level that any state has tried. Those above add nothing to a likelihood."""
-    return int(np.flatnonzero(patients.any(axis=1))[-1]) + 1
+    """The highest level that any state has tried, or 1. Higher ones add to no likelihood."""
+    tried = np.flatnonzero(patients.max(axis=1))
+    return int(tried[-1]) + 1 if tried.size else 1
 
 
 def signed(gap: Floats, rate: Floats, target: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, highest
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, lowest
 from app.dosing.likelihoods import binomial
 
 
@@ -70,9 +70,9 @@ def log_glr(patients: Numbers, dlts: Ints, current: Ints, target: float) -> Floa
     above are fitted alone and floored at it. Pooling on from those fits gives the best fit.
     """
     # Levels below both c and the first DLT have a rate of 0 in both fits.
-    lowest = np.minimum(len(dlts) + 1 - highest(dlts[::-1] > 0), current)
+    first = np.minimum(lowest(dlts > 0), current)
     levels = np.arange(1, len(dlts) + 1, dtype=np.int16)[:, None]
-    cells, state, level = _row(patients, dlts, (patients > 0) & (levels >= lowest))
+    cells, state, level = _row(patients, dlts, (patients > 0) & (levels >= first))
     side = np.sign(level + 1 - current.take(state))
     apart = _pooled(cells, 3 * state + side)
     best = _pooled(apart, state)

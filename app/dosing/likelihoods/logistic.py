@@ -5,12 +5,14 @@ recognised from the counts and given exactly; Newton's method sees only the othe
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
-from app.dosing.arrays import Floats, Ints, Numbers, at_level, highest
+from app.dosing.arrays import Floats, Ints, Numbers, at_level, highest, lowest
 from app.dosing.likelihoods import binomial
-from app.dosing.likelihoods.logistic_line import best_logits, log_likelihood
+from app.dosing.likelihoods.logistic_line import Pivot, free_logits, log_likelihood, pinned_logits
 
 
 def scaled_doses(levels: int, amounts: list[float] | None) -> Floats:
@@ -22,78 +24,86 @@ def scaled_doses(levels: int, amounts: list[float] | None) -> Floats:
     return scaled
 
 
-def _overlap(patients: Numbers, dlts: Ints) -> tuple[Ints, Ints]:
-    """The lowest level with a DLT (or one past the top), and the highest with someone free."""
-    return len(dlts) + 1 - highest(dlts[::-1] > 0), highest(patients > dlts)
+class Fit:
+    """The curve that fits each state best: flat, a step, or a line of logits in between.
 
-
-def _columns(states: Ints, *counts: Numbers) -> list[Floats]:
-    return [values.take(states, axis=1).astype(float) for values in counts]
-
-
-def _sums(counts: Numbers, z: Floats) -> Floats:
-    """Over the levels: plain, and weighted by z."""
-    sums: Floats = np.array([np.ones(len(z)), z]) @ counts.astype(float)
-    return sums
-
-
-def _free_line(n: Floats, x: Floats, z: Floats) -> Floats:
-    return best_logits(n, x, z, np.log(x.sum(axis=0) / (n - x).sum(axis=0)))
-
-
-def fit(patients: Numbers, dlts: Ints, z: Floats) -> Floats:
-    """The fitted rate at every level.
-
-    It is flat where the slope is not identified. Under separation it is the observed rate at
-    tried levels, 0 below the last patient free of DLT and 1 above.
+    >>> fit = Fit(np.array([[3], [6], [3]]), np.array([[0], [1], [2]]), np.array([0, 0.5, 1]))
+    >>> fit.rates.ravel().round(2), np.exp(fit.log_glr(np.array([2]), 0.25)).round(2)
+    (array([0.01, 0.15, 0.68]), array([1.24]))
     """
-    (all_n, dosed_n), (all_x, dosed_x) = _sums(patients, z), _sums(dlts, z)
-    pooled = binomial.observed_rate(all_n, all_x)
-    rates = np.full(patients.shape, pooled)
-    first_dlt, last_free = _overlap(patients, dlts)
-    rising = dosed_x - dosed_n * pooled > 1e-12
 
-    separated = np.flatnonzero(rising & (first_dlt >= last_free))
-    if separated.size:
-        above = np.arange(1, len(z) + 1)[:, None] > last_free[separated]
-        n, x = _columns(separated, patients, dlts)
-        rates[:, separated] = np.where(n > 0, binomial.observed_rate(n, x), above)
-    inside = np.flatnonzero(rising & (first_dlt < last_free))
-    if inside.size:
-        n, x = _columns(inside, patients, dlts)
-        logits = _free_line(n, x, z)
-        with np.errstate(over="ignore"):  # a rate of 0 is right
-            rates[:, inside] = 1 / (1 + np.exp(-logits))
-    return rates
+    def __init__(self, patients: Numbers, dlts: Ints, z: Floats) -> None:
+        top = binomial.levels_reached(patients)
+        self._n, self._x, self._z, self._z_above = patients[:top], dlts[:top], z[:top], z[top:]
+        # Over the levels: plain, and weighted by z.
+        powers = self._z ** np.arange(2)[:, None]
+        self._n_sums, self._x_sums = powers @ self._n.astype(float), powers @ self._x.astype(float)
+        self._pooled = binomial.observed_rate(self._n_sums[0], self._x_sums[0])
+        self._first_dlt, self._last_free = lowest(self._x > 0), highest(self._n > self._x)
 
+        rising = self._x_sums[1] - self._n_sums[1] * self._pooled > 1e-12
+        overlap = self._first_dlt < self._last_free
+        self._is_step, self._lines = rising & ~overlap, np.flatnonzero(rising & overlap)
+        self._line_counts = self._counts(self._lines)
+        self._logits = free_logits(*self._line_counts, self._z)
 
-def log_glr(
-    patients: Numbers, dlts: Ints, current: Ints, target: float, z: Floats, best: Floats
-) -> Floats:
-    """The log GLR, given the `fit`. On p_c = target, the logits turn about that of the target."""
-    top = binomial.levels_reached(patients)
-    patients, dlts, z, best = patients[:top], dlts[:top], z[:top], best[:top]
-    (all_n, dosed_n), (all_x, dosed_x) = _sums(patients, z), _sums(dlts, z)
-    first_dlt, last_free = _overlap(patients, dlts)
-    separated = (first_dlt >= current) & (last_free <= current)
+    @cached_property
+    def rates(self) -> Floats:
+        """The fitted rate at every level.
 
-    # A flat line puts everyone at the target; a step, only those at c.
-    at_target = np.where(separated, at_level(patients, current), all_n)
-    toxic = np.where(separated, at_level(dlts, current), all_x)
-    pinned = toxic * math.log(target) + (at_target - toxic) * math.log1p(-target)
-    pivot = z.take(current - 1)
-    rising = dosed_x - pivot * all_x - target * (dosed_n - pivot * all_n) > 1e-12
-    inside = np.flatnonzero(rising & ~separated)
-    if inside.size:
-        n, x = _columns(inside, patients, dlts)
-        flat = np.full(inside.size, math.log(target / (1 - target)))
-        pinned[inside] = log_likelihood(n, x, best_logits(n, x, z, flat, pivot[inside]))
+        It is flat where the slope is not identified. Under separation it is the observed rate at
+        tried levels, 0 below the last patient free of DLT and 1 above.
+        """
+        top = len(self._z)
+        rates = np.full((top + len(self._z_above), len(self._pooled)), self._pooled)
+        if (steps := np.flatnonzero(self._is_step)).size:
+            n, x = self._counts(steps)
+            above = np.arange(1, top + 1)[:, None] > self._last_free[steps]
+            rates[:top, steps] = np.where(n > 0, binomial.observed_rate(n, x), above)
+            rates[top:, steps] = 1
+        if self._lines.size:
+            untried = self._logits[-1] + self._slopes * (self._z_above[:, None] - self._z[-1])
+            rates[:, self._lines] = expit(np.concatenate([self._logits, untried]))
+        return rates
 
-    height = binomial.fitted_log_likelihood(patients, dlts, best).sum(axis=0)
-    # A steep line's rate rounds to 1, yet how near it is counts if someone there had no DLT.
-    near_one = at_level(best, last_free) > 1 - 1e-6
-    blurred = np.flatnonzero(near_one & (first_dlt < last_free) & (best[0] < best[-1]))
-    if blurred.size:
-        n, x = _columns(blurred, patients, dlts)
-        height[blurred] = log_likelihood(n, x, _free_line(n, x, z))
-    return binomial.signed(height - pinned, at_level(best, current), target)
+    def log_glr(self, current: Ints, target: float) -> Floats:
+        """The log GLR. On p_c = target, the logits turn about that of the target."""
+        n, x = at_level(self._n, current), at_level(self._x, current)
+        rate = np.where(self._is_step, binomial.observed_rate(n, x), self._pooled)
+        rate[self._lines] = expit(at_level(self._logits, current[self._lines]))
+
+        # A flat line puts everyone at the target; a step, only those at c.
+        (all_n, dosed_n), (all_x, dosed_x) = self._n_sums, self._x_sums
+        is_step = (self._first_dlt >= current) & (self._last_free <= current)
+        n, x = np.where(is_step, n, all_n), np.where(is_step, x, all_x)
+        pinned = x * math.log(target) + (n - x) * math.log1p(-target)
+        z = self._z.take(current - 1)
+        rising = dosed_x - z * all_x - target * (dosed_n - z * all_n) > 1e-12
+        if (lines := np.flatnonzero(rising & ~is_step)).size:
+            pinned[lines] = self._pinned_height(lines, Pivot.at(z[lines], target))
+        return binomial.signed(self._height() - pinned, rate, target)
+
+    @property
+    def _slopes(self) -> Floats:
+        slopes: Floats = (self._logits[-1] - self._logits[0]) / self._z[-1]
+        return slopes
+
+    def _counts(self, states: Ints) -> tuple[Floats, Floats]:
+        return self._n.take(states, 1).astype(float), self._x.take(states, 1).astype(float)
+
+    def _height(self) -> Floats:
+        """The best log-likelihood. Under a step, only the level at its edge adds to that."""
+        n = np.where(self._is_step, at_level(self._n, self._last_free), self._n_sums[0])
+        x = np.where(self._is_step, at_level(self._x, self._last_free), self._x_sums[0])
+        height = binomial.fitted_log_likelihood(n, x, binomial.observed_rate(n, x))
+        if self._lines.size:
+            height[self._lines] = log_likelihood(*self._line_counts, self._logits)
+        return height
+
+    def _pinned_height(self, states: Ints, pivot: Pivot) -> Floats:
+        """The search starts from the best line, which is seldom far off, or else from flat."""
+        start = np.zeros((2, len(self._pooled)))
+        start[0] = pivot.logit
+        start[0, self._lines], start[1, self._lines] = self._logits[0], self._slopes
+        n, x = self._counts(states)
+        return log_likelihood(n, x, pinned_logits(n, x, self._z, pivot, start.take(states, 1)))

@@ -1,44 +1,70 @@
 """The line of logits that fits best, for states in which its slope is finite and above 0.
 
-Plain Newton steps are quick, and settle nearly every state. Guarded ones settle the others.
+A line is two rows: intercepts and slopes. Plain Newton steps from a good start are quick, and
+settle nearly every state. Guarded ones settle the others.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats
-from app.dosing.likelihoods.binomial import levels_reached
+from app.dosing.arrays import Floats, Ints
 
 _QUICK_STEPS = 10
 _STAGES: list[tuple[type[np.floating[Any]], int]] = [(np.float32, _QUICK_STEPS), (np.float64, 1)]
-_SETTLED = 3e-10  # the gain in log-likelihood that a last step may promise
-_STEEPEST = 300  # in half-logits
+# The gains in log-likelihood that a last step may promise, and the step before it.
+_SETTLED, _NEARLY_SETTLED = 3e-10, 1e-5
+_STEEPEST = 600
 
 # A sum over levels. For few states, the cost of a NumPy call is all overhead, and this has least.
 _total = np.add.reduce
 
 
-def best_logits(
-    n: Floats, x: Floats, z: Floats, flat: Floats, pivot: Floats | None = None
-) -> Floats:
-    """The search starts at the logits `flat`. With `pivot` the line only turns about that z."""
+class Pivot(NamedTuple):
+    """A point that each state's line must pass through."""
+
+    z: Floats
+    logit: float
+
+    @classmethod
+    def at(cls, z: Floats, rate: float) -> Self:
+        return cls(z, math.log(rate / (1 - rate)))
+
+
+def free_logits(n: Floats, x: Floats, z: Floats) -> Floats:
+    """The best logits, (levels, states).
+
+    The search starts from the linear discriminant of the doses with and without a DLT. Their
+    variances are averaged 2 to 1, which takes the fewest steps in simulated trials.
+    """
+    if not n.size:
+        return n
+    powers = z ** np.arange(3)[:, None]
+    sums = np.array([powers @ x, powers @ (n - x)])
+    counts, means = sums[:, 0], sums[:, 1] / sums[:, 0]
+    variances = sums[:, 2] / counts - means**2
+    flat = np.log(counts[0] / counts[1])
     with np.errstate(all="ignore"):
-        line, settled = (_quick if len(flat) > 1 else _quick_one)(n, x, z, flat, pivot)
-        logits: Floats = np.column_stack([np.full(len(z), 2), 2 * z]) @ line
-    left = np.flatnonzero(~settled)
+        slope = 3 * (means[0] - means[1]) / (2 * variances[0] + variances[1])
+        start = np.array([flat - slope * (means[0] + means[1]) / 2, slope])
+        logits, _, left = _quick_logits(n, x, z, start, None)
     if left.size:
-        # They go on from where the quick steps ended, unless those lost their way.
-        guess = np.where(np.abs(line[:, left]).max(axis=0) < _STEEPEST, line[1, left], 0)
-        start = np.tile(flat[left], (len(z), 1))
-        if pivot is None:
-            step = np.where(guess == 0, 0, logits[:, left] - start)
-            logits[:, left] = _guarded(n[:, left], x[:, left], z[:, None], start, step)
-        else:
-            distance = z[:, None] - pivot[left]
-            step = 2 * guess * distance
-            logits[:, left] = _guarded(n[:, left], x[:, left], distance, start, step, pivot=True)
+        level = np.tile(flat[left], (len(z), 1))
+        step = np.where(np.abs(logits[:, left]).max(axis=0) < _STEEPEST, logits[:, left] - level, 0)
+        logits[:, left] = _guarded(n[:, left], x[:, left], z[:, None], level, step)
+    return logits
+
+
+def pinned_logits(n: Floats, x: Floats, z: Floats, pivot: Pivot, start: Floats) -> Floats:
+    """The best logits among the lines through the pivot. The line `start` need not be one."""
+    with np.errstate(all="ignore"):
+        logits, slope, left = _quick_logits(n, x, z, start, pivot)
+    if left.size:
+        distance = z[:, None] - pivot.z[left]
+        level = np.full(distance.shape, pivot.logit)
+        step = np.where(np.abs(slope[left]) < _STEEPEST, slope[left], 0) * distance
+        logits[:, left] = _guarded(n[:, left], x[:, left], distance, level, step, pivot=True)
     return logits
 
 
@@ -50,70 +76,86 @@ def log_likelihood(n: Floats, x: Floats, logits: Floats) -> Floats:
     return height
 
 
-def _newton(scores: Any, weights: Any, pivot: Any) -> tuple[Any, Any, Any]:
-    """A step in the half-logits' intercept and slope, and whether it can be the last.
-
-    The residuals are summed with weights 1 and z, and their variances with 1, z and z squared.
-    """
-    (score, moment), (mass, first, second) = scores, weights
-    centre = first / mass if pivot is None else pivot
-    spread = second - centre * (2 * first - centre * mass)
-    turn = (moment - centre * score) / spread
-    rise = (score / mass if pivot is None else 0) - turn * centre
+def _quick_logits(
+    n: Floats, x: Floats, z: Floats, start: Floats, pivot: Pivot | None
+) -> tuple[Floats, Floats, Ints]:
+    """The logits and slopes that plain steps reach, and the states that those leave unsettled."""
+    half_line, gain, spread = (_steps if n.shape[1] > 1 else _steps_of_one)(
+        n, x, z, start / 2, pivot
+    )
+    line = 2 * half_line
     # A small spread is a difference of large sums, and may be all rounding.
-    return rise, turn, (rise * score + turn * moment < 2 * _SETTLED) & (spread > 1e-6)
+    settled = (gain < _SETTLED) & (spread > 1e-6)
+    return z[:, None] ** np.arange(2) @ line, line[1], np.flatnonzero(~settled)
 
 
-def _quick(
-    n: Floats, x: Floats, z: Floats, flat: Floats, pivot: Floats | None
-) -> tuple[Floats, Bools]:
-    """Steps in single precision, then one in double. The rate is (1 + tanh(logit / 2)) / 2."""
-    top = levels_reached(n)
-    n, powers = n[:top], z[:top] ** np.arange(3)[:, None]
-    observed = powers[:2] @ (2 * x[:top] - n)
-    line: Floats = np.array([flat / 2, np.zeros(len(flat))])
+def _newton(line: Any, scores: Any, weights: Any, pivot: Any) -> tuple[Any, Any, Any]:
+    """The line after a step, the gain that the step promises, and the weighted spread of z.
+
+    It works in half-logits, where the rate is (1 + tanh) / 2. The residuals are summed with
+    weights 1 and z, and their variances with 1, z and z squared.
+    """
+    (intercept, slope), (score, moment), (mass, first, second) = line, scores, weights
+    if pivot is None:
+        centre, shift = first / mass, score / mass
+    else:
+        centre, logit = pivot
+        shift = logit / 2 - intercept - slope * centre
+    lean = first - centre * mass
+    spread = second - centre * (first + lean)
+    turn = (moment - centre * score - shift * lean) / spread
+    gain = (turn * turn * spread + shift * shift * mass) / 2
+    return (intercept + shift - turn * centre, slope + turn), gain, spread
+
+
+def _steps(
+    n: Floats, x: Floats, z: Floats, line: Floats, pivot: Pivot | None
+) -> tuple[Floats, Floats, Floats]:
+    """Steps in single precision, then one in double."""
+    powers = z ** np.arange(3)[:, None]
+    most = powers @ n
+    observed = 2 * powers[:2] @ x - most[:2]
     for precision, steps in _STAGES:
-        line, patients, weights = (a.astype(precision, copy=False) for a in (line, n, powers))
-        wanted, most, centre = observed.astype(precision), weights @ patients, None
-        if pivot is not None:
-            centre = pivot.astype(precision)
-            line[0] = flat / 2 - line[1] * pivot  # rounding has moved the line off its pivot
+        line, patients, weights, wanted, heaviest = (
+            a.astype(precision, copy=False) for a in (line, n, powers, observed, most)
+        )
+        about = pivot and (pivot.z.astype(precision), pivot.logit)
         for _ in range(steps):
-            curve = np.tanh(weights[:2].T @ line)
-            expected = patients * curve
+            curve = weights[:2].T @ line
+            expected = patients * np.tanh(curve, out=curve)
             curve *= expected
             scores = wanted - weights[:2] @ expected
-            rise, turn, settled = _newton(scores, most - weights @ curve, centre)
-            line[0] += rise
-            line[1] += turn
+            (line[0], line[1]), gain, spread = _newton(
+                line, scores, heaviest - weights @ curve, about
+            )
             # A few stragglers cost less in guarded steps than in another step for all.
-            if np.count_nonzero(np.abs(turn) > 0.01) <= len(flat) // 64:
+            if np.count_nonzero(gain > _NEARLY_SETTLED) <= len(gain) // 64:
                 break
-    return line, settled
+    return line, gain, spread
 
 
-def _quick_one(
-    n: Floats, x: Floats, z: Floats, flat: Floats, pivot: Floats | None
-) -> tuple[Floats, Bools]:
+def _steps_of_one(
+    n: Floats, x: Floats, z: Floats, start: Floats, pivot: Pivot | None
+) -> tuple[Floats, Floats, Floats]:
     """The same for one state, on which plain floats are far quicker than arrays."""
-    tried = [cell for cell in np.column_stack([n, x, z]).tolist() if cell[0]]
-    intercept, slope, settled = flat.item() / 2, 0.0, False
-    centre = None if pivot is None else pivot.item()
+    cells = zip(n.ravel().tolist(), x.ravel().tolist(), z.tolist(), strict=True)
+    tried = [cell for cell in cells if cell[0]]
+    line, gain, spread = start.ravel().tolist(), math.inf, 0.0
+    about = pivot and (pivot.z.item(), pivot.logit)
     for _ in range(_QUICK_STEPS):
         score = moment = mass = first = second = 0.0
         for patients, dlts, dose in tried:
-            curve = math.tanh(intercept + slope * dose)
+            curve = math.tanh(line[0] + line[1] * dose)
             residual, weight = 2 * dlts - patients * (1 + curve), patients * (1 - curve * curve)
             score, moment = score + residual, moment + residual * dose
             mass, first, second = mass + weight, first + weight * dose, second + weight * dose**2
         try:
-            rise, turn, settled = _newton((score, moment), (mass, first, second), centre)
+            line, gain, spread = _newton(line, (score, moment), (mass, first, second), about)
         except ZeroDivisionError:
             break
-        intercept, slope = intercept + rise, slope + turn
-        if settled:
+        if gain < _SETTLED:
             break
-    return np.array([[intercept], [slope]]), np.array([settled])
+    return np.array(line)[:, None], np.array([gain]), np.array([spread])
 
 
 def _guarded(

@@ -1,25 +1,50 @@
 """The power model: p_i = s_i ** theta for a skeleton s and theta > 0."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from app.dosing.arrays import Floats, Ints, Numbers, at_level
 from app.dosing.likelihoods import binomial
 
 
-def fit(patients: Numbers, dlts: Ints, skeleton: Floats) -> Floats:
-    """The fitted rate at every level: exactly 0 with no DLT, and 1 with only DLTs."""
-    depth = -np.log(skeleton)
-    free = patients - dlts
-    any_dlt = dlts.any(axis=0)
-    theta = np.where(any_dlt, 0.0, np.inf)
-    mixed = np.flatnonzero(any_dlt & free.any(axis=0))
-    if mixed.size:
+class Fit:
+    """The theta that fits each state best: infinite with no DLT, and 0 with only DLTs.
+
+    >>> fit = Fit(np.array([[3], [6]]), np.array([[0], [1]]), np.array([0.1, 0.3]))
+    >>> fit.rates.ravel().round(2), np.exp(fit.log_glr(np.array([2]), 0.25)).round(2)
+    (array([0.03, 0.15]), array([1.29]))
+    """
+
+    def __init__(self, patients: Numbers, dlts: Ints, skeleton: Floats) -> None:
         top = binomial.levels_reached(patients)
-        toxic = (depth @ dlts.astype(float)).take(mixed)
-        with np.errstate(over="ignore"):  # odds of 0 are right
-            theta[mixed] = _solve(free[:top].take(mixed, axis=1).astype(float), toxic, depth[:top])
-    rates: Floats = np.exp(-depth[:, None] * theta)
-    return rates
+        self._depth = -np.log(skeleton)
+        self._free = (patients[:top] - dlts[:top]).astype(float)
+        self._toxic = self._depth[:top] @ dlts[:top].astype(float)
+        self._theta = np.where(self._toxic > 0, 0.0, np.inf)
+        mixed = np.flatnonzero((self._toxic > 0) & (self._free.max(axis=0) > 0))
+        if mixed.size:
+            free, toxic = self._free.take(mixed, axis=1), self._toxic.take(mixed)
+            with np.errstate(over="ignore"):  # odds of 0 are right
+                self._theta[mixed] = _solve(free, toxic, self._depth[:top])
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The fitted rate at every level."""
+        rates: Floats = np.exp(-self._depth[:, None] * self._theta)
+        return rates
+
+    def log_glr(self, current: Ints, target: float) -> Floats:
+        """The log GLR. On p_c = target, theta is log(target) / log(s_c)."""
+        depth = self._depth[: len(self._free)]
+        rates = np.exp(-depth[:, None] * self._theta)
+        best = (self._free * np.log(np.maximum(1 - rates, 2**-54))).sum(axis=0)
+        best -= self._toxic * np.where(self._toxic > 0, self._theta, 0)
+        thetas = -math.log(target) / depth  # one for each c
+        log_safe = np.log(-np.expm1(-thetas[:, None] * depth))
+        pinned = at_level(log_safe @ self._free, current) - self._toxic * thetas.take(current - 1)
+        return binomial.signed(best - pinned, at_level(rates, current), target)
 
 
 def _solve(free: Floats, toxic: Floats, depth: Floats) -> Floats:
@@ -40,19 +65,3 @@ def _solve(free: Floats, toxic: Floats, depth: Floats) -> Floats:
         if (step <= 1e-6 * theta).all():
             return theta
     raise ArithmeticError("The power model did not converge.")
-
-
-def log_glr(
-    patients: Numbers, dlts: Ints, current: Ints, target: float, skeleton: Floats, best: Floats
-) -> Floats:
-    """The log GLR, given the `fit`. On p_c = target, theta is log(target) / log(s_c)."""
-    top = binomial.levels_reached(patients)
-    patients, dlts, logs, best = patients[:top], dlts[:top], np.log(skeleton[:top]), best[:top]
-    # From theta, since a rate can be too small for a float. The highest is so only with no DLT.
-    best_theta = np.log(np.maximum(best[-1], 1e-300)) / logs[-1]
-    pinned_thetas = np.log(target) / logs
-    pinned_safe = np.log(-np.expm1(logs[:, None] * pinned_thetas))  # a column for each c
-    gain = np.log(np.maximum(1 - best, 2**-54)) - pinned_safe.take(current - 1, axis=1)
-    gap = (logs @ dlts.astype(float)) * (best_theta - pinned_thetas.take(current - 1))
-    gap += ((patients - dlts) * gain).sum(axis=0)
-    return binomial.signed(gap, at_level(best, current), target)

@@ -130,10 +130,16 @@ class ModelGlr(GlrMethod[Weighed]):
     mtd_rules = (*Method.mtd_rules, "model", "model_unrestricted")
 
     @abstractmethod
-    def solve(self, design: Weighed, state: State) -> Floats: ...
+    def solve(self, design: Weighed, state: State) -> power.Fit | logistic.Fit: ...
+
+    def _solved(self, design: Weighed, state: State) -> power.Fit | logistic.Fit:
+        return state.fitted(design.method, partial(self.solve, design, state))
 
     def fit(self, design: Weighed, state: State) -> Floats:
-        return state.fitted(design.method, partial(self.solve, design, state))
+        return self._solved(design, state).rates
+
+    def log_glr(self, design: Weighed, state: State) -> Floats:
+        return self._solved(design, state).log_glr(state.current, design.target)
 
 
 class PowerSettings(GlrSettings, SkeletonSettings):
@@ -153,14 +159,8 @@ class PowerGlr(ModelGlr[PowerSettings]):
     def check(self, design: PowerSettings) -> None:
         check_skeleton(design)
 
-    def solve(self, design: PowerSettings, state: State) -> Floats:
-        return power.fit(state.patients, state.dlts, np.array(design.skeleton))
-
-    def log_glr(self, design: PowerSettings, state: State) -> Floats:
-        skeleton, best = np.array(design.skeleton), self.fit(design, state)
-        return power.log_glr(
-            state.patients, state.dlts, state.current, design.target, skeleton, best
-        )
+    def solve(self, design: PowerSettings, state: State) -> power.Fit:
+        return power.Fit(state.patients, state.dlts, np.array(design.skeleton))
 
     def protocol(self, design: PowerSettings) -> str:
         skeleton = ", ".join(f"{rate:.4g}" for rate in design.skeleton)
@@ -174,13 +174,9 @@ class LogisticGlr(ModelGlr[GlrSettings]):
     title = "logistic-model GLR"
     source = "all levels under the logistic model"
 
-    def solve(self, design: GlrSettings, state: State) -> Floats:
+    def solve(self, design: GlrSettings, state: State) -> logistic.Fit:
         z = logistic.scaled_doses(design.levels, design.amounts)
-        return logistic.fit(state.patients, state.dlts, z)
-
-    def log_glr(self, design: GlrSettings, state: State) -> Floats:
-        z, best = logistic.scaled_doses(design.levels, design.amounts), self.fit(design, state)
-        return logistic.log_glr(state.patients, state.dlts, state.current, design.target, z, best)
+        return logistic.Fit(state.patients, state.dlts, z)
 
     def protocol(self, design: GlrSettings) -> str:
         scale = "log dose" if design.amounts else "the dose level"
