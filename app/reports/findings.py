@@ -107,8 +107,12 @@ class Findings:
             return "Next patients" if self._singly else "Next cohort"
         if kind != "backfill":
             return "Last cohort" if kind == "open_place" else "Expansion"
-        practised = self.design.backfill or any(cohort.backfill for cohort in self.cohorts)
-        return "Backfill" if practised else "Backfill, if allowed"
+        return "Backfill" if self.has_backfill else "Backfill, if allowed"
+
+    @property
+    def has_backfill(self) -> bool:
+        """Whether the design plans it, or the trial has had some all the same."""
+        return bool(self.design.backfill) or any(cohort.backfill for cohort in self.cohorts)
 
     @cached_property
     def outlook(self) -> Outlook | None:

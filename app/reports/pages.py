@@ -34,7 +34,7 @@ def trial_page(
         view=view,
         findings=view.findings,
         advice=view.findings.advice,
-        rules=Rules(design),
+        rules=Rules(design.with_backfill() if view.findings.has_backfill else design),
         superseded_by=superseded_by,
         shared=() if superseded_by else shared,
         responses=responses(trial),
@@ -79,11 +79,13 @@ def simulation_page(job: Simulation) -> str:
 def protocol_page(job: Simulation, name: str | None) -> str:
     design = comparison.design_named(job, name)
     results = [result for result in job.results or () if result.design == design.name]
+    backfills = bool(job.request.accrual and job.request.accrual.backfill)
     return render(
         "protocol",
         job=job,
         design=design,
-        rules=Rules(design),
+        rules=Rules(design.with_backfill() if backfills else design),
+        backfills=backfills,
         own_definition=comparison.own_definition(job, design),
         is_chosen=comparison.is_chosen(job, design.name),
         true_mtd_text=comparison.true_mtd_text(job),

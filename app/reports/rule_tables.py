@@ -15,7 +15,7 @@ from app.dosing.recommendation import design_warnings
 from app.dosing.rules.base import Table
 from app.dosing.tools import tables
 from app.dosing.tools.pathways import Pathway, pathways
-from app.dosing.tools.protocol import protocol_tables, protocol_text, references
+from app.dosing.tools.protocol import Section, protocol_sections, protocol_tables, references
 from app.dosing.tools.tables import DecisionRow, DecisionTable, EffectiveRow
 from app.reports.model_charts import Model, model_of
 
@@ -60,8 +60,8 @@ class Rules:
     design: Design
 
     @property
-    def text(self) -> dict[str, str]:
-        return protocol_text(self.design)
+    def sections(self) -> list[Section]:
+        return protocol_sections(self.design)
 
     @property
     def own_tables(self) -> list[Table]:
@@ -88,8 +88,9 @@ class Rules:
         table = tables.full_table(design, most)
         if design.elimination and most < design.most_patients:
             note = (
-                f"A level can have more than {most} patients only after backfill, or if the trial "
-                "leaves it and comes back. The rule for dose transitions then applies as written."
+                f"A level can have more than {most} patients only "
+                f"{'after backfill, or ' if design.backfill else ''}if the trial leaves it and "
+                "comes back. The rule for dose transitions then applies as written."
             )
             table.notes = [*(table.notes or ()), note]
         return table

@@ -13,7 +13,7 @@ _TITLE = "Chance of selecting each dose for phase 2"
 _METHOD = (
     "The chances are exact, for equal arms in which every patient is counted, and DLT and response "
     "are independent. The rule for elimination is applied once, at the end, and closes the doses "
-    "above. The MTD, and any earlier halt of an expansion, play no part."
+    "above. The MTD, and any earlier halt for toxicity, play no part."
 )
 _NAMES = {2: ("Lower", "Higher"), 3: ("Lowest", "Middle", "Highest")}
 

@@ -170,7 +170,7 @@ def test_a_skeleton_of_ones_own_serves_any_target(api):
 def test_the_protocol_states_the_model_and_cites_it():
     design = Design(**CRM | {"doses": 2}, skeleton=[0.1, 0.25], prior_variance=0.6)
     text = protocol_text(design)
-    for words in "(0.1, 0.25)", "variance 0.6", "last cohort alone was 25% or more":
+    for words in "(0.1, 0.25)", "variance 0.6", "latest cohort alone was 25% or more":
         assert words in text["Dose transitions"]
     assert "closest to the target" in text["Maximum tolerated dose"]
     assert "O'Quigley" in references(design)[0]

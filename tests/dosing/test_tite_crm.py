@@ -105,5 +105,9 @@ def test_the_mtd_rests_on_complete_outcomes():
 
 def test_the_protocol_names_the_likelihood_and_no_wait_that_cannot_come():
     text = protocol_text(tite())["Incomplete data"]
-    assert ("1 - w p" in text, "effective" in text, "Accrual waits" in text) == (True, False, False)
+    assert ("1 - w p" in text, "effective" in text, "Enrolment waits" in text) == (
+        True,
+        False,
+        False,
+    )
     assert any("Chappell" in citation for citation in references(tite()))

@@ -21,7 +21,7 @@ def report(api, **settings):
 def test_a_design_report_has_a_table_or_else_pathways(api, method):
     page, joint = report(api, method=method), method in ("iso", "pow", "lgx")
     assert ("Pathways" in page.text, "Decision table" in page.text) == (joint, not joint)
-    assert ("10, 20, 40, 80 mg" in page.text, page.tags.count("svg")) == (True, 1)
+    assert ("1 10 Starting dose 2 20 3 40" in page.text, page.tags.count("svg")) == (True, 1)
 
 
 def test_the_grid_is_the_usual_one(api):
@@ -33,7 +33,7 @@ def test_the_lowest_level_titration_and_effective_counts_are_all_there(api):
     rules = {"stopping": {"lowest_dose_cutoff": 0.9}, "titration": True, "follow_up": PARTIAL}
     assert report(api, method="boin", target=0.3, max_patients=4, **rules).has_in_order(
         "That is not how BOIN is published",
-        "the share of the 100-day window",
+        "the share of the 100-day observation period",
         "once titration has ended",
         "1 D D S S 2 D D D 3+ DU DU",
         "At the lowest dose, level 1 (10 mg)",

@@ -50,7 +50,8 @@ def test_the_report_marks_the_true_mtd_and_has_duration_beside_accuracy(worker, 
 def test_the_protocol_has_the_rules_and_the_figures_of_the_design_named(worker, timed):
     page, result = Page(worker.http.get(f"{path(timed)}/protocol?design=iso")), timed["results"][1]
     assert page.has_in_order(
-        "follows the isotonic GLR design",
+        "1. Design",
+        "follows the isotonic generalized likelihood ratio (GLR) design",
         "Pathways of the first two cohorts",
         "0 of 3 Escalate to level 2 (20 mg) 0 of 3 Escalate to level 3 (40 mg)",
         "From level 1 (10 mg) to level 4 (80 mg)",
@@ -66,6 +67,7 @@ def test_the_protocol_has_the_rules_and_the_figures_of_the_design_named(worker, 
         "Zhang Z.",
     )
     assert "svg" not in page.tags
+    assert ("backfill" in page.text, "expansion" in page.text) == (False, False)
     typed = Page(worker.http.get(f"{path(timed)}/protocol?design=3+3"))
     assert "Escalate if DLTs ≤ \u2013 \u2013 0 0 0 1 De-escalate" in typed.text
     refused(worker.http.get(f"{path(timed)}/protocol?design=boin"), 404, '"3+3", "iso"')

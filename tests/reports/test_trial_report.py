@@ -223,3 +223,11 @@ def test_a_rolling_sixs_places_are_for_patients_as_they_come(api):
     trial = Trial(api, method="3+3", rolling=True)
     page = Page(api.get(f"{trial.path}/report"))
     assert "Next patients level 1 (10 mg), up to 6 patients" in page.text
+
+
+def test_the_rules_state_backfill_once_a_trial_has_some_that_its_design_did_not_plan(api):
+    trial = Trial(api, "1NNN 2NNN")
+    path, rule = f"/v1/trials/{trial.id}/report", "Backfill patients may be treated"
+    assert rule not in Page(api.get(path)).text
+    ok(trial.cohort(level=1, patients=1, dlts=0, backfill=True), 201)
+    assert rule in Page(api.get(path)).text

@@ -53,6 +53,8 @@ class Method(DesignPart[DesignT], ABC):
     """A way to turn DLT counts into a signal: escalate, stay or de-escalate."""
 
     title: str
+    # An abbreviation in the title, and what it stands for.
+    abbreviation: tuple[str, str] | None = None
     citations: tuple[str, ...] = ()
     # The first is the default. Empty for a method with its own elimination and MTD rules.
     mtd_rules: tuple[str, ...] = ("isotonic", "boin")
@@ -77,7 +79,14 @@ class Method(DesignPart[DesignT], ABC):
 
     @abstractmethod
     def protocol(self, design: DesignT) -> str:
-        """The rule, as a protocol states it."""
+        """The rule, as a protocol states it. A blank line begins a new paragraph."""
+
+    @property
+    def full_title(self) -> str:
+        if not self.abbreviation:
+            return self.title
+        short, words = self.abbreviation
+        return self.title.replace(short, f"{words} ({short})")
 
     def variant(self, design: DesignT) -> "Method[DesignT]":
         """The form of the method that the design's settings ask for."""

@@ -194,14 +194,15 @@ class Blrm(BayesianMethod[BlrmSettings]):
             f"In the model, the log odds of a DLT at dose d are a + exp(b) log(d / {reference}). "
             f"The prior of (a, b) is bivariate normal, with means {means}, standard deviations "
             f"{sds}, and correlation {number(prior.correlation)}. The prior median of the DLT rate "
-            f"at d = {reference} is thus {percent(expit(prior.mean[0]))}. After each cohort, the "
-            "posterior is computed from all evaluable patients by numerical integration. A DLT "
-            f"rate of {_interval_text(design)} is in the target interval, and a higher one is an "
-            "overdose. A level may be given if its posterior probability of overdose is at most "
-            f"{percent(design.overdose_limit, 3)}, it is open, and it is at most one level above "
-            "the current one. The next cohort is treated at the one of those that is likeliest to "
-            "lie in the target interval (the lower on a tie), or at the highest if none has a "
-            f"probability above {percent(_UNLIKELY)}. De-escalation may skip levels."
+            f"at d = {reference} is thus {percent(expit(prior.mean[0]))}.\n\n"
+            "After each cohort, the posterior is computed from all evaluable patients by numerical "
+            f"integration. A DLT rate of {_interval_text(design)} is in the target interval, and a "
+            "higher one is an overdose. A level is within the overdose limit if its posterior "
+            f"probability of overdose is at most {percent(design.overdose_limit, 3)}.\n\n"
+            "A level may be given if it is within the overdose limit, is open, and is at most one "
+            "level above the current one. The next cohort is treated at the one of those that is "
+            "likeliest to lie in the target interval (the lower on a tie), or at the highest if "
+            f"none has a probability above {percent(_UNLIKELY)}. De-escalation may skip levels."
         )
 
     def warnings(self, design: BlrmSettings, advice: Recommendation) -> Iterator[Notice]:

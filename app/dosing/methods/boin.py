@@ -19,6 +19,7 @@ class BoinSettings(BaseDesign):
 
 class Boin(IntervalMethod[BoinSettings]):
     title = "BOIN"
+    abbreviation = "BOIN", "Bayesian optimal interval"
     settings = BoinSettings
     published_mtd_rule = "boin"
     citations = (
@@ -61,9 +62,9 @@ class Boin(IntervalMethod[BoinSettings]):
     def protocol(self, design: BoinSettings) -> str:
         low, high = map(design.boundary, self.boundaries(design))
         return (
-            "After each cohort, the dose is escalated if the observed DLT rate at the current dose "
-            f"is at most {low}, de-escalated if it is above {high}, and otherwise kept. At these "
-            "boundaries the data are as likely under the target as under a rate of "
+            "After each cohort, the dose is escalated if the observed DLT rate at the current "
+            f"level is at most {low}, de-escalated if it is above {high}, and otherwise kept.\n\n"
+            "At these boundaries the data are as likely under the target as under a rate of "
             f"{percent(design.p_safe, 2)}, taken as too low, and of {percent(design.p_toxic, 2)}, "
             "taken as too high."
         )

@@ -176,13 +176,15 @@ class Crm(BayesianMethod[CrmSettings]):
     def protocol(self, design: CrmSettings) -> str:
         skeleton = ", ".join(f"{rate:.6g}" for rate in design.skeleton)
         return (
-            f"In the model, each level's DLT rate is its value in the skeleton ({skeleton}), "
-            "raised to the power exp(b). The prior of b is normal, with mean 0 and variance "
-            f"{number(design.prior_variance)}. After each cohort, the posterior of b is computed "
-            "from the data so far by numerical integration, and each rate is estimated by "
-            "the curve at the posterior mean of b. The model chooses the level whose estimate is "
-            "closest to the target, and the lower on a tie. The next cohort is treated there, but "
-            "at most one level above the current one, and not above it at all if the DLT rate in "
-            f"the last cohort alone was {design.boundary(design.target)} or more. De-escalation "
-            "may skip levels."
+            "The model starts from a skeleton: a first guess at each level's DLT rate, from the "
+            f"lowest level up ({skeleton}). The rates are those guesses, all raised to the power "
+            "exp(b). The prior of b is normal, with mean 0 and variance "
+            f"{number(design.prior_variance)}.\n\n"
+            "After each cohort, the posterior of b is computed from the data so far by numerical "
+            "integration. The model's estimate of each rate is its value at the posterior mean of "
+            "b. The model chooses the level whose estimate is closest to the target, and the lower "
+            "on a tie.\n\n"
+            "The next cohort is treated there, but at most one level above the current one, and "
+            "not above it at all if the DLT rate in the latest cohort alone was "
+            f"{design.boundary(design.target)} or more. De-escalation may skip levels."
         )

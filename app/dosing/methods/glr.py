@@ -35,6 +35,8 @@ class GlrSettings(BaseDesign):
 
 Weighed = TypeVar("Weighed", bound=GlrSettings)
 
+_FITTED = "The fitted rates are those of the model with the largest likelihood."
+
 
 def _signal(design: GlrSettings, log_glr: Floats) -> Ints:
     up, down = math.log(design.k1), -math.log(design.k2)
@@ -58,6 +60,7 @@ def _meaning(log_glr: float, design: GlrSettings) -> str:
 
 class GlrMethod(Method[Weighed]):
     settings: type[BaseDesign] = GlrSettings
+    abbreviation = "GLR", "generalized likelihood ratio"
     citations = (
         "Zhang Z. A likelihood perspective on dose-finding study designs in oncology. "
         "arXiv:2304.12391, 2023.",
@@ -91,15 +94,16 @@ class GlrMethod(Method[Weighed]):
     def protocol(self, design: Weighed) -> str:
         target = design.boundary(design.target)
         return (
-            f"After each cohort, the generalized likelihood ratio (GLR) is computed from "
-            f"{self.source}. It weighs the hypothesis that the DLT rate of the current dose is at "
-            f"most {target} against the hypothesis that it is higher. A level with x DLTs in n "
-            "patients and a DLT rate p has the likelihood p^x (1 - p)^(n - x), and the likelihoods "
-            "of several levels multiply. The GLR is the largest likelihood with a current rate of "
-            f"at most {target}, divided by the largest with a current rate of at least {target}. "
-            f"The dose is escalated if the GLR is {number(design.k1)} or more, de-escalated if it "
-            f"is 1/{number(design.k2)} or less, and otherwise kept"
-            f"{', as it is if both hold' if design.k1 == design.k2 == 1 else ''}."
+            f"After each cohort, the GLR is computed from {self.source}. It weighs the hypothesis "
+            f"that the DLT rate at the current level is at most {target} against the hypothesis "
+            f"that it is higher. The dose is escalated if the GLR is {number(design.k1)} or more, "
+            f"de-escalated if it is 1/{number(design.k2)} or less, and otherwise kept"
+            f"{', as it is if both hold' if design.k1 == design.k2 == 1 else ''}.\n\n"
+            "A level with x DLTs in n patients and a DLT rate p has the likelihood "
+            "p^x (1 - p)^(n - x)"
+            f"{'' if isinstance(self, IntervalMethod) else ', and those of the levels multiply'}. "
+            "The GLR is the largest likelihood with a rate at the current level of at most "
+            f"{target}, divided by the largest with a rate there of at least {target}."
         )
 
 
@@ -123,7 +127,10 @@ class IsotonicGlr(GlrMethod[GlrSettings]):
         return isotonic.log_glr(state.patients, state.dlts, state.current, design.target)
 
     def protocol(self, design: GlrSettings) -> str:
-        return f"{super().protocol(design)} The model assumes only that rates never fall with dose."
+        return (
+            f"{super().protocol(design)}\n\n"
+            "The isotonic model assumes only that DLT rates never fall as the dose rises."
+        )
 
 
 class ModelGlr(GlrMethod[Weighed]):
@@ -165,8 +172,10 @@ class PowerGlr(ModelGlr[PowerSettings]):
     def protocol(self, design: PowerSettings) -> str:
         skeleton = ", ".join(f"{rate:.4g}" for rate in design.skeleton)
         return (
-            f"{super().protocol(design)} In the model, each level's DLT rate is its value in the "
-            f"skeleton ({skeleton}), raised to one positive power."
+            f"{super().protocol(design)}\n\n"
+            "The power model starts from a skeleton: a first guess at each level's DLT rate, from "
+            f"the lowest level up ({skeleton}). The rates are those guesses, all raised to one "
+            f"positive power. {_FITTED}"
         )
 
 
@@ -179,8 +188,9 @@ class LogisticGlr(ModelGlr[GlrSettings]):
         return logistic.Fit(state.patients, state.dlts, z)
 
     def protocol(self, design: GlrSettings) -> str:
-        scale = "log dose" if design.amounts else "the dose level"
+        scale = "the logarithm of the dose" if design.amounts else "the level's position"
         return (
-            f"{super().protocol(design)} In the model, the log odds of a DLT are linear in "
-            f"{scale}, with a slope of zero or more."
+            f"{super().protocol(design)}\n\n"
+            f"In the logistic model, the log odds of a DLT are linear in {scale}, with a slope of "
+            f"zero or more. {_FITTED}"
         )

@@ -17,6 +17,7 @@ from app.dosing.methods.base import (
 
 class Mtpi(EquivalenceMethod):
     title = "mTPI"
+    abbreviation = "mTPI", "modified toxicity probability interval"
     citations: tuple[str, ...] = (
         "Ji Y, Liu P, Li Y, Bekele BN. A modified toxicity probability interval method for "
         "dose-finding trials. Clinical Trials 2010;7:653-663.",
@@ -44,11 +45,13 @@ class Mtpi(EquivalenceMethod):
 
     def protocol(self, design: EquivalenceSettings) -> str:
         return (
-            f"DLT rates are divided into {self.partition} {self.interval_text(design)}. After each "
-            "cohort, the interval with the most posterior probability per unit length at the "
-            "current dose, under a uniform prior, decides: escalate if it is below the equivalence "
-            "interval, de-escalate if it is above, and otherwise keep the dose. A tie takes the "
-            "higher interval."
+            f"DLT rates are divided into {self.partition} {self.interval_text(design)}, which "
+            "holds the rates that count as equal to the target.\n\n"
+            "After each cohort, the posterior probability of each interval is computed for the "
+            "current level, under a uniform prior, and divided by the interval's length. The "
+            "interval with the highest value decides, and the higher one on a tie. The dose is "
+            "escalated if that interval is below the equivalence interval, de-escalated if it is "
+            "above, and otherwise kept."
         )
 
 

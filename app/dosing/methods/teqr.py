@@ -16,6 +16,7 @@ from app.dosing.methods.base import (
 
 class Teqr(EquivalenceMethod):
     title = "TEQR"
+    abbreviation = "TEQR", "toxicity equivalence range"
     citations: tuple[str, ...] = (
         "Blanchard MS, Longmate JA. Toxicity equivalence range design (TEQR): a practical phase I "
         "design. Contemporary Clinical Trials 2011;32:114-121.",
@@ -35,8 +36,8 @@ class Teqr(EquivalenceMethod):
 
     def protocol(self, design: EquivalenceSettings) -> str:
         return (
-            "After each cohort, the dose is escalated if the observed DLT rate at the current dose "
-            f"is below {self.interval_text(design)}, de-escalated if it is above it, and "
+            "After each cohort, the dose is escalated if the observed DLT rate at the current "
+            f"level is below {self.interval_text(design)}, de-escalated if it is above it, and "
             "otherwise kept. A rate on an edge of the interval is inside it."
         )
 

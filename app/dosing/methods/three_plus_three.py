@@ -78,9 +78,11 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
     def protocol(self, design: ThreePlusThreeSettings) -> str:
         return (
             "A level passes, and the dose is escalated, after no DLT in 3 patients or at most 1 in "
-            "6. After 1 DLT in 3, another 3 patients are treated at the same dose. A level with "
-            "more than 6 patients passes if fewer than a third had a DLT. A level that is short of "
-            "3 or 6 patients is made up to that number."
+            "6. After 1 DLT in 3, another 3 patients are treated at the same level. After 2 or "
+            "more DLTs in up to 6 patients, the dose is de-escalated. These counts do not depend "
+            "on the target.\n\n"
+            "A level that is short of 3 or 6 patients is made up to that number. A level with more "
+            "than 6 patients passes if fewer than a third of them have had a DLT."
         )
 
     def elimination_text(self, design: ThreePlusThreeSettings) -> str:
@@ -109,10 +111,11 @@ class RollingSix(ThreePlusThree):
         return (
             "Up to 6 patients are treated at a level as they come, without waiting for outcomes. "
             "A level passes, and the dose is escalated, if 3 or more have been treated and all are "
-            "known to be free of DLT, or if 6 have been treated and 5 are known to be. Until then, "
-            "patients are treated at the level while it has fewer than 6, and after that accrual "
-            "waits. When a level is eliminated, the same rules are applied at the highest open "
-            "one, which is filled to 6 unless the trial ends."
+            "known to be free of DLT, or if 6 have been treated and 5 are known to be. These "
+            "counts do not depend on the target.\n\n"
+            "Until it passes, patients are treated at the level while it has fewer than 6, and "
+            "after that enrolment waits. When a level is eliminated, the same rules are applied at "
+            "the highest open one, which is filled to 6 unless dose finding ends."
         )
 
 

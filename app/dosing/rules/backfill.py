@@ -1,7 +1,7 @@
 """Backfill: extra patients below the current level, who count in the evidence."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from app.dosing.fields import (
     whole_number,
 )
 from app.dosing.methods.base import DEESCALATE
-from app.dosing.rules.base import Heading, Offer, Rule, Turn
+from app.dosing.rules.base import Offer, Rule, Statement, Term, Turn
 from app.dosing.rules.decision_table import TableSettings, signal_on
 from app.dosing.state import State
 from app.dosing.wording import count, outcomes_pending, sentence_case
@@ -49,6 +49,10 @@ class BackfillSettings(TableSettings):
     @property
     def needs_response(self) -> bool:
         return bool(self.backfill and self.backfill.needs_response)
+
+    def with_backfill(self) -> Self:
+        """The same rules, for a trial that has backfill whether or not its design plans any."""
+        return self.model_copy(update={"backfill": self.backfill or BackfillRules()})
 
     @property
     def most_patients(self) -> int:
@@ -137,22 +141,35 @@ class Backfill(Rule[BackfillSettings]):
             )
             yield Notice(code="pending_backfill", message=message)
 
-    def protocol(self, design: BackfillSettings) -> Iterator[tuple[Heading, str]]:
-        opening = "Backfill patients" if design.backfill else "If backfill is allowed, its patients"
-        yield (
-            "Backfill",
-            f"{opening}, treated at a tried and open level below the current one, count in "
-            "the evidence and in overdose control. They do not move the current level.",
+    def protocol(self, design: BackfillSettings) -> Iterator[Statement]:
+        """The rule also serves a design that plans no backfill, whose protocol is silent on it."""
+        if not design.backfill:
+            return
+        meaning = (
+            "Extra patients who are treated below the current level while dose finding goes on. "
+            "They do not change which level is current."
         )
+        yield "Definitions", Term("Backfill", meaning)
+        counting = "Backfill patients count toward the sample size."
+        if design.extra_patients:
+            counting = (
+                "The sample size leaves out the first "
+                f"{count(design.extra_patients, 'backfill patient')}. Any more count toward it."
+            )
+        yield "Sample size", counting
         yield (
             "Backfill",
+            "Backfill patients may be treated at a tried level below the current one, if overdose "
+            "control allows it. Their outcomes join that level's data, for dose transitions, for "
+            "overdose control and for the MTD.",
+        )
+        limits = [
             "A level takes backfill only once a response has been seen at it or at a lower level."
             if design.needs_response
-            else "Whether a level has shown enough activity is for the committee to judge.",
-        )
-        if design.extra_patients:
-            first = count(design.extra_patients, "backfill patient")
-            yield "Backfill", f"The sample size leaves out the first {first}."
-        if design.backfill and design.backfill.max_at_level:
-            most = count(design.backfill.max_at_level, "patient")
-            yield "Backfill", f"A level that has {most} takes no more backfill."
+            else "Whether a level has shown enough activity for backfill is for the "
+            "dose-escalation committee to judge."
+        ]
+        if most := design.backfill.max_at_level:
+            patients = count(most, "evaluable or pending patient")
+            limits.append(f"A level that has {patients} takes no more backfill.")
+        yield "Backfill", " ".join(limits)

@@ -16,14 +16,20 @@ from app.dosing.wording import sentence_case
 # `Decision.stop` is 0 to go on, or 1 + a place in this list. Only a person closes a trial.
 STOP_REASONS: tuple[StopReason, ...] = tuple(r for r in get_args(StopReason) if r != "closed")
 
+# The sections of the protocol text, in its order. Within one, rules speak in the order of `RULES`.
 Heading = Literal[
     "Design",
+    "Definitions",
+    "Sample size",
+    "Timing of first doses",
+    "Accelerated titration",
     "Dose transitions",
     "Overdose control",
-    "Stopping",
-    "Maximum tolerated dose",
     "Incomplete data",
     "Backfill",
+    "Backfill that conflicts with the current level",
+    "Stopping",
+    "Maximum tolerated dose",
     "Expansion",
     "Dose for phase 2",
 ]
@@ -93,6 +99,18 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+class Term(NamedTuple):
+    """An entry under "Definitions". Only a design that has the rule may use its word."""
+
+    name: str
+    meaning: str
+
+
+# Text is one paragraph, or several with a blank line between them.
+Passage = str | Term | Table
+Statement = tuple[Heading, Passage]
+
+
 class Turn(NamedTuple):
     """One rule's turn in the advice for one trial. Its sentences tell what it did there."""
 
@@ -160,11 +178,12 @@ class Rule(DesignPart[RuleDesignT]):
     def warnings(self, design: RuleDesignT, turn: Turn) -> Iterable[Notice]:
         return ()
 
-    def protocol(self, design: RuleDesignT) -> Iterable[tuple[Heading, str]]:
-        """Its sentences of the protocol text, each under a heading."""
+    def protocol(self, design: RuleDesignT) -> Iterable[Statement]:
+        """Its paragraphs of the protocol text, each under a heading."""
         return ()
 
     def tables(self, design: RuleDesignT) -> Iterable[Table]:
+        """Those for looking up a decision, which follow the text."""
         return ()
 
     def table_note(self, design: RuleDesignT) -> str | None:

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.rules.base import (
+    Decision,
+    Rule,
+    RuleSettings,
+    Statement,
+    Turn,
+)
 from app.dosing.state import State
 
 
@@ -22,10 +28,11 @@ class Ceiling(Rule[RuleSettings]):
                 "This is the highest level, so the dose cannot be escalated."
             )
 
-    def protocol(self, design: RuleSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: RuleSettings) -> Iterator[Statement]:
         yield (
             "Dose transitions",
-            "Escalation never skips a level, and never enters one that overdose control has "
-            "closed. At the highest open level, a decision to escalate keeps the dose. At the "
-            "lowest level, so does a decision to de-escalate, unless that level is closed.",
+            "Escalation never skips a level, and the next dose is never above the highest level "
+            "that the rules under “Overdose control” allow. At that level, a decision to escalate "
+            "keeps the dose. At the lowest level, a decision to de-escalate keeps the dose, unless "
+            "the trial stops.",
         )

@@ -19,7 +19,14 @@ from app.dosing.fields import (
     whole_number,
 )
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, IntervalMethod, signal_from
-from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.rules.base import (
+    Decision,
+    Rule,
+    RuleSettings,
+    Statement,
+    Table,
+    Turn,
+)
 from app.dosing.state import State
 from app.dosing.wording import count, listed
 
@@ -164,12 +171,20 @@ class OwnTable(Rule[TableSettings]):
             if row.patients > patients:
                 yield "That row binds with fewer patients too."
 
-    def protocol(self, design: TableSettings) -> Iterator[tuple[Heading, str]]:
-        rows = sorted(design.decision_table or (), key=lambda row: row.patients)
+    def protocol(self, design: TableSettings) -> Iterator[Statement]:
         yield (
             "Dose transitions",
-            "For some numbers of patients, the protocol's own decision table replaces that rule "
-            f"and the rule for elimination. {'. '.join(row.text() for row in rows)}. "
-            "With a number of patients that has no row, the next row up binds too: DLTs that "
-            "eliminate, de-escalate or prevent escalation there do so among fewer patients.",
+            "For the numbers of patients at a level that are listed below, the protocol's own "
+            "decision table replaces that rule and the rule for elimination. With a "
+            "number of patients that has no row, the row for the next larger number binds too: "
+            "DLTs that eliminate, de-escalate or prevent escalation there do so among fewer "
+            "patients.",
         )
+        rows = sorted(design.decision_table or (), key=lambda row: row.patients)
+        headings = "Patients", "Escalate if DLTs ≤", "De-escalate if DLTs ≥", "Eliminate if DLTs ≥"
+        cells = [
+            [str(n) if 0 <= n < NEVER else "never" for n in (row.patients, *row.limits)]
+            for row in rows
+        ]
+        note = "With any other number of DLTs, the dose is kept."
+        yield "Dose transitions", Table("The protocol's own decision table", note, headings, cells)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from app.dosing.fields import Cutoff, Input, Probability, TrialSize, invalid, omitted_if_unset
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.elimination import Elimination, EliminationSettings
 from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import State
@@ -60,7 +60,7 @@ class LowestDoseCutoff(Rule[StoppingSettings]):
                 f"Above the elimination cutoff it would never act: use {general:g} or less.",
             )
 
-    def protocol(self, design: StoppingSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: StoppingSettings) -> Iterator[Statement]:
         if (rule := design.lowest_level_rule) and design.can_have(rule.min_patients):
             test = rule.text()
             yield "Stopping", f"The lowest level has a stricter rule: it is eliminated once {test}."
@@ -86,12 +86,14 @@ class PatientsAtDose(Rule[StoppingSettings]):
             f"the current level would be given again, and has reached the limit of {enough}"
         )
 
-    def protocol(self, design: StoppingSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: StoppingSettings) -> Iterator[Statement]:
         if design.can_have(self._limit(design)):
-            enough = count(self._limit(design), "patient")
+            kind = "evaluable or pending" if design.follows_in_part else "evaluable"
+            enough = count(self._limit(design), f"{kind} patient")
             yield (
                 "Stopping",
-                f"The trial stops if the current level has {enough} and would be given again.",
+                f"Dose finding stops if the current level has at least {enough}, and would be "
+                "given again.",
             )
 
     def table_note(self, design: StoppingSettings) -> str | None:

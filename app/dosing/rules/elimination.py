@@ -20,7 +20,7 @@ from app.dosing.fields import (
     omitted_if_unset,
 )
 from app.dosing.likelihoods import binomial
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_elimination, table_eliminates
 from app.dosing.state import State
 from app.dosing.wording import chance, count, had_dlts, number, percent, ratio, sentence_case
@@ -67,7 +67,9 @@ class Elimination(Input):
 
     def text(self) -> str:
         """Completes "A level is eliminated once"."""
-        test = f"the single-dose GLR is 1/{number(self.k or 1)} or less"
+        test = (
+            f"its single-dose generalized likelihood ratio (GLR) is 1/{number(self.k or 1)} or less"
+        )
         if self.cutoff:
             test = (
                 "the probability that its DLT rate exceeds the target, under a uniform Beta(1, 1) "
@@ -163,10 +165,12 @@ class OverdoseControl(Rule[EliminationSettings]):
             yield from turn.stop_sentence("even the lowest dose is too toxic")
             yield turn.advice.highest_allowed_reason or ""
 
-    def protocol(self, design: EliminationSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: EliminationSettings) -> Iterator[Statement]:
         rule = design.elimination
         if rule is None or design.can_have(rule.min_patients):
             test = f"once {rule.text() if rule else design.algorithm.elimination_text(design)}"
+            if design.decision_table:
+                test = f"as the protocol's own decision table says or, where it has no row, {test}"
         elif any(row.eliminate_min is not None for row in design.decision_table or ()):
             test = "where the protocol's own decision table says so"
         else:
@@ -174,9 +178,19 @@ class OverdoseControl(Rule[EliminationSettings]):
             return
         yield (
             "Overdose control",
-            f"A level is checked after each of its cohorts, and is eliminated {test}. All "
-            "higher levels are eliminated with it, and later data do not reopen them. For this "
-            "check, a patient whose outcome is pending counts as free of DLT. It is also made "
-            "with any of those who are not evaluable counted so.",
+            f"A level is checked after each of its cohorts, and is eliminated {test}. All higher "
+            "levels are eliminated with it, and later data do not reopen them.",
         )
-        yield "Stopping", "The trial stops without an MTD if the lowest level is eliminated."
+        if rule and rule.k and design.can_have(rule.min_patients):
+            yield (
+                "Overdose control",
+                "That ratio is the largest likelihood of the level's own data with a DLT rate at "
+                "or below the target, divided by the largest with a rate at or above it.",
+            )
+        yield (
+            "Overdose control",
+            "In this check, a pending patient counts as free of DLT. Patients who are not "
+            "evaluable are left out, unless counting some of them as free of DLT would eliminate "
+            "the level.",
+        )
+        yield "Stopping", "The trial stops at once, with no MTD, if the lowest level is eliminated."

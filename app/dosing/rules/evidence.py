@@ -7,7 +7,7 @@ import numpy as np
 from app.dosing.advice import Notice
 from app.dosing.methods.base import Finding
 from app.dosing.methods.bayesian import is_informed
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.follow_up import FollowUpSettings, effective
 from app.dosing.state import State
 
@@ -36,5 +36,5 @@ class Evidence(Rule[FollowUpSettings]):
     def warnings(self, design: FollowUpSettings, turn: Turn) -> Iterable[Notice]:
         return design.algorithm.warnings(design, turn.advice)
 
-    def protocol(self, design: FollowUpSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: FollowUpSettings) -> Iterator[Statement]:
         yield "Dose transitions", design.algorithm.protocol(design)

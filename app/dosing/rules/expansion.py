@@ -9,7 +9,7 @@ from app.dosing.arrays import TOLERANCE, Bools, Ints, at_level
 from app.dosing.design_part import Added
 from app.dosing.fields import TrialSize, invalid, omitted_if_unset
 from app.dosing.likelihoods import binomial
-from app.dosing.rules.base import Heading, Offer, Rule, Table, Turn
+from app.dosing.rules.base import Offer, Rule, Statement, Table, Term, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.elimination import too_toxic
 from app.dosing.rules.expansion_stop import ExpansionStop
@@ -25,6 +25,10 @@ _RESUMED = "resumed_after_halt"
 class ExpansionSettings(StoppingSettings):
     expansion_patients: TrialSize | None = omitted_if_unset("The size of a level's expansion.")
     expansion_stop: ExpansionStop | None = omitted_if_unset("Its own boundary for toxicity.")
+
+    @property
+    def plans_expansion(self) -> bool:
+        return bool(self.expansion_patients or self.expansion_stop)
 
     def can_have(self, patients: int) -> bool:
         return super().can_have(max(patients - (self.expansion_patients or 0), 1))
@@ -205,21 +209,28 @@ class Expansion(Rule[ExpansionSettings]):
         if toxic := [text for row in rows for text in _probably_toxic(design, state, row.level)]:
             yield Notice(code="toxic_expansion", message=" ".join(toxic))
 
-    def protocol(self, design: ExpansionSettings) -> Iterator[tuple[Heading, str]]:
-        size, stop = design.expansion_patients, design.expansion_stop
-        if size or stop:
-            by = f" by {count(size, 'patient')}" if size else ""
-            yield (
-                "Expansion",
-                "Once dose finding has stopped with an MTD, the MTD and any tried level below it "
-                f"may each be expanded{by}. These "
-                "patients do not alter the MTD. After each of their cohorts, the rule for "
-                "elimination is applied to all patients at that level. If it holds, the expansion "
-                "halts there and at all higher levels, and nobody more is dosed at any of them, "
-                "even if dose finding resumes.",
-            )
-        if stop:
-            yield "Expansion", stop.text()
+    def protocol(self, design: ExpansionSettings) -> Iterator[Statement]:
+        if not design.plans_expansion:
+            return
+        meaning = "More patients who are treated at the MTD or below it, after dose finding."
+        yield "Definitions", Term("Expansion", meaning)
+        size = design.expansion_patients
+        by = f" by up to {count(size, 'evaluable patient')}" if size else ""
+        yield "Sample size", "The patients of an expansion are in addition to the sample size."
+        yield (
+            "Expansion",
+            "Once dose finding has stopped with an MTD, the MTD and any tried level below it may "
+            f"each be expanded{by}. These patients do not alter the MTD.",
+        )
+        yield (
+            "Expansion",
+            "After each of their cohorts, the rule for elimination is applied to all patients at "
+            "that level, including those of dose finding. If it holds, the expansion halts there "
+            "and at all higher levels, and nobody more is dosed at any of them, even if dose "
+            "finding resumes.",
+        )
+        if design.expansion_stop:
+            yield "Expansion", design.expansion_stop.text()
 
     def tables(self, design: ExpansionSettings) -> Iterator[Table]:
         if design.expansion_stop:

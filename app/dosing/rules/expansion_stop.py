@@ -43,11 +43,11 @@ class ExpansionStop(Input):
 
     def text(self) -> str:
         return (
-            "An expansion also halts in the same way on its own counts at a level, once it "
+            "An expansion also halts in the same way on its own patients at a level, once it "
             f"has at least {count(self.min_patients, 'patient')} and the probability that their "
             f"DLT rate exceeds {percent(self.rate, 3)}, under a uniform Beta(1, 1) prior, is above "
-            f"{percent(self.cutoff, 3)}. A patient whose outcome is pending counts as free of DLT, "
-            "and the check is also made with any of those who are not evaluable counted so."
+            f"{percent(self.cutoff, 3)}. A pending patient counts as free of DLT. Patients who are "
+            "not evaluable are left out, unless counting some of them as free of DLT would halt it."
         )
 
     def fewest_dlts(self, most: int) -> list[int | None]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.dosing.rules.backfill import BackfillSettings, exempt, room
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.state import State
 from app.dosing.wording import count
 
@@ -22,6 +22,11 @@ class MaxPatients(Rule[BackfillSettings]):
         most = count(design.sample_size, "patient")
         return turn.stop_sentence(f"the trial has reached its maximum of {most}{besides}")
 
-    def protocol(self, design: BackfillSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: BackfillSettings) -> Iterator[Statement]:
         most = count(design.sample_size, "patient")
-        yield "Stopping", f"The trial stops on reaching {most}; the last cohort is cut to fit."
+        cut = design.cohort_size > 1 and not design.algorithm.enrols_singly
+        yield (
+            "Stopping",
+            f"Dose finding stops on reaching its sample size of {most}."
+            + " The last cohort is made smaller if need be." * cut,
+        )

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterator
 
-from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.rules.base import (
+    Decision,
+    Rule,
+    RuleSettings,
+    Statement,
+    Turn,
+)
 from app.dosing.state import State
 
 
@@ -17,8 +23,8 @@ class MethodEnd(Rule[RuleSettings]):
     def explain(self, design: RuleSettings, turn: Turn) -> list[str]:
         return turn.stop_sentence(f"{design.algorithm.completion_text(design)}, as the design asks")
 
-    def protocol(self, design: RuleSettings) -> Iterator[tuple[Heading, str]]:
-        yield "Stopping", f"The trial ends when {design.algorithm.completion_text(design)}."
+    def protocol(self, design: RuleSettings) -> Iterator[Statement]:
+        yield "Stopping", f"Dose finding ends when {design.algorithm.completion_text(design)}."
 
     def table_note(self, design: RuleSettings) -> str:
         return f"The trial ends when {design.algorithm.completion_text(design)}."

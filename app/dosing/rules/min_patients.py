@@ -6,7 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from app.dosing.fields import TrialSize
-from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.rules.base import (
+    Decision,
+    Rule,
+    RuleSettings,
+    Statement,
+    Turn,
+)
 from app.dosing.rules.titration import titrating
 from app.dosing.state import State
 from app.dosing.wording import count
@@ -42,10 +48,11 @@ class MinPatientsToEscalate(Rule[MinPatientsSettings]):
                 f"patients at this level, which has {turn.state.here(turn.state.patients)[0]}."
             )
 
-    def protocol(self, design: MinPatientsSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: MinPatientsSettings) -> Iterator[Statement]:
         least = count(design.min_patients_to_escalate, "evaluable patient")
+        missing = "as they come" if design.algorithm.enrols_singly else "up to a cohort at a time"
         yield (
             "Dose transitions",
-            f"Outside titration, the dose is not escalated from a level with fewer than {least}. "
-            "It is kept, and those missing are treated, up to a cohort at a time.",
+            f"The dose is not escalated from a level with fewer than {least}. It is kept instead, "
+            f"and the patients still needed are treated there, {missing}.",
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from app.dosing.arrays import TOLERANCE, Bools, Ints
 from app.dosing.fields import invalid
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, percent, sentence_case
@@ -95,14 +95,14 @@ class ModelLimit(Rule[StoppingSettings]):
             return []
         return turn.stop_sentence(self._cause(design, turn.state))
 
-    def protocol(self, design: StoppingSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: StoppingSettings) -> Iterator[Statement]:
         test = design.algorithm.no_safe_dose_text(design)
         if test:
             yield (
                 "Overdose control",
-                "Nobody is dosed at a level whose probability of overdose is above the model's "
-                "limit, whether in a cohort, in titration, as backfill or in an expansion, and no "
-                "such level is the MTD. The starting level is allowed until an outcome is known.",
+                "In no part of the trial is a patient dosed at a level whose probability of "
+                "overdose is above the overdose limit, and no such level is the MTD. The starting "
+                "level is allowed until an outcome is known.",
             )
         if rule := design.stopping.lowest_dose_model:
             test = (

@@ -9,7 +9,7 @@ from app.dosing.advice import TOO_TOXIC, Mtd, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
-from app.dosing.rules.base import Heading, Rule, Turn
+from app.dosing.rules.base import Rule, Statement, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.model_limit import model_ceiling
 from app.dosing.rules.mtd_warnings import mtd_warnings
@@ -20,9 +20,10 @@ MtdRule = Literal["isotonic", "boin", "model", "model_unrestricted"]
 _DEFINITIONS = {
     "isotonic": "Isotonic estimates are the observed rates, with neighbouring levels pooled, "
     "weighted by their patients, until the rates never fall as the dose rises.",
-    "boin": "With x DLTs in n patients a level's rate is taken as (x + 0.05)/(n + 0.1), and "
-    "neighbouring levels are pooled, weighted by their inverse variances, until the rates never "
-    "fall as the dose rises. A tie takes the highest level below the target, or else the lowest.",
+    "boin": "For the weighted isotonic estimates, the rate of a level with x DLTs in n patients is "
+    "taken as (x + 0.05)/(n + 0.1). Neighbouring levels are then pooled, weighted by their inverse "
+    "variances, until the rates never fall as the dose rises. Of levels that are equally close to "
+    "the target, the MTD is the highest below the target, or else the lowest.",
 }
 
 
@@ -178,10 +179,11 @@ class MtdChoice(Rule[MtdSettings]):
             )
             yield Notice(code="nonstandard_mtd_rule", message=message)
 
-    def protocol(self, design: MtdSettings) -> Iterator[tuple[Heading, str]]:
-        parts = [
-            f"The maximum tolerated dose (MTD) is {rule_text(design)}.",
-            _DEFINITIONS.get(design.mtd_rule or ""),
-            "If no level qualifies, no MTD is named.",
-        ]
-        yield "Maximum tolerated dose", " ".join(filter(None, parts))
+    def protocol(self, design: MtdSettings) -> Iterator[Statement]:
+        yield (
+            "Maximum tolerated dose",
+            f"When dose finding stops, the MTD is {rule_text(design)}. If no level qualifies, no "
+            "MTD is named.",
+        )
+        if definition := _DEFINITIONS.get(design.mtd_rule or ""):
+            yield "Maximum tolerated dose", definition

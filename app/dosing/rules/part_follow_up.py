@@ -9,9 +9,10 @@ import numpy as np
 from app.dosing.arrays import TOLERANCE, Bools, at_level
 from app.dosing.fields import invalid
 from app.dosing.methods.base import DEESCALATE, ESCALATE
+from app.dosing.methods.glr import GlrMethod
 from app.dosing.rules import titration
 from app.dosing.rules.backfill import BackfillSettings, room
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_signal
 from app.dosing.rules.follow_up import FollowUp, FollowUpSettings
 from app.dosing.rules.min_patients import MinPatientsSettings
@@ -81,26 +82,74 @@ def _waits_text(design: PartialSettings) -> Iterator[str]:
     """Only the waits that this design can come to."""
     rule, causes = design.follow_up, []
     if design.cohort_size > 1:
-        causes.append("the last cohort is not full")
+        causes.append("the latest cohort has a pending patient and is not full")
     if rule.min_complete:
         share = design.boundary(rule.min_complete)
         causes.append(f"fewer than {share} of those treated at the current level have an outcome")
     if causes:
         yield (
-            f"Accrual waits while {', or '.join(causes)}, unless the level is eliminated or calls "
-            "for de-escalation even if every pending patient is free of DLT."
+            f"Enrolment waits while {', or '.join(causes)}, unless the level is eliminated or "
+            "calls for de-escalation even if every pending patient is free of DLT."
         )
     if rule.min_follow_up:
         yield (
-            "Escalation waits while a patient at the current level has been followed for less "
-            f"than {_least_days(rule)}."
+            "Escalation waits while a pending patient at the current level has been followed for "
+            f"less than {_least_days(rule)}."
         )
     if design.min_patients_to_escalate:
-        yield "Accrual waits while escalation needs more evaluable patients, and one is pending."
+        yield (
+            "Enrolment waits while escalation needs more evaluable patients at the current level, "
+            "and a patient there is pending."
+        )
     if not design.algorithm.weighs_each_pending:
         yield "A decision to de-escalate from the lowest level waits until nobody there is pending."
     if design.titration:
-        yield "Titration always waits."
+        yield "Titration waits for every outcome."
+
+
+def _protocol(design: PartialSettings) -> Iterator[str]:
+    rule, by_patient = design.follow_up, design.algorithm.weighs_each_pending
+    yield (
+        "A new cohort may begin while patients are pending. A pending patient counts by the share "
+        f"of the {rule.window_days}-day observation period for which they are known to have been "
+        "free of DLT."
+    )
+    if by_patient:
+        yield (
+            "With a share w, at a level whose DLT rate is p, the patient adds the factor 1 - w p "
+            "to the likelihood, as in the time-to-event CRM (TITE-CRM). In the latest cohort's own "
+            "DLT rate, the patient counts as free of DLT."
+        )
+    else:
+        yield (
+            "A level's effective count is its evaluable patients plus those shares, and the rule "
+            "for dose transitions is applied to effective counts. Whatever those say, the decision "
+            "is to de-escalate if it would be so with every pending patient free of DLT."
+        )
+    yield from _waits_text(design)
+    yield (
+        "Pending patients count toward the limits on patients. The MTD is estimated from "
+        "evaluable patients alone."
+    )
+    if not by_patient:
+        yield _provenance(design)
+    if design.method == "boin":
+        yield (
+            "This is not the decision table published as TITE-BOIN (time-to-event BOIN), and it "
+            "can be less cautious. At a target of 30%, with 1 DLT in 3 patients and a fourth "
+            "followed for 80% of the observation period, it keeps the dose, where that table "
+            "de-escalates."
+        )
+
+
+def _provenance(design: PartialSettings) -> str:
+    with_glr = " and used with a GLR" * isinstance(design.algorithm, GlrMethod)
+    limits = design.follow_up.min_complete or design.follow_up.min_follow_up
+    by_chen = " Chen and others proposed waits of these kinds." if limits else ""
+    return (
+        f"Effective counts are those of Lin and Yuan.{by_chen} The way in which these rules are "
+        f"combined{with_glr} is particular to the glrdose software, and has not been published."
+    )
 
 
 class PartFollowUp(Rule[PartialSettings]):
@@ -168,39 +217,8 @@ class PartFollowUp(Rule[PartialSettings]):
         if found := [cause for cause, holds in zip(causes, waits, strict=True) if holds[0]]:
             yield f"{sentence_case(found[0])}."
 
-    def protocol(self, design: PartialSettings) -> Iterator[tuple[Heading, str]]:
-        rule, by_patient = design.follow_up, design.algorithm.weighs_each_pending
-        counting = (
-            "With a share w, at a level whose DLT rate is p, they add the factor 1 - w p to the "
-            "likelihood, as in the time-to-event CRM (TITE-CRM). In the last cohort's own DLT "
-            "rate they count as free of DLT."
-            if by_patient
-            else "A level's effective count is its evaluable patients plus those shares, and the "
-            "rule for dose transitions is applied to effective counts."
-        )
-        yield (
-            "Incomplete data",
-            "A new cohort may begin while outcomes are pending. A pending patient counts by the "
-            f"share of the {rule.window_days}-day window for which they are known to have been "
-            f"free of DLT. {counting} {' '.join(_waits_text(design))} Pending patients count "
-            "toward the limits on patients, and the trial stops only once none but backfill "
-            "patients are pending, unless the lowest level is eliminated. The MTD is estimated "
-            "from complete outcomes alone.",
-        )
-        if not by_patient:
-            yield (
-                "Incomplete data",
-                "Effective counts are those of Lin and Yuan, and limits of these two kinds were "
-                "proposed by Chen and others. This combination of them, and any use with a GLR, is "
-                "glrdose's own and has not been published.",
-            )
-        if design.method == "boin":
-            yield (
-                "Incomplete data",
-                "This is not the decision table published as TITE-BOIN, and it can be less "
-                "cautious. At a target of 30%, with 1 DLT in 3 patients and a fourth followed for "
-                "80% of the window, it keeps the dose, where that table de-escalates.",
-            )
+    def protocol(self, design: PartialSettings) -> Iterator[Statement]:
+        return (("Incomplete data", text) for text in _protocol(design))
 
     def table_note(self, design: PartialSettings) -> str:
         return (

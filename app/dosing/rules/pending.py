@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from app.dosing.advice import Notice
 from app.dosing.rules.backfill import BackfillSettings
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import State
 from app.dosing.wording import listed
@@ -51,25 +51,26 @@ class PendingOutcomes(Rule[PendingSettings]):
             )
             yield Notice(code="outcome_overdue", message=message)
 
-    def protocol(self, design: PendingSettings) -> Iterator[tuple[Heading, str]]:
-        if design.follow_up:
-            days = design.follow_up.window_days
-            yield "Design", f"Each patient is observed for DLT for {days} days from the first dose."
+    def protocol(self, design: PendingSettings) -> Iterator[Statement]:
         yield (
             "Incomplete data",
-            "Patients who are not evaluable are left out of the evidence and of the sample size. "
-            "With no evidence at the current level, the dose is not escalated.",
+            "Patients who are not evaluable are left out of the DLT rates. The dose is never "
+            "escalated from a level that has no data.",
         )
         if design.algorithm.enrols_singly:
             return
-        yield (
-            "Incomplete data",
-            "While one of its patients is pending, the last cohort may be filled to its planned "
-            "size, unless its level would be left for a lower one even if none of them had a DLT.",
-        )
-        if not design.follows_in_part:
+        if design.cohort_size > 1:
             yield (
                 "Incomplete data",
-                "No dose is advised while an outcome is pending, unless it is that of a backfill "
-                "patient.",
+                "The latest cohort may be filled to its planned size while patients in it are "
+                "pending, unless its level would be left for a lower one even if none of them had "
+                "a DLT.",
             )
+        waits = "Dose finding does not end"
+        if not design.follows_in_part:
+            waits = "No new cohort begins, and dose finding does not end,"
+        whose = "a patient other than a backfill patient" if design.backfill else "a patient"
+        yield (
+            "Incomplete data",
+            f"{waits} while {whose} is pending, unless a rule under “Stopping” ends it at once.",
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from app.dosing.arrays import Ints, Numbers, at_level, highest
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY
 from app.dosing.rules.backfill import BackfillSettings
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Heading, Rule, Statement, Turn
 from app.dosing.rules.decision_table import check_open_to_tables, signal_on
 from app.dosing.state import State
 from app.dosing.wording import had_dlts, sentence_case
@@ -71,17 +71,26 @@ class Pooling(Rule[BackfillSettings]):
             f"to the current one: {pooled}, which {verdict}."
         )
 
-    def protocol(self, design: BackfillSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: BackfillSettings) -> Iterator[Statement]:
+        heading: Heading = "Backfill that conflicts with the current level"
         yield (
-            "Backfill",
-            "A backfilled level conflicts with the current one if its own data call for "
-            "de-escalation, or for keeping the dose while the current level's call for escalation. "
-            "The data are then pooled from the highest conflicting level to the current one, and "
-            "the same rule is applied to them. If it says to escalate, nothing changes. If it says "
-            "to stay, the dose is not escalated. If it says to de-escalate, the dose falls at "
-            "least to the highest level up to which the pooled data do not, or else to the level "
-            "below the conflicting one. A level and all above it are closed to backfill while both "
-            "its own data and those pooled with the next level call for de-escalation.",
+            heading,
+            "A lower level that has had backfill conflicts with the current level if its own data "
+            "call for de-escalation, or call for keeping the dose while the current level's call "
+            "for escalation. The data are then pooled, from the highest conflicting level up to "
+            "the current one, and the rule for dose transitions is applied to the pooled data.",
+        )
+        yield (
+            heading,
+            "If the pooled data call for escalation, the decision is unchanged. If they call for "
+            "keeping the dose, it is not escalated. If they call for de-escalation, the dose falls "
+            "at least to the highest level up to which the pooled data do not call for it, or else "
+            "to the level below the conflicting one, if there is one.",
+        )
+        yield (
+            heading,
+            "A level, and every level above it, takes no backfill while both its own data and "
+            "those pooled with the next higher level call for de-escalation.",
         )
 
     def table_note(self, design: BackfillSettings) -> str:

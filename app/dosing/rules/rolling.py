@@ -10,7 +10,7 @@ from app.dosing.arrays import Bools, Ints, at_level
 from app.dosing.methods.base import signal_from
 from app.dosing.methods.three_plus_three import ThreePlusThreeSettings
 from app.dosing.rules import titration
-from app.dosing.rules.base import Decision, Heading, Rule, Table, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Table, Turn
 from app.dosing.rules.min_patients import MinPatientsSettings
 from app.dosing.state import State
 from app.dosing.wording import count
@@ -96,14 +96,20 @@ class Rolling(Rule[RollingSettings]):
         else:
             yield f"Rolling six treats up to {most} at a level until it passes or is eliminated."
 
-    def protocol(self, design: RollingSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: RollingSettings) -> Iterator[Statement]:
         yield (
             "Incomplete data",
-            "Pending patients count toward the 6 at their level, and one who is not evaluable is "
-            "replaced. Outcomes that are pending at other levels hold up only the end of the trial."
+            f"Pending patients count toward the {_places(design)} at their level. Outcomes that "
+            "are pending at other levels hold up only the end of dose finding."
             + " Titration, and the filling that ends it, wait for every outcome."
             * design.titration,
         )
+        if _places(design) > SIX:
+            yield (
+                "Dose transitions",
+                f"In this trial a level takes up to {_places(design)} patients in place of 6, "
+                "since escalation needs that many.",
+            )
 
     def table_note(self, design: RollingSettings) -> str:
         return "The table is for complete outcomes. Another covers those that are pending."

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Numbers
 from app.dosing.fields import Input, Probability, Real, TrialSize, invalid, omitted_if_unset
 from app.dosing.likelihoods import binomial
-from app.dosing.rules.base import Heading, Rule
+from app.dosing.rules.base import Rule, Statement
 from app.dosing.rules.expansion import ExpansionSettings
 from app.dosing.wording import count, number, percent
 
@@ -97,6 +97,11 @@ class SelectionRule(Input):
 class SelectionSettings(ExpansionSettings):
     selection: SelectionRule | None = omitted_if_unset("How the dose for phase 2 is chosen.")
 
+    @property
+    def plans_expansion(self) -> bool:
+        compared = self.selection is not None and self.selection.patients == "expansion"
+        return compared or super().plans_expansion
+
 
 class Phase2Selection(Rule[SelectionSettings]):
     settings = SelectionSettings
@@ -116,7 +121,7 @@ class Phase2Selection(Rule[SelectionSettings]):
                 f"Use {most} or less, or raise expansion_patients.",
             )
 
-    def protocol(self, design: SelectionSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: SelectionSettings) -> Iterator[Statement]:
         assert design.selection
         for sentence in _protocol(design.selection):
             yield "Dose for phase 2", sentence
@@ -135,7 +140,10 @@ def _protocol(rule: SelectionRule) -> Iterator[str]:
     yield (
         f"Doses are compared on DLT and response together, in {whose}. A patient is counted once "
         "they are evaluable for DLT and their response is known; a response that is not evaluable "
-        "counts as none. A level is inactive if the probability that its response rate is below "
+        "counts as none."
+    )
+    yield (
+        "A level is inactive if the probability that its response rate is below "
         f"{percent(rule.min_response_rate, 3)}, under a uniform Beta(1, 1) prior, is above "
         f"{percent(INACTIVE_CUTOFF)}. A candidate is a level with at least "
         f"{count(rule.min_patients, 'counted patient')} that is not inactive, is not above the "
@@ -156,6 +164,7 @@ def _protocol(rule: SelectionRule) -> Iterator[str]:
         )
     yield (
         "With no candidate, it selects none. The selection changes neither dose finding nor the "
-        "MTD. It takes no account of pharmacokinetics or long-term tolerability: the committee "
-        "weighs those, and declares the dose. The rules do not randomise patients between doses."
+        "MTD. It takes no account of pharmacokinetics or long-term tolerability: the "
+        "dose-escalation committee weighs those, and declares the dose. The rules do not randomise "
+        "patients between doses."
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.dosing.advice import Notice
 from app.dosing.rules import titration
-from app.dosing.rules.base import Decision, Heading, Rule, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Term, Turn
 from app.dosing.rules.dates import first_doses
 from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import Cohort, State
@@ -80,14 +80,16 @@ class Sentinel(Rule[FollowUpSettings]):
         if found := sentinel_warning(design, turn.cohorts, turn.advice.current_level or 0):
             yield found
 
-    def protocol(self, design: FollowUpSettings) -> Iterator[tuple[Heading, str]]:
-        text = (
-            "The first patient at a new level is a sentinel: the second is dosed at least "
-            f"{count(gap_days(design), 'day')} later."
+    def protocol(self, design: FollowUpSettings) -> Iterator[Statement]:
+        yield "Definitions", Term("Sentinel", "The first patient to be treated at a level.")
+        yield (
+            "Timing of first doses",
+            "At each level, no other patient has a first dose until at least "
+            f"{count(gap_days(design), 'day')} after the sentinel's.",
         )
         if design.cohort_size > 1 and not design.algorithm.enrols_singly:
-            text += (
-                " Outside titration, a sentinel who is free of DLT is followed by the rest of the "
-                "cohort, and never by an escalation."
+            yield (
+                "Dose transitions",
+                "A sentinel who is free of DLT is followed by the rest of the cohort, and never by "
+                "an escalation.",
             )
-        yield "Design", text

@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import pairwise
 
 from app.dosing.advice import Notice
-from app.dosing.rules.base import Heading, Rule, Turn
+from app.dosing.rules.base import Rule, Statement, Turn
 from app.dosing.rules.dates import FirstDose, first_doses
 from app.dosing.rules.follow_up import FollowUpSettings
 from app.dosing.state import Cohort
@@ -49,9 +49,9 @@ class Stagger(Rule[FollowUpSettings]):
         cohorts = [*turn.cohorts, *turn.expansion]
         return [*stagger_warnings(design, cohorts, turn.advice.current_level or 0)][-1:]
 
-    def protocol(self, design: FollowUpSettings) -> Iterator[tuple[Heading, str]]:
+    def protocol(self, design: FollowUpSettings) -> Iterator[Statement]:
         gap = count(stagger_days(design), "day")
         yield (
-            "Design",
+            "Timing of first doses",
             f"The first doses of any two patients at one level are at least {gap} apart.",
         )

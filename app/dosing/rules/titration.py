@@ -8,7 +8,14 @@ from pydantic import Field
 from app.dosing.arrays import Bools
 from app.dosing.design_part import Added
 from app.dosing.fields import Flag, Level, invalid, omitted_if_unset
-from app.dosing.rules.base import Decision, Heading, Rule, RuleSettings, Turn
+from app.dosing.rules.base import (
+    Decision,
+    Rule,
+    RuleSettings,
+    Statement,
+    Term,
+    Turn,
+)
 from app.dosing.state import State
 from app.dosing.wording import count
 
@@ -103,21 +110,30 @@ class Titration(Rule[TitrationSettings]):
         last = _last_single(design)
         return "the highest level" if last == design.levels else design.label(last)
 
-    def protocol(self, design: TitrationSettings) -> Iterator[tuple[Heading, str]]:
-        full = count(design.cohort_size, "patient")
-        ending = f"At the highest level, too, titration ends and the level is filled to {full}."
+    def protocol(self, design: TitrationSettings) -> Iterator[Statement]:
+        meaning = "The first stage of dose finding, in which each cohort is a single patient."
+        yield "Definitions", Term("Titration", meaning)
+        yield (
+            "Accelerated titration",
+            "The trial begins with titration: the dose is escalated after each patient who is free "
+            "of DLT. While it lasts, titration replaces the rules under “Dose transitions”, but "
+            "overdose control applies throughout.",
+        )
+        has_filling, full = design.cohort_size > 1, count(design.cohort_size, "patient")
+        filled = f" The current level is then filled to {full}, before those rules take over."
+        yield (
+            "Accelerated titration",
+            "The first DLT ends titration, as does any lesser toxicity that the protocol names for "
+            f"this purpose.{filled * has_filling} Titration never starts again.",
+        )
+        ending = "Titration also ends at the highest level"
+        ending += f", which is filled to {full}." if has_filling else "."
         if _last_single(design) < design.levels:
             ending = (
-                f"Single patients are treated up to {self._top(design)} only; the level above "
-                "gets a full cohort, and the usual rule."
+                f"Titration goes no higher than {self._top(design)}. The level above it gets a "
+                f"full cohort of {full}, and the usual rules then apply."
             )
-        yield (
-            "Design",
-            "The trial begins with accelerated titration: cohorts of one, escalating after each. "
-            "The first DLT ends it, as does any lesser toxicity that the protocol names for this "
-            f"purpose. The current level is then filled to {full}, and the usual rule for dose "
-            f"transitions takes over. {ending} Titration never starts again.",
-        )
+        yield "Accelerated titration", ending
 
     def table_note(self, design: TitrationSettings) -> str:
         return (
