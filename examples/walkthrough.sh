@@ -20,8 +20,8 @@ sys.exit("detail" in reply)'
 call /v1/trials -d '{"id": "'$TRIAL'", "title": "Levy 2006", "design": {"method": "iso",
     "target": "1/3", "doses": [0.5, 1, 3, 5, 6], "dose_unit": "mg/m2", "max_patients": 18}}' | explain
 
-# That trial followed another design, so some of its cohorts need a reason. One that is not
-# needed is just kept.
+# That trial followed another design, so some of its cohorts are deviations here. Every cohort
+# gives a reason: one that is not needed does no harm.
 for cohort in 0.5:0 3:1 5:1 5:0 5:1 5:2; do
     call "/v1/trials/$TRIAL/cohorts" -d '{"dose": '"${cohort%:*}"', "patients": 3,
         "dlts": '"${cohort#*:}"', "deviation_reason": "Dose chosen by the CRM"}' | explain
