@@ -51,6 +51,7 @@ def test_from_a_tracker_through_a_drifted_file(browser, sqlite_url, tmp_path):
 
             choose(DRIFTED)
             page.get_by_role("button", name="Continue").click()
+            expect(page.get_by_role("group", name="Arm")).to_be_visible()
             expect(page.get_by_role("group", name="DLT?")).to_be_hidden()
             page.get_by_label("“Combo”").select_option(label="Leave the row out")
             press("Continue")
@@ -58,6 +59,12 @@ def test_from_a_tracker_through_a_drifted_file(browser, sqlite_url, tmp_path):
             page.get_by_role("button", name="Save the layout and import").dblclick()
             expect(page.get_by_role("status")).to_contain_text("Recorded.")
             expect(page.locator("main")).to_contain_text(headline)
+
+            page.get_by_role("link", name="Import a file").click()
+            page.get_by_role("link", name="View or delete").click()
+            expect(page.locator("main")).to_contain_text("“Combo”: Leave the row out")
+            assert_accessible(page)
+            assert_fits_a_phone(page)
 
         arm = {"use": "filter", "values": {"Mono": "keep", "Combo": "skip"}}
         revised = LAYOUT | {"columns": LAYOUT["columns"] | {"Arm": arm}}

@@ -68,7 +68,7 @@ def test_a_tracker_is_proposed_shown_and_imported_and_needs_no_questions_again(a
     )
     preview = columns.press("Continue")
     assert preview.has_in_order(
-        "The advice would become", "102-002 2 Level 2 (20 mg) Not evaluable", "101-003", "Pending"
+        "The advice would become", "102-002 Level 2 (20 mg) Not evaluable", "101-003", "Pending"
     )
     assert trial.version == 1
     assert preview.press(SAVE).has_in_order("Recorded.", preview.within("h2"))
@@ -124,6 +124,16 @@ def test_a_file_that_the_proposal_would_misread_is_put_right_in_the_boxes(api, n
     assert counts(trial.advice) == case["right"]["counts"]
 
 
+def test_a_ruling_can_override_the_sites_answer(api):
+    trial = Trial(api)
+    content = b"Subject,Dose (mg),DLT,SRC\na1,10,Yes,Unrelated\na2,10,No,Agree\na3,10,No,Agree\n"
+    values = answer(choose(trial, content), ("SRC", "Used as", "Outcome"))
+    overrides = "SRC", "Its ruling overrides the DLT or no DLT of other columns", "yes"
+    meanings = ("SRC", "“Unrelated”", "No DLT"), ("SRC", "“Agree”", "Changes nothing")
+    answer(values, overrides, *meanings).press(SAVE)
+    assert counts(trial.advice) == "0/3"
+
+
 def test_a_new_use_shows_its_values_and_doses_are_chosen_by_label_and_amount(api):
     trial = Trial(api, dose_labels=["-1", "1", "2", "3"], start_level=2)
     content = b"Subject,Colour,DLT\na1,red,No\na2,red,No\na3,red,No\na4,blue,No\n"
@@ -141,7 +151,15 @@ def test_giving_one_amount_a_meaning_keeps_the_others(api):
     content = b"Subject,Dose (mg),DLT\nb1,20,No\nb2,10,No\n"
     columns = choose(trial, content, layout="+")
     preview = answer(columns, ("Dose (mg)", "“10”", "Level 2"))
-    assert re.search(r"b1 \d Level 2 .* b2 \d Level 2 ", preview.text)
+    assert re.search(r"b1 Level 2 .* b2 Level 2 ", preview.text)
+
+
+def test_a_range_can_leave_doses_out(api):
+    trial = Trial(api)
+    columns = choose(trial, b"Subject,Dose (mg),DLT\nb1,10,No\nb2,300,No\nb3,80,No\n")
+    answers = ("Dose (mg)", "Another value", ">40"), ("Dose (mg)", "What it means", "Leave the row")
+    answer(columns, *answers).press("Change how it is read").press("Continue").press(SAVE)
+    assert counts(trial.advice) == "0/1"
 
 
 def test_another_sheet_can_be_read_and_the_answers_so_far_are_kept(api):
@@ -158,6 +176,28 @@ def test_another_sheet_can_be_read_and_the_answers_so_far_are_kept(api):
     assert "a2" not in alone.press("Continue").within('section id="patients"')
     answer(alone, (*second[:2], "yes")).press("Continue").press(SAVE)
     assert counts(trial.advice) == "1/2"
+
+
+def test_the_row_of_the_headings_and_the_alphabet_can_be_chosen(api):
+    trial = Trial(api)
+    name = "Жд-1"
+    text = f"Subject,Dose (mg),DLT\na1,10,Yes\n\nSubject,Dose (mg),DLT,Age\n{name},10,No,60\n"
+    columns = choose(trial, text.encode("cp1251"))
+    answers = (None, "Alphabet", "Cyrillic"), (None, "Row of the headings", "4")
+    answer(columns, *answers).press("Continue").press(SAVE)
+    assert trial.cohorts[0]["subjects"] == [{"id": name, "outcome": "no_dlt"}]
+
+
+def test_a_new_sheet_is_asked_about(api):
+    trial, headings = Trial(api), ["Subject", "Dose (mg)", "DLT"]
+    first, second = [headings, ["a1", 10, "No"]], [headings, ["a2", 10, "Yes"]]
+    choose(trial, xlsx(first)).press("Continue").press(SAVE)
+    page = choose(trial, xlsx(first, second))
+    assert 'Is the new sheet "S2" to be read like "S1"?' in page.text
+    assert "a2" in page.press("Continue").within('section id="patients"')
+    answer(page, (None, "Read the sheet “S2”", "")).press("Continue").press("Save the layout")
+    assert trial.get("/layouts/tracker")["ignore_sheets"] == ["S2"]
+    assert counts(trial.advice) == "0/1"
 
 
 def test_a_drifted_file_is_asked_only_its_differences_and_no_meaning_is_assumed(api):
@@ -207,7 +247,7 @@ def test_a_changed_outcome_needs_a_reason_and_until_then_no_layout_is_saved(api)
     trial = imported(api)
     page = choose(trial, DRIFTED.replace(b"13/01/2026,No", b"13/01/2026,Yes"))
     preview = answer(page, ("Arm", "“Combo”", "Leave the row out"))
-    assert preview.has_in_order("This needs a reason", "101-001")
+    assert preview.has_in_order("This needs a reason", "101-001 changes from no DLT to DLT")
     assert "needs a reason" in preview.press(SAVE, 409).beside("reason")
     assert preview.press(SAVE, 422, reason="x" * 2001).value("reason") == "x" * 2001
     assert trial.version == 3
@@ -225,6 +265,7 @@ def test_a_mistake_stands_beside_its_box_and_what_was_typed_is_kept(api):
     assert "year-month-day" in page.beside("as_of")
     assert "Choose what" in page.beside(box(page, "Pt #", "What it means"))
     assert (page.value("name"), page.value(new)) == ("my layout", "TEST")
+    assert "No table" in columns.press("Continue", 422, header_row="99").beside("header_row")
     assert "future" in columns.press("Continue", 422, as_of="2999-01-01").beside("as_of")
 
 
@@ -232,6 +273,8 @@ def test_a_data_cut_follows_up_the_pending(api):
     trial = Trial(api, follow_up={"window_days": 28})
     choose(trial, TRACKER, as_of="2026-03-20").press("Continue").press(SAVE)
     assert trial.cohorts[-1]["subjects"][-1]["followed_to"] == "2026-03-20"
+    choose(trial, TRACKER, as_of="2026-03-27").press("Import")
+    assert trial.cohorts[-1]["subjects"][-1]["followed_to"] == "2026-03-27"
 
 
 def test_rows_that_cannot_be_read_are_listed(api):

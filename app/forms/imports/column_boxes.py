@@ -15,9 +15,9 @@ from app.exchange.values import CHOICES
 from app.forms.boxes import Box
 from app.forms.imports.contents import Contents
 from app.forms.imports.fields import Fields, lines, put
-from app.forms.imports.words import OUTCOMES, USES, meaning_words, option
+from app.forms.imports.words import OUTCOMES, USES, meaning_words, option, plain
 
-MOST_VALUES = 40
+MOST_VALUES = 200
 LISTED = (*CHOICES, *DOSES)  # the uses that have a box for every value
 _COUNTS = {
     "patients": range(41),
@@ -106,8 +106,9 @@ class RuleBoxes:
             if self._key(text) in texts:
                 continue
             meaning = readings[0].meaning(cell)
-            if cell and not (isinstance(meaning, ValueError) or rule.has_other):
-                self._note_standing(text, meaning, is_closed=readings[0].is_closed)
+            is_read = cell and not (isinstance(meaning, ValueError) or meaning in SKIPS)
+            if is_read and not (rule.has_other or readings[0].is_closed):
+                self._note_standing(text, meaning)
             is_dose = self.use in DOSES and text in self._standing
             if is_dose or (self.use in CHOICES and isinstance(meaning, ValueError)):
                 texts[self._key(text)] = text
@@ -119,13 +120,14 @@ class RuleBoxes:
             hint = "" if key in in_file or key in unknown else "Not in this file."
             if found := unknown.get(key):
                 hint = f"In row{'s' * (len(found.rows) > 1)} {some(found.rows, 5)}."
+                hint = f"{hint} {plain(found.why)}".strip()
             self._add_value(text, hint, is_unknown=key in unknown)
 
-    def _note_standing(self, text: str, value: Any, *, is_closed: bool) -> None:
+    def _note_standing(self, text: str, value: Any) -> None:
         """What a value means while it is not listed, in case another comes to be."""
-        if not is_closed and self.use in DOSES:
+        if self.use in DOSES:
             self._standing[text] = dose_meaning(self.design, self.use, value)
-        elif not is_closed and self.use in (*_COUNTS, "unit"):
+        elif self.use in (*_COUNTS, "unit"):
             self._standing[text] = value
 
     def _add_value(self, text: str, hint: str, *, is_unknown: bool) -> None:
@@ -151,6 +153,11 @@ class RuleBoxes:
 
     def _add_settings(self) -> None:
         name, rule, add = self.name, self.rule, self.fields.add
+        hint = "Such as TEST-001." if self.use in NAMES else "Or a range, such as <75 or >=75."
+        self.more += [
+            add(Box(f"{name}-new", "Another value", hint=hint)),
+            add(Box(f"{name}-means", "What it means", "select", options=self._options("Choose…"))),
+        ]
         if self.use in LISTED or rule.has_other:
             unlisted = "It stops the import" if self.use in CHOICES else "As it stands, or it stops"
             options = self._options(unlisted, *([rule.other] if rule.has_other else []))
@@ -164,15 +171,8 @@ class RuleBoxes:
             title = "Its ruling overrides the DLT or no DLT of other columns"
             place = self.beside if rule.overrides else self.more
             place.append(add(Box(f"{name}-overrides", title, "check"), rule.overrides))
-        hint = "Such as TEST-001." if self.use in NAMES else "Or a range, such as <75 or >=75."
-        self.more += [
-            add(Box(f"{name}-new", "Another value", hint=hint)),
-            add(Box(f"{name}-means", "What it means", "select", options=self._options("Choose…"))),
-            add(
-                Box(f"{name}-blank_values", "Read as a blank", "area", "One on each line."),
-                "\n".join(rule.blank_values).strip(),
-            ),
-        ]
+        blanks = Box(f"{name}-blank_values", "Read as a blank", "area", "One on each line.")
+        self.more.append(add(blanks, "\n".join(rule.blank_values).strip()))
         flags = {
             "verbatim": (self.use in ("subject", "cohort"), "Take names as written, even with a *"),
             "numbers_subjects": (self.use == "site", "Patients are numbered within each site"),
@@ -255,9 +255,9 @@ class RuleBoxes:
             with suppress(ValueError):
                 rule["other"] = self._carried_over(old["other"], use)
         if use == "filter":  # a watch begins with what the file has now
-            plain = ColumnRule.model_validate(rule)
-            decimal, cells = self.contents.layout.decimal, self.contents.cells(self.heading, plain)
-            seen = {plain.key(text, decimal): text for text in (*cells, *values)}
+            bare = ColumnRule.model_validate(rule)
+            decimal, cells = self.contents.layout.decimal, self.contents.cells(self.heading, bare)
+            seen = {bare.key(text, decimal): text for text in (*cells, *values)}
             values = {text: values.get(text, "keep") for text in seen.values()}
         put(rule, "values", values)
         return rule

@@ -9,7 +9,7 @@ from app.forms.imports.fields import Fields, lines, put
 from app.forms.imports.words import ROWS
 
 DATE_ORDERS = {
-    "": "With the year first, or the month's name",
+    "": "2026-01-31, or 31 Jan 2026",
     "dmy": "Day first: 31/01/2026",
     "mdy": "Month first: 01/31/2026",
     "ymd": "Year first: 26/01/31",

@@ -53,7 +53,7 @@ def record(visit: Visit, trial_id: str, draft: Draft, reason: str | None) -> Wri
             _dry_run(visit, saving, trial_id, draft, reason)
         except (ServiceError, DosingError):
             # The second of two clicks finds the trial as the first has left it.
-            if not first_reply(visit.db, saving.owner, saving.idempotency_key or ""):
+            if not first_reply(visit.db, saving.key_id, saving.idempotency_key or ""):
                 raise
         saved.save_layout(visit.db, saving, trial_id, draft.name, draft.sound_layout())
         importing = replace(importing, if_match=str(version_shown(visit) + 1))

@@ -220,6 +220,10 @@ class Steps:
         options = ImportOptions(sheet=layout.sheets, **given)
         fresh = service.propose_layout(self.visit.db, self.trial.id, draft.content, options)
         columns = fresh.layout["columns"]
+        if layout.header_row not in (None, fresh.layout.get("header_row")):
+            raise InvalidError.at("/header_row", "No table begins at this row.")
+        if not columns:
+            raise InvalidError("No table was found there.")
         for heading in columns.keys() & draft.layout["columns"]:
             old = {k: v for k, v in draft.layout["columns"][heading].items() if k != "sheets"}
             if not any("sheets" in also for also in old.get("also", ())):
