@@ -46,6 +46,17 @@ def quoted(text: str, most: int = 40) -> str:
     return f'"{text}"' if len(text) <= most else f'"{text[:most]}…"'
 
 
+def struck_alone(text: str) -> ValueError:
+    return ValueError(
+        f"{quoted(text)} is struck through, but not the whole row. Correct the cell, or strike "
+        "the row."
+    )
+
+
+def made_a_date(text: str) -> ValueError:
+    return ValueError(f"{text}: Excel has turned this into a date: format it as text.")
+
+
 def some(names: Iterable[object], most: int = 10) -> str:
     """The first few, between commas."""
     texts = [str(name) for name in names]

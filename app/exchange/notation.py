@@ -12,6 +12,7 @@ from app.exchange.formats.grid import Cell, tidy
 DecimalMark = Literal["point", "comma"]
 Key = str | Decimal
 
+FOOTNOTE_MARKS = tuple("*†‡§¹²³")
 WHOLE = re.compile(r"(\d{1,6})(?:[.,]0{1,2})?")
 AMOUNT = re.compile(r"(\d[\d.,'’ ]*(?:e[+-]?\d{1,3})?|[.,]\d+)\s*([^\d\s.,+-].*)?", re.I)  # noqa: RUF001
 _NUMBER = re.compile(r"([-+]?(?:[0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:e[-+]?\d\d?)?) ?%?")

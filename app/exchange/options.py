@@ -82,6 +82,10 @@ class ImportOptions(Input):
         return name
 
     @property
+    def only_columns(self) -> list[str]:
+        return [condition.partition("=")[0].strip() for condition in self.only]
+
+    @property
     def about_reading(self) -> list[str]:
         """The parameters given that say how to read a file."""
         return [name for name in self.as_recorded() if name not in ("as_of", "layout")]

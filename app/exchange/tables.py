@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from app.dosing.fields import name_key
 from app.exchange.formats.grid import Cell, Grid, Row, check_row_number
 from app.exchange.notation import cohort_key, shape, shown, text_key
 
@@ -79,7 +80,9 @@ class Table:
     grid: Grid
     header: Sequence[Row]  # none in ODM, and two if the headings take two rows
     blanks: Collection[str] = ()  # the keys of texts that stand for a blank
+    above: Sequence[Row] = ()  # the header
     lines: list[Line] = field(default_factory=list)
+    asides: list[Row] = field(default_factory=list)  # with nothing in the columns that are read
     repeats: list[int] = field(default_factory=list)  # rows that repeat the header
     columns: list[Column] = field(default_factory=list)
 
@@ -241,3 +244,12 @@ def numbered_apart(texts: Iterable[str]) -> list[str]:
 
 def row_text(row: Row) -> str:
     return ", ".join(filter(None, map(str.strip, row.texts)))
+
+
+def remark_on(row: Row, subjects: Collection[str]) -> str | None:
+    """A sentence in the row that names one of these subjects, who are given by key."""
+    for text in row.texts[:200]:
+        words = re.findall(r"\w[\w./-]+\w", name_key(text[:1000])) if text.count(" ") > 1 else ()
+        if any(word in subjects for word in words):
+            return text.strip()
+    return None

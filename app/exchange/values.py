@@ -14,11 +14,12 @@ from app.dosing import Design
 from app.dosing.entries import Response
 from app.dosing.wording import listed, number
 from app.exchange.dates import EARLIEST_YEAR, date_in, swapped
-from app.exchange.faults import quoted
+from app.exchange.faults import made_a_date, quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.layout import DATES, FLAGS, OUTCOMES, SKIPS, Meaning
 from app.exchange.notation import (
     AMOUNT,
+    FOOTNOTE_MARKS,
     WHOLE,
     DecimalMark,
     amount_in,
@@ -69,7 +70,7 @@ class Values:
             day = self._date(cell)
             return day.toordinal() if use == "visit" else day
         if cell.date and use != "site":
-            raise ValueError(f"{cell.text}: Excel has turned this into a date: format it as text.")
+            raise made_a_date(cell.text)
         if use in _LONGEST:
             return _text(use, cell, verbatim=verbatim)
         match use:
@@ -103,7 +104,13 @@ class Values:
 
     def _date(self, cell: Cell) -> date:
         day = date_in(cell, self.date_order)
-        day = swapped(cell.date) if cell.date and self.swapped_dates else day
+        if cell.date and self.swapped_dates:
+            if cell.date.day > 12:
+                raise ValueError(
+                    f"{cell.date} cannot have had day and month swapped, so the other date cells "
+                    "may not either. Check them, and correct the layout's swapped_dates."
+                )
+            day = swapped(cell.date)
         if day is None:
             raise NoMeaningError("It is not a date. Write it like 2026-01-31, or check date_order.")
         if day.year < EARLIEST_YEAR:
@@ -146,6 +153,6 @@ def _text(use: str, cell: Cell, *, verbatim: bool) -> str:
     rounded = re.fullmatch(r"\d(?:\.(\d+))?E\+(\d+)", text)
     if use == "subject" and rounded and int(rounded[2]) > len(rounded[1] or ""):
         raise NoMeaningError("It is an id that a spreadsheet has rounded.")
-    if use == "subject" and text.endswith(("*", "†")):
+    if use == "subject" and text.endswith(FOOTNOTE_MARKS):
         raise NoMeaningError("It ends in a mark, which may point to a footnote.")
     return text

@@ -146,6 +146,11 @@ def test_no_reason_is_offered_where_the_file_may_have_been_misread(api):
         (six("Part", "1a", "1b"), "0/3 0/3 ! strata_pooled"),
         (six("Study part", "Part A", "Part B"), "0/3 0/3 ! strata_pooled"),
         (six("Part", "1a", "1b").replace("F,2,20", "F,3,10"), "more than one part"),
+        (six("Part", "A1", "A2"), "0/3 0/3 ! strata_pooled"),
+        (six("Part", "Accelerated", "Standard"), "0/3 0/3 ! strata_pooled"),
+        (six("Part", "Mono", "Combo"), "more than one part"),
+        (three("Stratum", "NSCLC;CRC;CRC"), "0/3 ! strata_pooled"),
+        (lines("Subject,Dose,DLT,Study | 11-1,10,No,X (site 11) | 12-1,10,No,X (site 12)"), "0/2"),
         (three("group", "Male;Female;Male"), "0/3 ! strata_pooled"),
         (six("group", "M", "F").replace("D,2,20,No,F", "D,2,20,No,M"), "0/3 0/3 ! strata_pooled"),
         (three("Group", "<65;65+;<65"), "0/3 ! strata_pooled"),
@@ -218,6 +223,17 @@ def day(month, number):
         ((day(1, 1), day(2, 1), day(2, 3), day(4, 3)), {}, "swapped day and month"),
         (("13/01/2025", day(1, 14), day(2, 3), day(2, 5)), {}, "0/2+1 > None"),
         (("13/01/2025", day(2, 1), day(3, 1), day(3, 2)), {}, "0/2+1 ! dates_may_be_swapped"),
+        # Saved again as text, or without their format; in one column only; beside a typed date.
+        (("13/01/2025", "14/01/2025", "2025-02-03", "2025-04-03"), {}, "swapped day and month"),
+        (("13/01/2025", "14/01/2025", "03-Feb-25", "03-Apr-25"), {}, "swapped day and month"),
+        (("13/01/2025", "14/01/2025", 45691, 45750), {}, "swapped day and month"),
+        (("13/01/2025", "14/01/2025", day(2, 3), day(3, 14)), {}, "swapped day and month"),
+        (("13/01/2025", day(1, 14), day(2, 3), day(4, 3)), {}, "swapped day and month"),
+        (
+            ("13/01/2025", "14/01/2025", "2025-02-03", "2025-02-05"),
+            {},
+            "0/2+1 ! dates_may_be_swapped",
+        ),
         (("day 13", "day 14", "day 60", None), {}, "0/2+1 ! dates_unread"),
         ((datetime.time(9, 30), datetime.time(10), datetime.time(11), None), {}, "0/2+1"),
     ],
@@ -259,3 +275,45 @@ def test_the_example_layout_is_the_one_that_is_proposed_and_printed(api):
     proposal = ok(propose(Trial(api), (root / "examples" / "tracker.csv").read_bytes()))
     assert proposal["layout"] == json.loads(text)
     assert text in (root / "docs" / "layouts.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("heading", "no", "yes", "waiting"),
+    [
+        ("DLT", "0", "1", "."),
+        ("DLT", ".00", "1.00", ""),
+        ("DLT", "0", "-1", ""),
+        ("DLT", "FALSE", "TRUE", "NA"),
+        ("TDL", "Non", "Oui", "En cours"),
+        ("DLT", "☐", "☑", ""),
+        ("DLT", "-", "+", ""),
+        ("DLT status", "Passed", "Failed", "Open"),
+        ("DLT period outcome", "Cleared", "DLT", "In window"),
+        ("DLT-free at day 28", "Yes", "No", ""),
+    ],
+)
+def test_a_proposal_takes_the_usual_value_for_no_dlt(api, heading, no, yes, waiting):
+    rows = (f"S{n},10,{cell}" for n, cell in enumerate([no, no, yes, no, waiting]))
+    proposal = ok(propose(Trial(api), " | ".join([f"Subject,Dose,{heading}", *rows])))
+    values = proposal["layout"]["columns"][heading]["values"]
+    assert [values[text] for text in (no, yes, waiting)] == ["no_dlt", "dlt", "pending"]
+
+
+@pytest.mark.parametrize("heading", ["DLT-free", "Completed without DLT?", "No DLT", "Tolerated"])
+def test_to_name_a_column_that_asks_the_opposite_does_not_invert_it(api, heading):
+    content = lines(f"Subject,Dose,{heading} | A,10,Yes | B,10,Yes | C,10,No")
+    check(api, content, "ask the opposite", {"dlt_column": heading})
+    check(api, content, "1/3", {"dlt_column": heading, "dlt_values": "No", "no_dlt_values": "Yes"})
+
+
+def test_dates_are_not_taken_for_counts_of_patients(api):
+    content = "Trial No,Dose,Start,DLT assessment | T1,10,2025-01-13,DLT | T2,10,2025-01-14,No DLT"
+    check(api, lines(content), "the subject or whether there was a DLT")
+
+
+def test_dates_that_cannot_have_been_swapped_stop_a_layout_that_swaps_them(api):
+    trial = Trial(api, **PARTIAL)
+    proposal = ok(propose(trial, followed("13/01/2025", "14/01/2025", day(2, 3), day(4, 3))))
+    ok(save(trial, proposal["layout"] | {"swapped_dates": True}), 201)
+    mended = followed(day(1, 13), day(1, 14), day(3, 2), day(3, 4))
+    refused(trial.upload(mended), 422, "2025-01-13 cannot have had day and month swapped")

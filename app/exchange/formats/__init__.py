@@ -1,4 +1,4 @@
-"""Stage 1: from bytes to grids, with what the format says of each cell. It knows no trial."""
+"""From bytes to grids, with what the format says of each cell. It knows no trial."""
 
 import io
 import zipfile

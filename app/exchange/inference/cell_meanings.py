@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from app.exchange.dates import EARLIEST_YEAR, date_in
-from app.exchange.faults import quoted
+from app.exchange.faults import made_a_date, struck_alone
 from app.exchange.formats.grid import Cell
 from app.exchange.inference import cell_words, dose_words
 from app.exchange.inference.candidates import Candidate
@@ -16,6 +16,11 @@ from app.exchange.tables import Line
 
 DATE_FIELDS = ("date", "followed_to", "as_of", "enrolled", "row_date")
 _NEGATED = re.compile(r"\b(no|non|without|free)\b", re.I)
+_OPPOSITE = re.compile(
+    r"(dlt|toxicity)\W*free|(^no|free of|free from|without|absence of) (an?y? )?(dlt|dose|tox)|"
+    r"(?<!not )\btolerated",
+    re.I,
+)
 
 
 def meanings(survey: Survey, column: Guess) -> dict[Cell, Any]:
@@ -56,19 +61,18 @@ def usable(column: Guess, cell: Cell) -> Cell:
     if cell.unreadable:
         raise ValueError(cell.unreadable)
     if cell.struck:
-        raise ValueError(
-            f"{quoted(cell.text)} is struck through, but not the whole row. Correct the cell, or "
-            "strike the row."
-        )
+        raise struck_alone(cell.text)
     if cell.date and column.field not in DATE_FIELDS:
-        raise ValueError(f"{cell.text}: Excel has turned this into a date: format it as text.")
+        raise made_a_date(cell.text)
     label = column.codes.get(cell_words.word(cell.text)) if column.codes else None
     return cell._replace(label=label) if label and not cell.label else cell
 
 
 def amounts_of(survey: Survey, column: Guess) -> dose_words.Doses:
     semicolons = column.column.table.grid.uses_semicolons
-    return dose_words.Doses(survey.design, survey.options, column.cells.values(), semicolons)
+    return dose_words.Doses(
+        survey.design, survey.options.decimal, column.cells.values(), semicolons
+    )
 
 
 def read_dose(
@@ -88,7 +92,9 @@ def _reader(survey: Survey, column: Guess) -> Callable[[Cell], Any]:
         case "dlt":
             found = next(t for t in survey.tables if t.table is column.column.table)
             doubt = _doubt_about_numbers(found, column)
-            return cell_words.Outcomes(survey.options, column.cells.values(), doubt).read
+            is_opposite = not column.codes and bool(_OPPOSITE.search(column.name.replace("_", " ")))
+            cells = column.cells.values()
+            return cell_words.Outcomes(survey.options, cells, doubt, is_opposite).read
         case "order" | "patients" | "dlts":
             return cell_words.read_count
         case "backfill" | "expansion":

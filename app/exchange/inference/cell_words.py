@@ -45,7 +45,7 @@ _CODINGS = (
 
 
 def word(text: str) -> str:
-    whole = WHOLE.fullmatch(text)
+    whole = WHOLE.fullmatch("0" + text if text[:1] in ".," and text[1:] else text)  # SPSS's .00
     return str(int(whole[1])) if whole else re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", text.casefold())
 
 
@@ -124,8 +124,14 @@ def given_outcomes(options: ImportOptions) -> dict[str, Outcome]:
 class Outcomes:
     """Reads one column of outcomes, whose cells share a language and a coding."""
 
-    def __init__(self, options: ImportOptions, cells: Iterable[Cell], doubt: str | None) -> None:
-        """`doubt` says why 1 and 0 cannot be taken for yes and no, if they cannot."""
+    def __init__(
+        self, options: ImportOptions, cells: Iterable[Cell], doubt: str | None, is_opposite: bool
+    ) -> None:
+        """`doubt` says why 1 and 0 cannot be taken for yes and no, if they cannot.
+
+        `is_opposite` if a yes may mean that there was no DLT.
+        """
+        self.is_opposite = is_opposite
         self.given = given_outcomes(options)
         if any(code.isdecimal() and kind.endswith("dlt") for code, kind in self.given.items()):
             doubt = "The study has numbers of its own."
@@ -147,6 +153,11 @@ class Outcomes:
         if cell.is_formula and said == "0" and self.has_words:
             raise ValueError("The formula gives 0, as one does that copies a blank. Correct it.")
         doubt = self.doubt if said.isdecimal() else None
+        if self.is_opposite and re.split(r"\W", said)[0] in YES | NO and "dlt" not in said:
+            raise ValueError(
+                f"The heading may ask the opposite, so that {quoted(cell.meaning)} could mean "
+                "either. Say which with dlt_values and no_dlt_values."
+            )
         if not doubt and (outcome := self.usual.get(said) or self._with_remark(cell.meaning)):
             return outcome
         blank = " If it stands for a blank, give blank_values." if is_placeholder(said) else ""
@@ -176,17 +187,28 @@ _NOT_COUNTED = ("no_dlt", "not_evaluable")  # `No (not evaluable)`
 
 def likely_outcome(text: str, counts: Counter[str]) -> Outcome:
     """A guess at a value that is not known, to be asked about. `counts` are its column's."""
-    said = word(text)
+    said, others = word(text), set(map(word, counts)) - {word(text)}
+    is_usual = 2 * counts[text] >= counts.total()  # as it is to have no DLT
     if re.fullmatch(r"-?\d+", said):
-        if said in ("1", "2") and not counts["0"]:  # most patients have no DLT
-            return "no_dlt" if 2 * counts[text] >= counts.total() else "dlt"
-        usual: dict[str, Outcome] = {"0": "no_dlt", "1": "dlt"}
-        return usual.get(said, "not_evaluable")
-    if re.search(r"evalua|applicable|^n/?a$|replac|withdr|\*$", said):
+        if said in ("1", "2") and "0" not in others:
+            return "no_dlt" if is_usual else "dlt"
+        if said == "-1" and others == {"0"}:  # Access's true
+            return "dlt"
+        return _MEANINGS.get(said, "not_evaluable")
+    if re.search(r"evalua|applicable|^n/a$|replac|withdr|\*$", said):
         return "not_evaluable"
     if re.search(r"\?|pend|progress|so far|await|unkn|missing|not yet|too early|ongoing", said):
         return "pending"
-    return "no_dlt" if re.match(r"(no\w*|nil|unchecked|absent|kein\w*|-+)(\W|$)", said) else "dlt"
+    if said in YES | NO:  # under a heading that asks the opposite
+        return "dlt" if said in NO else "no_dlt"
+    has_no = "no_dlt" in map(_MEANINGS.get, others)
+    if is_placeholder(said) and (has_no or not is_usual):
+        return "pending"
+    if re.match(r"(no\w*|nil|unchecked|absent|kein\w*)(\W|$)", said) or (is_usual and not has_no):
+        return "no_dlt"
+    # Beside a plain yes, a word of another kind is more often a state than a second yes.
+    is_a_state = not YES.isdisjoint(others) and re.split(r"\W", said)[0] not in YES
+    return "pending" if is_a_state or re.search(r"window|^open$", said) else "dlt"
 
 
 def opposite(text: str) -> str | None:

@@ -37,8 +37,7 @@ def columns_read(tables: list[Candidate]) -> dict[str, str]:
 
 
 def table_read(survey: Survey, found: Candidate) -> TableRead:
-    names = (text.partition("=")[0].strip() for text in survey.options.only)
-    only = {column for name in names for column in found.columns.named(name)}
+    only = {column for name in survey.options.only_columns for column in found.columns.named(name)}
     columns = [
         ColumnUse(name=column.name[:200], use="only" if column in only else _use(found, column))
         for column in found.given_columns

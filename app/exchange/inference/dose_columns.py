@@ -150,7 +150,7 @@ def _use_unit(survey: Survey, column: Guess) -> None:
     cells = set(column.cells.values())
     stands = all(values.stands_for("unit", cell, unit) for cell in cells)
     rule = survey.use(column, Rule("unit", stands=stands))
-    amounts = dose_words.Doses(survey.design, survey.options, (), False)
+    amounts = dose_words.Doses(survey.design)
     for cell in sorted(cells, key=shown):
         try:
             amounts.check_unit(cell.meaning)

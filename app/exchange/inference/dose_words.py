@@ -8,8 +8,7 @@ from app.dosing.base_design import label_key
 from app.dosing.wording import number
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
-from app.exchange.notation import AMOUNT, amount_in, unit_key
-from app.exchange.options import ImportOptions
+from app.exchange.notation import AMOUNT, DecimalMark, amount_in, unit_key
 
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _LEVEL_WORD = re.compile(r"^(dose_?-?level|level|dl|l(?=-?\d))_?")
@@ -99,10 +98,14 @@ class Doses:
     """Reads one column of doses, whose cells share a decimal mark and a unit."""
 
     def __init__(
-        self, design: Design, options: ImportOptions, cells: Iterable[Cell], semicolons: bool
+        self,
+        design: Design,
+        decimal: DecimalMark | None = None,
+        cells: Iterable[Cell] = (),
+        semicolons: bool = False,
     ) -> None:
         self.design, self.semicolons, self.unit = design, semicolons, design.dose_unit
-        self.mark = {"point": ".", "comma": ",", None: None}[options.decimal]
+        self.mark = {"point": ".", "comma": ",", None: None}[decimal]
         # 2,5 can only be a decimal, and so settles what 1,250 means in the same column.
         typed = (AMOUNT.fullmatch(cell.text[:100]) for cell in set(cells) if not cell.is_number)
         plain = [m[1].strip() for m in typed if m and not _EITHER_WAY.fullmatch(m[1].strip())]

@@ -52,7 +52,7 @@ _WHEN = "of time at"
 _DOSING = "dose dosing dosed treatment treated trt tx infusion administration injection drug"
 _OF_THE_DRUG = "study trial imp ip investigational product medication actual the"
 _ENROLLED = "enrolled enrolment enrollment registered registration"
-_EVALUABLE = "evaluable assessable auswertbar valutabile evaluabile avaliavel"
+_EVALUABLE = "evaluable assessable auswertbar valutabile evaluabile avaliavel evalueerbaar"
 _FOR_ANALYSIS = f"{_ASKING} {_ONE} in for from per by analysis safety src investigator"
 _OF_A_DLT = (
     f"{_ASKING} {_WHO} a an any had have occurred occur occurrence observed seen experience "

@@ -12,7 +12,6 @@ from app.exchange.inference.heading_words import LOOSE, UNIT
 from app.exchange.inference.survey import Survey
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder
-from app.exchange.options import ImportOptions
 
 _OPTIONAL = ("backfill", "expansion", "ends_titration", "order", "patients", "dlts")
 _FLAGS = ("treated", "untreated", "included")
@@ -105,7 +104,7 @@ def _holds_positions(survey: Survey, found: Candidate, column: Guess) -> bool:
             column.column.heading,
         )
         return False
-    amounts = dose_words.Doses(design, ImportOptions.model_validate({}), (), False)
+    amounts = dose_words.Doses(design)
     try:
         return all(amounts.read(dose) == int(text) for text, dose in pairs if dose)
     except ValueError:
@@ -132,6 +131,6 @@ def _check_units_in_notes(survey: Survey, found: Candidate) -> None:
         said = re.search(r"\bdoses? (?:are |is )?(?:given |shown )?(in .*)", text, re.I)
         if said and (unit := UNIT.match(said[1])):
             try:
-                dose_words.Doses(survey.design, survey.options, (), False).check_unit(unit[1])
+                dose_words.Doses(survey.design).check_unit(unit[1])
             except ValueError as error:
                 survey.questions.stop(f"Row {number}: {error}")

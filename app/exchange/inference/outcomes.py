@@ -174,7 +174,10 @@ class OutcomeRules:
         if set(self.outcomes.values()) != {"dlt"} or not self.marking:
             return False
         blank = [
-            p for p in people if p.outcome == "pending" and "evaluable" in self.statuses.of(p.lines)
+            p
+            for p in people
+            if self.answers.keys().isdisjoint(p.lines) and p.outcome == "pending"
+            if "evaluable" in self.statuses.of(p.lines)
         ]
         if not any(person.level < max(other.level for other in people) for person in blank[:20]):
             return False

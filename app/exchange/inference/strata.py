@@ -20,8 +20,7 @@ _KINDS = {"study": "study", "drug": "treatment"}
 _SYNONYMS = {"oral": "po", "intravenous": "iv", "subcutaneous": "sc", "i": "1", "ii": "2"}
 _VERSION = re.compile(r"v\d|version |amendment |original|\d\.\d$")
 _GRADED = re.compile(r"low|mid|medium|intermediate|high")
-
-
+_STEP = re.compile(r"(\d|i+)?\W?[a-z]?\d?|(accelerated|standard|titration|single|3\+3)\w*")
 _OF_PEOPLE = re.compile(
     r"[mfw]|(fe)?male|(wo)?m[ae]n|adults?|p(a)?ediatric|elderly|[<>≥≤]=? ?\d\d.*|\d\d ?(\+| \d\d).*"
 )
@@ -35,7 +34,7 @@ class _Source(NamedTuple):
 
 
 def check_one_stratum(survey: Survey, people: list[Person]) -> None:
-    named = [condition.partition("=")[0].strip() for condition in survey.options.only]
+    named = survey.options.only_columns
     chosen = {column for t in survey.tables for name in named for column in t.columns.named(name)}
     found: dict[_Source, Strata] = defaultdict(lambda: defaultdict(list))
     spellings: dict[tuple[_Source, str], str] = {}
@@ -185,7 +184,8 @@ def _may_divide_nobody(survey: Survey, source: _Source, values: Strata) -> str |
         return "they differ only in the site"
     if source.kind == "group" and all(map(_OF_PEOPLE.fullmatch, values)):
         return "they describe the patients"
-    if source.kind == "group" and _are_mixed(values, survey.design.cohort_size):
+    may_be_of_people = source.kind == "group" or "strat" in source.column.lower()
+    if may_be_of_people and _are_mixed(values, survey.design.cohort_size):
         return "they are mixed within cohorts"
     return None
 
@@ -194,10 +194,10 @@ def _are_steps(source: _Source, values: Strata) -> bool:
     """Parts 1a and 1b, one above the other. But of parts 1 and 2, the second is the expansion."""
     names = {_gist(source, value) for value in values}
     levels = sorted(sorted(person.level for person in people) for people in values.values())
-    are_numbered = all(re.fullmatch(r"(\d|i+)?\W?[a-z]?", name) for name in names)
+    are_named_so = all(map(_STEP.fullmatch, names))
     rises = all(lower[-1] < higher[0] for lower, higher in pairwise(levels))
     are_cohorts = len(levels) > 2 and all(own[0] == own[-1] for own in levels)
-    return are_numbered and (rises or are_cohorts) and names != {"1", "2"}
+    return are_named_so and (rises or are_cohorts) and names != {"1", "2"}
 
 
 def _differ_by_site(survey: Survey, values: Strata) -> bool:
@@ -208,7 +208,9 @@ def _differ_by_site(survey: Survey, values: Strata) -> bool:
         site = sites.get(person.lines[0])
         return word(site.text) if site else word(person.id).partition(" ")[0]
 
-    stems = {value.removesuffix(site_of(p)) for value, people in values.items() for p in people}
+    stems = {
+        value.rstrip(")").removesuffix(site_of(p)) for value, own in values.items() for p in own
+    }
     parents = {cell.text.partition(" - ")[0] for cell in set(survey.cells("study").values())}
     return len(stems) == 1 or len(parents) == 1
 

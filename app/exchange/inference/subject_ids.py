@@ -11,13 +11,12 @@ from app.exchange.inference.heading_words import LOOSE, key
 from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.inference.visits import Visits
 from app.exchange.layout import DOSES
-from app.exchange.notation import cohort_key, shape, with_site
+from app.exchange.notation import FOOTNOTE_MARKS, cohort_key, shape, with_site
 from app.exchange.tables import Line
 
 # In Rave's and InForm's views, a database key stands before the number that people use.
 _KEYS = ("subjectid", "patientid")
 _NUMBERS = ("subject", "subjectname", "subjectnumber", "subjectnumberstr", "patientnumber")
-_MARKS = ("*", "†")
 
 
 def settle_names(survey: Survey, found: Candidate) -> None:
@@ -101,7 +100,7 @@ def gather(survey: Survey) -> list[Person]:
             people += [Person(with_site(site, person.id), lines) for site, lines in own.items()]
         elif len(own) < 2:
             people.append(person)
-    is_marked = any(person.id.endswith(_MARKS) for person in by_id.values())
+    is_marked = any(person.id.endswith(FOOTNOTE_MARKS) for person in by_id.values())
     for column in survey.firsts("subject"):
         survey.use(column, Rule("subject", settings={"verbatim": True} if is_marked else {}))
     counts = survey.cells("patients")
@@ -115,7 +114,7 @@ def warn_of_odd_ids(survey: Survey, people: list[Person]) -> None:
     usual, count = shapes.most_common(1)[0] if ids else ("", 0)
     has_a_rule = count >= 3 and len(ids) - count <= max(1, len(ids) // 5)
     for name in ids:
-        if name.endswith(_MARKS) or (has_a_rule and shape(name) != usual):
+        if name.endswith(FOOTNOTE_MARKS) or (has_a_rule and shape(name) != usual):
             message = "Counted, though unlike the other ids: {}. A layout can skip one."
             survey.questions.warn("ids_unlike", message, "subject", name)
 

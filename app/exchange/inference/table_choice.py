@@ -7,6 +7,7 @@ from app.exchange.formats.grid import Cell, Document, Grid
 from app.exchange.inference.candidates import Candidate, find_tables
 from app.exchange.inference.cell_words import is_outcome_word
 from app.exchange.inference.columns import MOST_ALIKE, PARAMETERS
+from app.exchange.inference.date_columns import looks_like_a_date
 from app.exchange.inference.questions import Questions
 from app.exchange.options import ImportOptions
 from app.exchange.provenance import SheetLeftOut
@@ -147,8 +148,8 @@ def _promise(table: Candidate) -> tuple[int, int]:
 def are_counts(table: Candidate) -> bool:
     """Under a subject's heading that is not known, `Evaluable` and `DLT` pass for counts."""
     cells = (*_content(table, "patients"), *_content(table, "dlts"))
-    has_words = 2 * sum(is_outcome_word(cell.meaning) for cell in cells) > len(cells)
-    return not table.of_subjects and table.columns.has("patients") and not has_words
+    others = sum(is_outcome_word(cell.meaning) or looks_like_a_date(cell) for cell in cells)
+    return not table.of_subjects and table.columns.has("patients") and 2 * others <= len(cells)
 
 
 def _are_whole(tables: list[Candidate]) -> bool:
@@ -184,7 +185,7 @@ def _check_parameters(
         for field in PARAMETERS
         if (name := options.column_for(field)) and (document.format, field) != ("odm", "subject")
     ]
-    names += [("only", condition.partition("=")[0].strip()) for condition in options.only]
+    names += [("only", name) for name in options.only_columns]
     for parameter in "ignore_columns", "fill_down":
         for text in getattr(options, parameter):
             parts = min((table.columns.listed([text]) for table in tables), key=len, default=[])

@@ -20,7 +20,7 @@ from app.exchange.notation import is_placeholder, shape
 
 _NAMING = re.compile(r"id\b|\bn[orº°]\b|num|#|code|pat|pac|subj|upn", re.I)
 _LEVEL = re.compile(r"dos|lev|niv|stufe|palier|livello", re.I)
-_TOXIC = re.compile(r"dlt|tld|tdl|tox|limit", re.I)
+_TOXIC = re.compile(r"dlt|tld|tdl|tox|limit|tolerat", re.I)
 _STARTING = re.compile(
     r"start|first|begin|inici|d[eé]but|dos|treat|infus|admin|dispens|[dj]1\b", re.I
 )
@@ -99,7 +99,7 @@ def _as_subject(column: Guess, cells: list[Cell]) -> Merit:
 def _as_outcome(column: Guess, cells: list[Cell]) -> Merit:
     """Most patients have no DLT."""
     counts, is_toxic = Counter(cell.meaning for cell in cells), bool(_TOXIC.search(column.name))
-    is_free = column.field in (None, "dlt_kind") or re.search(r"\d/\d", cells[0].text)
+    is_free = column.field in (None, "dlt_kind", "note") or re.search(r"\d/\d", cells[0].text)
     if not is_free or looks_like_a_date(cells[0]) or is_demographic(column.name):
         return None
     guesses = {

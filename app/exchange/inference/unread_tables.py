@@ -19,9 +19,10 @@ from app.exchange.inference.status import Statuses
 from app.exchange.inference.survey import Person, Survey
 from app.exchange.inference.table_choice import Choice, place_of
 from app.exchange.layout import DOSES
-from app.exchange.tables import Line
+from app.exchange.tables import Line, remark_on
 
 Counts = Counter[tuple[int, str]]
+_ABOUT_THE_OUTCOME = re.compile(r"\bdlt|limiting|evaluab|replac|withdr|exclu", re.I)
 
 
 def check_elsewhere(survey: Survey, choice: Choice, people: list[Person]) -> None:
@@ -41,6 +42,8 @@ def check_elsewhere(survey: Survey, choice: Choice, people: list[Person]) -> Non
             _check_summary(survey, other, people)
     for grid in choice.grids:
         _check_strays(survey, grid, choice, people)
+        if all(grid is not read.table.grid for read in choice.read):
+            _warn_of_remarks(survey, grid, people)
 
 
 def _choose(survey: Survey, found: Candidate) -> str:
@@ -115,6 +118,16 @@ def _check_summary(survey: Survey, other: Survey, people: list[Person]) -> None:
         survey.questions.warn("summary_not_read", said)
 
 
+def _warn_of_remarks(survey: Survey, grid: Grid, people: list[Person]) -> None:
+    """A sheet of notes may overrule what the list says of a subject who had no DLT."""
+    cleared = {name_key(person.id) for person in people if person.outcome == "no_dlt"}
+    for row in grid.rows():
+        if (remark := remark_on(row, cleared)) and _ABOUT_THE_OUTCOME.search(remark):
+            message = f"Not read, on sheet {quoted(grid.sheet or '')}: {{}}."
+            said = f"{row.number}, {quoted(remark, 200)}"
+            survey.questions.warn("notes_not_read", message, "row", said)
+
+
 def _check_strays(survey: Survey, grid: Grid, choice: Choice, people: list[Person]) -> None:
     """Rows that look like patients, under headings that are not known."""
     tables = [table for table in (*choice.read, *choice.others) if table.table.grid is grid]
@@ -135,8 +148,9 @@ def _check_strays(survey: Survey, grid: Grid, choice: Choice, people: list[Perso
     said = f"Rows {some(strays)}{place} look like patients, but are in no table that is known."
     if len(strays) > 1 and (is_read or not any(subjects)):
         survey.questions.stop(
-            f"{said} Name their columns with subject_column, dlt_column and the like, or choose "
-            f"{place_of(choice.read[0])} with {'header_row' if is_read else 'sheet'}."
+            f"{said} If they are, put a header above them, or name their columns with "
+            f"subject_column, dlt_column and the like. If not, choose {place_of(choice.read[0])} "
+            f"with {'header_row' if is_read else 'sheet'}."
         )
     elif len(strays) > 1:
         survey.questions.warn("rows_not_read", f"{said} They were not read.")

@@ -10,7 +10,7 @@ from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
 from app.exchange.provenance import ColumnUse, TableRead
-from app.exchange.reading import cohorts, highlights, rows, subjects
+from app.exchange.reading import cohorts, remarks, rows, subjects
 from app.exchange.reading.date_checks import check_dates
 from app.exchange.reading.fitting import Fit, MisfitError, fit
 from app.exchange.reading.meanings import Meanings
@@ -31,7 +31,7 @@ def read(document: Document, layout: ProposedLayout, design: Design) -> Listing:
     check_dates(listed, meanings)
     if found.differences or findings.faults:
         raise MisfitError([*found.differences, *meanings.unknown.values()], findings)
-    highlights.warn_of_highlights(listed, meanings)
+    remarks.warn_of_remarks(listed, meanings)
 
     ordered = put_in_order([entry for entry, _ in listed], design)
     keys = {entry.key for entry in ordered.entries}

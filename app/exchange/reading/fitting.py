@@ -132,7 +132,7 @@ def _table(
     body = rows[end:]
     if ends:
         body = list(takewhile(lambda row: text_key(row_text(row)) not in ends, body))
-    table = Table(grid, rows[start:end], set(map(text_key, layout.blank_values)))
+    table = Table(grid, rows[start:end], set(map(text_key, layout.blank_values)), rows[:start])
     table.fill(body)
     for numbers, reason in (
         ([row.number for row in rows[:start]], "It is above the header."),

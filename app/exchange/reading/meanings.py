@@ -8,7 +8,7 @@ from typing import Any
 
 from app.dosing import Design
 from app.dosing.entries import DLT_DETAILS
-from app.exchange.faults import quoted
+from app.exchange.faults import quoted, struck_alone
 from app.exchange.findings import Findings
 from app.exchange.formats.grid import Cell
 from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Comparison, ProposedLayout
@@ -73,12 +73,7 @@ class Reading:
         is_moot = (
             is_site or meaning in (None, "keep") or (self.use == "subject" and meaning in SKIPS)
         )
-        if cell and cell.struck and not is_moot:
-            return ValueError(
-                f"{quoted(cell.text)} is struck through, but not the whole row. Correct the cell, "
-                "or strike the row."
-            )
-        return meaning
+        return struck_alone(cell.text) if cell and cell.struck and not is_moot else meaning
 
     def _looked_up(self, cell: Cell | None) -> Any:
         text = cell.text if cell and self.use in NAMES else shown(cell)

@@ -1,7 +1,10 @@
 """Which rows are data: by what the format says of them, and by the layout's skips."""
 
+import re
+
 from app.dosing.fields import name_key
 from app.exchange.faults import quoted
+from app.exchange.formats.grid import Row
 from app.exchange.layout import DOSES, OF_A_COHORT, SKIPS
 from app.exchange.notation import text_key, with_site
 from app.exchange.reading.meanings import Meanings, Reading
@@ -16,6 +19,7 @@ def screen(meanings: Meanings) -> dict[str, str]:
     withdrawn: dict[str, str] = {}
     for table in meanings.fit.tables:
         own = [reading for reading in meanings.readings if reading.column.table is table]
+        _check_header_is_first(table, own, meanings)
         _drop_marked(table, own, meanings, withdrawn)
         _drop_notes(table, own, meanings)
         _fill_down(table, own, meanings)
@@ -40,6 +44,39 @@ def subject_of(line: Line, meanings: Meanings) -> str | None:
 
 def _columns(own: list[Reading], uses: tuple[str, ...]) -> list[Column]:
     return [reading.column for reading in own if reading.use in uses]
+
+
+def _check_header_is_first(table: Table, own: list[Reading], meanings: Meanings) -> None:
+    """A sort that takes in the header leaves patients above it, where nothing is read."""
+    strays, below = [], table.header_row
+    for row in reversed(table.above):
+        line = Line(table, row, row.number)
+        if row.number + 1 != below or line.is_lone:
+            break
+        if not _is_a_patient(row, own):
+            return  # those below it are its own, as under another table's header
+        strays.append(line)
+        below = row.number
+    for line in strays:
+        detail = "The row reads as a patient, but is above the header. Move the header up."
+        meanings.fault(line, "subject", detail)
+
+
+def _is_a_patient(row: Row, own: list[Reading]) -> bool:
+    """It has an id, a dose of the design, and no count or column's number for an outcome."""
+    has_id = has_dose = False
+    for reading in own:
+        if not (cell := row.cells.get(reading.column.place)):
+            continue
+        meaning = reading.meaning(cell)
+        is_a_count = isinstance(meaning, ValueError) and re.fullmatch(r"[2-9]|\d\d+", cell.text)
+        if cell.struck or meaning in SKIPS or (reading.asks_for_dlt and is_a_count):
+            return False
+        if reading.use == "subject":
+            has_id |= bool(re.search(r"\d", cell.text)) and " " not in cell.text
+        elif reading.use in DOSES:
+            has_dose |= isinstance(meaning, int) or reading.values.fits(reading.use, cell)
+    return has_id and has_dose
 
 
 def _drop_marked(
@@ -79,13 +116,18 @@ def _drop_notes(table: Table, own: list[Reading], meanings: Meanings) -> None:
             warn_of_no_dose(line.opening, meanings)
         else:
             findings.leave_out([line], "It is a note.")
-            said = f"{line.number}, {quoted(line.opening, 200)}"
-            findings.warn("notes_not_read", "Left out, as notes: {}.", "row", said)
+            warn_of_note(line.number, line.opening, meanings)
     table.drop(notes)
     filled = set[Line]().union(*(reading.column.cells for reading in own))
     empty = [line for line in table.lines if line not in filled]
     findings.leave_out(empty, "It has nothing in the columns that were read.")
+    table.asides += [line.row for line in empty]
     table.drop(empty)
+
+
+def warn_of_note(row: int, text: str, meanings: Meanings) -> None:
+    said = f"{row}, {quoted(text, 200)}"
+    meanings.findings.warn("notes_not_read", "Left out, as notes: {}.", "row", said)
 
 
 def warn_of_no_dose(subject: str | None, meanings: Meanings) -> None:

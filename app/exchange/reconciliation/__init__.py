@@ -1,4 +1,4 @@
-"""Stage 3: from patients to a change of the trial. Only this may run in the transaction."""
+"""From patients to a change of the trial. Only this may run in the transaction."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -7,6 +7,7 @@ from app.dosing import Cohort, step
 from app.dosing.advice import Notice
 from app.dosing.wording import count, sentence_case
 from app.exchange.patient_list import Basis
+from app.exchange.reconciliation.identities import recorded
 from app.exchange.reconciliation.plan import Plan
 from app.trials.deviations import AdviceInForce
 from app.trials.schemas import RecordedCohort
@@ -18,7 +19,7 @@ _MOST_TRIED = 20  # each is a replay of the whole trial
 def grown(plan: Plan) -> Iterator[str]:
     """Of each full cohort that gains patients after the trial has left its level."""
     trial, design = plan.draft.trial, plan.draft.trial.design
-    known = {subject.key for cohort in trial.counted for subject in cohort.subjects or ()}
+    known = recorded(trial)
     leading = [cohort for cohort in plan.final if cohort.leads]
     for new in _left(plan):
         old, source = trial.stored(new), plan.draft.listed.get(new.number)

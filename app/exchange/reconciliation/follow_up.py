@@ -3,6 +3,7 @@
 from app.dosing import recommend
 from app.dosing.advice import Notice
 from app.exchange.faults import counted
+from app.exchange.reconciliation.identities import recorded
 from app.exchange.reconciliation.plan import Plan
 from app.platform.errors import ConflictError
 from app.trials.trial import history
@@ -15,14 +16,14 @@ def check_follow_up(plan: Plan, *, has_reason: bool) -> list[Notice]:
     if design.follow_up is None:
         return []
     window = design.follow_up.window_days
-    recorded = [subject for cohort in trial.counted for subject in cohort.subjects or ()]
+    known = recorded(trial)
     days = {
         subject.id: (subject.followed_to - subject.dosed_on).days
         for cohort in plan.final
         for subject in cohort.subjects or ()
         if subject.outcome == "pending" and subject.dosed_on and subject.followed_to
         if (subject.followed_to - subject.dosed_on).days > _DOUBTFUL * window
-        if subject not in recorded
+        if subject != known.get(subject.key)
     }
     if not days:
         return []
@@ -41,7 +42,7 @@ def check_follow_up(plan: Plan, *, has_reason: bool) -> list[Notice]:
 def _next_level(plan: Plan, without: set[str]) -> int:
     """The level advised, with only the recorded follow-up of these subjects. A wait is no rise."""
     trial = plan.draft.trial
-    known = {s.id: s.followed_to for cohort in trial.counted for s in cohort.subjects or ()}
+    known = {s.id: s.followed_to for s in recorded(trial).values()}
     cohorts = [cohort.model_copy(deep=True) for cohort in plan.final]
     for subject in (s for cohort in cohorts for s in cohort.subjects or () if s.id in without):
         subject.followed_to = known.get(subject.id)

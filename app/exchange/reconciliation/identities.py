@@ -5,6 +5,7 @@ from collections import defaultdict
 from itertools import islice
 
 from app.dosing.advice import Notice
+from app.dosing.entries import Subject
 from app.dosing.fields import name_key
 from app.exchange.faults import Faults, counted, quoted, unreadable
 from app.exchange.notation import cohort_key, id_parts
@@ -17,10 +18,14 @@ def homes(trial: Trial) -> dict[str, RecordedCohort]:
     return {subject.key: cohort for cohort in trial.counted for subject in cohort.subjects or ()}
 
 
+def recorded(trial: Trial) -> dict[str, Subject]:
+    return {subject.key: subject for cohort in trial.counted for subject in cohort.subjects or ()}
+
+
 def recorded_ids(trial: Trial, listing: Listing) -> tuple[dict[str, str], list[Notice]]:
     """By the file's key, the recorded id of each subject whom it spells in another way."""
     known = homes(trial)
-    spelt = {s.key: s.id for cohort in trial.counted for s in cohort.subjects or ()}
+    spelt = {key: subject.id for key, subject in recorded(trial).items()}
     # An id that was recorded with its site must not be taken for another site's bare one.
     renamed = {
         entry.key: spelt[name_key(entry.alias)]
@@ -82,11 +87,11 @@ def _check_not_by_another_column(known: dict[str, RecordedCohort], listing: List
                 places[place].setdefault(cell.text, entry)
     for found in places.values():
         if len(found) == len(known) or len(found) > 2:
-            recorded, entry = next(iter(found.items()))
+            held, entry = next(iter(found.items()))
             raise unreadable(
                 f"Nothing was imported. No id under {quoted(listing.column('subject'))} is "
                 f"recorded, but another column holds those that are: row {entry.row} is subject "
-                f"{entry.subject}, and has {quoted(recorded)}. They would be counted twice. Take "
+                f"{entry.subject}, and has {quoted(held)}. They would be counted twice. Take "
                 "that column for the subject, or first correct the recorded ids."
             )
 

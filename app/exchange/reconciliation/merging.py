@@ -11,6 +11,7 @@ from app.exchange.notation import cohort_key
 from app.exchange.patient_list import Entry
 from app.exchange.reconciliation.cohort_matching import mismatch
 from app.exchange.reconciliation.grouping import FileCohort
+from app.exchange.reconciliation.identities import recorded
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 
@@ -21,7 +22,7 @@ class Merger:
     def __init__(self, trial: Trial, in_file: set[str]) -> None:
         """`in_file` are the keys of all whom the file lists or takes out."""
         self.trial, self.in_file = trial, in_file
-        self.known = {s.key: s for cohort in trial.counted for s in cohort.subjects or ()}
+        self.known = recorded(trial)
 
     def new(self, cohort: FileCohort) -> CohortEntry:
         reasons = (entry.deviation_reason for entry in cohort.entries)

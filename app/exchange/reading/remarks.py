@@ -1,16 +1,20 @@
-"""What a workbook shows and no layout can interpret: colours, comments, and what is hidden."""
+"""What a file shows and no layout can interpret: remarks, colours, and what is hidden."""
 
 from collections import Counter, defaultdict
 
 from app.exchange.faults import quoted
 from app.exchange.reading.meanings import Meanings
+from app.exchange.reading.rows import warn_of_note
 from app.exchange.reading.subjects import Listed
-from app.exchange.tables import Line, Table
+from app.exchange.tables import Line, Table, remark_on
 
 
-def warn_of_highlights(listed: list[Listed], meanings: Meanings) -> None:
-    findings = meanings.findings
+def warn_of_remarks(listed: list[Listed], meanings: Meanings) -> None:
+    findings, subjects = meanings.findings, {entry.key for entry, _ in listed}
     for table in meanings.fit.tables:
+        for aside in *table.above, *table.asides:
+            if remark := remark_on(aside, subjects):
+                warn_of_note(aside.number, remark, meanings)
         read = {r.column.place: r for r in meanings.readings if r.column.table is table}
         owners = {line: entry for entry, lines in listed for line in lines if line.table is table}
         for line, entry in owners.items():
