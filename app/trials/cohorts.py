@@ -75,14 +75,14 @@ def add_subject(trial: Trial, number: int, subject: NewSubject) -> Change:
     old = trial.changeable(number)
     if old.subjects is None:
         raise ConflictError(
-            f"Cohort {number} was recorded as counts. PUT it with all its subjects instead."
+            f"Cohort {number} was recorded as counts. Correct it (PUT), with all its subjects."
         )
     known = next((other for other in old.subjects if other.key == subject.key), None)
     if known and tells_no_more(subject, known):
         return Change(cohorts=[old], is_retry=True)
     if known and known.outcome != subject.outcome:
         raise ConflictError(
-            f"Subject {known.id} is recorded as {known.outcome}. PATCH the subject to change that.",
+            f"Subject {known.id} is recorded as {known.outcome}. Change that subject (PATCH).",
             code="subject-exists",
         )
     if not known and len(old.subjects) == MAX_COHORT_PATIENTS:

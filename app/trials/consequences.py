@@ -77,7 +77,9 @@ def _enrolment(before: Trial, after: Trial, change: Change) -> Iterator[tuple[st
                 "which had been eliminated.",
             )
         if objection := objection_to_growth(before, old, cohort):
-            remedy = "" if cohort.deviation_reason else " PUT it with a deviation_reason."
+            remedy = (
+                "" if cohort.deviation_reason else " Correct it, to say why (deviation_reason)."
+            )
             yield (
                 "beyond_open_places",
                 f"The patients added to cohort {cohort.number} make it a deviation. "

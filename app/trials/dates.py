@@ -56,8 +56,8 @@ def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], str]]:
                 (cohort.number, other.number),
                 f"Cohort {cohort.number} was first dosed on {start}, before cohort {other.number} "
                 f"({day}), but stands after it. The advice follows the recorded order. Correct "
-                f'the date, or POST {{"order": {other.order}, "reason": "..."}} to '
-                f"/v1/trials/{trial.id}/cohorts/{cohort.number}/move.",
+                f"the date, or move the cohort to place {other.order} (by API, at "
+                f"/v1/trials/{trial.id}/cohorts/{cohort.number}/move).",
             )
         else:
             yield (

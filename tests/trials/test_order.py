@@ -91,7 +91,7 @@ def test_dates_against_the_order_are_a_warning_that_says_how_to_mend_it(api):
     assert not codes(ok(trial.cohort(level=2, subjects=dosed("b", "NN", "03-03", "03-04")), 201))
     [warning] = ok(trial.cohort(level=3, subjects=dosed("c", "N", "02-03")), 201)["warnings"]
     assert warning["code"] == "dates_out_of_order"
-    assert '"order": 2' in warning["message"]
+    assert "to place 2" in warning["message"]
     assert f"{trial.path}/cohorts/3/move" in warning["message"]
     added = trial.post("/cohorts/3/subjects", id="c2", outcome="no_dlt", dosed_on="2025-02-04")
     assert "dates_out_of_order" not in codes(ok(added))  # it is said once

@@ -175,7 +175,7 @@ class MtdChoice(Rule[MtdSettings]):
         if (usual := design.algorithm.published_mtd_rule) and usual != design.mtd_rule:
             message = (
                 f"The MTD will be {rule_text(design)}. That is not how {design.algorithm.title} is "
-                f'published: a protocol that follows it needs "mtd_rule": "{usual}".'
+                f'published: a protocol that follows it needs the MTD rule "{usual}" (mtd_rule).'
             )
             yield Notice(code="nonstandard_mtd_rule", message=message)
 
