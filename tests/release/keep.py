@@ -106,15 +106,29 @@ def selected(http):
 def modelled(http):
     yield Trial(http, "1NNN 2NNT", id="CRM", method="crm")
     yield Trial(http, "1NNN", id="BLRM", method="blrm", reference_dose=80)
+    follow_up = {"window_days": 28, "rule": "partial", "stagger_days": 1}
+    tite = Trial(http, id="TITE-CRM", method="crm", follow_up=follow_up)
+    ok(tite.cohort(level=1, subjects=dosed("a", "NPP", "01-06", "01-20", "01-27")), 201)
+    ok(tite.post("/follow-up", as_of="2025-02-10"))
+    dlt = {"outcome": "dlt", "dlt_on": "2025-02-11", "dlt_term": "Neutropenia", "dlt_grade": 4}
+    ok(http.patch(f"{tite.path}/subjects/a2", json=dlt))
+    yield tite
+    rolling = Trial(http, "1NNN", id="ROLLING", method="3+3", rolling=True)
+    ok(rolling.cohort(level=2, subjects=subjects("r", "NPPP")), 201)
+    yield rolling
 
 
 def more_jobs(server):
     scenarios = [{"kind": "fixed", "name": "Steep", "rates": [0.05, 0.1, 0.3, 0.5]}]
     job = {"scenarios": scenarios, "trials": 200}
     timed = DESIGN | {"follow_up": {"window_days": 28, "rule": "partial"}}
+    backfilled = DESIGN | {"follow_up": {"window_days": 28}, "backfill": {"extra_patients": 6}}
     search = {"k1": [1, 2], "k2": [1, 2], "max_patients": [12]}
     return [
         server.simulate(designs=[timed], accrual={"mean_gap_days": 7}, title="In time", **job),
+        server.simulate(
+            designs=[backfilled], accrual={"mean_gap_days": 7, "backfill": True}, **job
+        ),
         server.simulate(designs=[DESIGN], search=search, true_mtd="closest", **job),
     ]
 
