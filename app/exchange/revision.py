@@ -29,9 +29,13 @@ def revised(
         {"date_order": layout.date_order, "decimal": layout.decimal}
     )
     options.sheet = [name.strip() for name in names]
-    guessed = propose(document, design, options, ()).layout(only_sure=False).as_written()["columns"]
+    inference = propose(document, design, options, ())
+    guessed = inference.layout(only_sure=False).as_written()["columns"]
     guessed = {text_key(heading): rule for heading, rule in guessed.items()}
     _revise_headings(written, differences, guessed, questions)
+    # What would stop an import without a layout, such as another unit, is worth asking here too.
+    new = {each.heading for each in differences if each.kind == "new_heading"}
+    questions += [q for q in inference.survey.questions.all() if q.blocks and q.column in new]
     # A renamed heading, or a new sheet, may have values that are new too.
     try:
         read(document, ProposedLayout.model_validate(written), design)
@@ -103,7 +107,7 @@ def _revise_headings(
         else:
             gone[heading] = columns.pop(heading)
     spelt = {text_key(heading): heading for heading in columns}
-    lost = {rule["use"]: heading for heading, rule in gone.items() if rule["use"] != "ignore"}
+    is_one_for_one = len(gone) == len(new) == 1
     # A second subject, dose or date must agree with the first, and so is seldom meant.
     taken = {rule["use"] for rule in columns.values()} - {"filter", "outcome"}
     for heading, having in new.items():
@@ -111,7 +115,8 @@ def _revise_headings(
             columns[known]["sheets"] = [*columns[known].get("sheets", ()), *having]
             continue
         guess = dict(guessed.get(text_key(heading), {"use": "ignore"}))
-        old = min(gone) if len(gone) == len(new) == 1 else lost.pop(guess["use"], None)
+        alike = (h for h, rule in gone.items() if is_one_for_one or _is_same_use(rule, guess))
+        old = next((h for h in alike if not _contradict(gone[h], guess)), None)
         if old is not None:
             columns[heading], said = gone.pop(old), f"{quoted(old)} under another name"
             if isinstance(written.get("fill_down"), list):
@@ -126,6 +131,22 @@ def _revise_headings(
         if rule["use"] != "ignore":
             message = f"{quoted(heading)} had the use {rule['use']}. Is it no longer needed?"
             questions.append(Question(message=message, column=heading))
+
+
+def _is_same_use(rule: dict[str, Any], guess: dict[str, Any]) -> bool:
+    """Of two columns for the outcome, one may give the DLT and the other only who is evaluable."""
+    give_dlts = {"dlt" in own.get("values", {}).values() for own in (rule, guess)}
+    return rule["use"] == guess["use"] != "ignore" and len(give_dlts) == 1
+
+
+def _contradict(rule: dict[str, Any], guess: dict[str, Any]) -> bool:
+    """Whether a word is a DLT by one and none by the other, as when `DLT` becomes `DLT-free`."""
+    meanings = rule.get("values", {})
+    return any(
+        {meaning, meanings.get(text)} == {"dlt", "no_dlt"}
+        for text, meaning in guess.get("values", {}).items()
+        if text.isalpha()  # a number's meaning is only guessed, and the saved one was confirmed
+    )
 
 
 def _revise_value(

@@ -201,3 +201,23 @@ def test_details_and_responses_are_added_without_a_reason_and_kept_if_left_out(a
     ok(trial.post("/close", reason="Done"))
     assert ok(trial.upload(head + "a1,10,Yes,,,,PR"))["updated"] == 1
     refused(trial.upload(head + "a3,10,Yes,,,,PR", reason="Late"), 409, "closed")
+
+
+@pytest.mark.parametrize(
+    ("second", "asked"),
+    [
+        ("Subject,Dose,DLTYN,EVALFL | A,10,No,Yes | B,10,Yes,Yes | C,10,No,No", '"DLT" under'),
+        ("Subject,Dose,EVALFL,DLTYN | A,10,Yes,No | B,10,Yes,Yes | C,10,No,No", '"DLT" under'),
+        ("Subject,Dose,DLT-free,Evaluable | A,10,Yes,Yes | B,10,No,Yes | C,10,Yes,No", "DLT-free"),
+        ("Subject,Dose (g),DLT,Evaluable | A,10,No,Yes | B,10,Yes,Yes | C,10,No,No", 'unit is "g"'),
+    ],
+)
+def test_a_renamed_heading_keeps_only_a_meaning_that_suits_it(api, second, asked):
+    trial = Trial(api)
+    evaluable = rule("outcome", {"Yes": None, "No": "not_evaluable"})
+    ok(save(trial, layout({"Evaluable": evaluable})), 201)
+    refusal = refused(trial.upload(lines(second)), 422, "is missing")
+    assert asked in " ".join(question["message"] for question in refusal["questions"])
+    ok(save(trial, refusal["proposal"]))
+    subjects = ok(trial.upload(lines(second)))["reading"]["subjects"]
+    assert [subject["outcome"] for subject in subjects] == ["no_dlt", "dlt", "not_evaluable"]
