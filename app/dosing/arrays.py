@@ -1,6 +1,7 @@
 """Array conventions. Counts have a row for each level and a column for each trial state."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,37 +22,66 @@ def tabulated(rule: Callable[[Numbers, Numbers], Numbers], patients: Ints, dlts:
         return rule(patients.astype(float), dlts.astype(float))
     width = int(dlts.max()) + 1
     pairs = patients.astype(np.intp) * width + dlts
-    seen = np.flatnonzero(np.bincount(pairs))
+    seen = distinct(pairs)
     values = rule((seen // width).astype(float), (seen % width).astype(float))
     table = np.empty(seen[-1] + 1, dtype=values.dtype)
     table[seen] = values
     return table.take(pairs)
 
 
-def distinct_columns(rows: Iterable[Ints]) -> tuple[Ints, Ints]:
+def distinct(numbers: Ints) -> Ints:
+    """As `np.unique`, but without a sort, for numbers that are small and not negative."""
+    occurs = np.zeros(numbers.max(initial=0) + 1, dtype=bool)
+    occurs[numbers] = True
+    return np.flatnonzero(occurs)
+
+
+def renumbered(numbers: Ints) -> tuple[Ints, Ints]:
+    """The `distinct` numbers, and each number's place among those."""
+    kinds = distinct(numbers)
+    places = np.empty(kinds.max(initial=0) + 1, dtype=np.intp)
+    places[kinds] = np.arange(len(kinds))
+    return kinds, places.take(numbers)
+
+
+def distinct_columns(rows: Sequence[Ints]) -> tuple[Ints, Ints]:
     """One column of each kind, and each column's place among those.
 
     Columns of small counts are packed into one integer without loss, so none can collide.
     """
-    packed: Any = np.int64(0)
-    span = 1
+    packed, span = np.zeros(len(rows[0]), dtype=np.int64), 1
     for row in rows:
         radix = int(row.max()) + 1
         if span * radix >= 2**63:
-            packed = np.unique(packed, return_inverse=True)[1]
-            span = len(packed)
-        packed = packed * radix + row
-        span *= radix
+            kinds, packed = np.unique(packed, return_inverse=True)
+            span = len(kinds)
+        if radix > 1:
+            packed *= radix
+            packed += row
+            span *= radix
     kinds, places = np.unique(packed, return_inverse=True)
     examples = np.empty(len(kinds), dtype=np.intp)
     examples[places] = np.arange(len(places))
     return examples, places
 
 
+@cache
+def level_numbers(levels: int) -> Ints:
+    """A column of the levels, from 1."""
+    numbers = np.arange(1, levels + 1, dtype=np.int16)[:, None]
+    numbers.flags.writeable = False
+    return numbers
+
+
+def total_where(marked: Bools, counts: Numbers) -> Numbers:
+    """Each column's sum over its marked levels. For small counts it is quicker than `at_level`."""
+    total: Numbers = np.add.reduce(counts * marked, dtype=counts.dtype)
+    return total
+
+
 def highest(levels: Bools) -> Ints:
     """The highest level that is true in each column, or 0."""
-    numbers = np.arange(1, len(levels) + 1, dtype=np.int16)[:, None]
-    top: Ints = (levels * numbers).max(axis=0)
+    top: Ints = (levels * level_numbers(len(levels))).max(axis=0)
     return top
 
 

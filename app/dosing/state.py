@@ -7,7 +7,15 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, distinct_columns
+from app.dosing.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Numbers,
+    distinct_columns,
+    level_numbers,
+    total_where,
+)
 
 Fit = TypeVar("Fit")
 
@@ -91,13 +99,11 @@ class State:
 
     @property
     def tried_and_open(self) -> Bools:
-        levels = np.arange(1, len(self.patients) + 1)[:, None]
-        return (self.patients > 0) & (levels <= self.highest_open)
+        return (self.patients > 0) & (level_numbers(len(self.patients)) <= self.highest_open)
 
     def here(self, counts: Numbers) -> Numbers:
         """Each state's count at its current level; 0 before it has one."""
-        found: Numbers = at_level(counts, self.current) * (self.current > 0)
-        return found
+        return total_where(level_numbers(len(counts)) == self.current, counts)
 
     def fitted(self, name: str, solve: Callable[[], Fit]) -> Fit:
         """A model's fit, worked out once: the GLR, the stop, the MTD and the advice all use it."""
@@ -141,6 +147,33 @@ class State:
             backfilled=unless_shared(self.backfilled),
             followed=self.followed and Followed(*map(unless_shared, self.followed)),
             expanded=self.expanded and Expanded(*map(unless_shared, self.expanded)),
+        )
+
+    def joined(self, other: Self) -> Self:
+        """The columns of both. Nobody may be pending in the other."""
+
+        def join(ours: Numbers, theirs: Numbers | float) -> Numbers:
+            both = np.empty((*ours.shape[:-1], len(self) + len(other)), dtype=ours.dtype)
+            both[..., : len(self)], both[..., len(self) :] = ours, theirs
+            return both
+
+        followed, backfilled = self.followed, self.backfilled
+        if followed:
+            nobody = 0, 1, 1, 0
+            followed = Followed(*(join(*pair) for pair in zip(followed, nobody, strict=True)))
+        if backfilled.shape[1] > 1 or backfilled.any() or other.backfilled.any():
+            backfilled = join(backfilled, other.backfilled)
+        return replace(
+            self,
+            patients=join(self.patients, other.patients),
+            dlts=join(self.dlts, other.dlts),
+            current=join(self.current, other.current),
+            highest_open=join(self.highest_open, other.highest_open),
+            memory={name: join(row, other.memory[name]) for name, row in self.memory.items()},
+            pending=join(self.pending, 0),
+            awaited=join(self.awaited, 0),
+            followed=followed,
+            backfilled=backfilled,
         )
 
     def batches(self) -> Iterator[Self]:

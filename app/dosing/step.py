@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, cells_at
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, cells_at, level_numbers, total_where
 from app.dosing.design import Design
 from app.dosing.design_part import Added
 from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
@@ -64,13 +64,13 @@ def record(
     `shares` has a row for each patient who may be pending: their share of the window, or NaN in a
     state where they are not.
     """
-    cells, any_backfill = cells_at(level, len(state)), np.count_nonzero(backfill)
+    here, any_backfill = level_numbers(design.levels) == level, np.count_nonzero(backfill)
     current = np.full(len(state), level, dtype=np.int16)
     if any_backfill:
         current = np.where(backfill, state.current, current)
     after = State(
-        patients=state.patients.copy(),
-        dlts=state.dlts.copy(),
+        patients=_plus(state.patients, here, patients),
+        dlts=_plus(state.dlts, here, dlts),
         current=current,
         highest_open=state.highest_open,
         memory=dict(state.memory),
@@ -83,20 +83,18 @@ def record(
         lowest_response=state.lowest_response,
         expanded=state.expanded,
     )
-    treated, dlts_here = _add(after.patients, cells, patients), _add(after.dlts, cells, dlts)
     if any_backfill:
-        after.backfilled = _spread(state.backfilled, state)
-        _add(after.backfilled, cells, (patients + pending) * backfill)
+        after.backfilled = _plus(state.backfilled, here, (patients + pending) * backfill)
     if np.count_nonzero(pending):
-        _add_pending(design, after, level, pending, np.zeros((1, 1)) if shares is None else shares)
+        after.pending = _plus(state.pending, here, pending)
         after.awaited = state.awaited + np.where(backfill, 0, pending)
-    if after.followed:
-        treated = treated + at_level(after.pending, level)
+        after.followed = _followed(
+            design, state, level, np.zeros((1, 1)) if shares is None else shares
+        )
     if not_evaluable:
         before = 0 if state.not_evaluable is None else state.not_evaluable
-        after.not_evaluable = before + _at(design, int(np.max(level)), not_evaluable)
-    totals = treated, dlts_here, _not_evaluable_at(after, level)
-    cohort = Added(level, patients, dlts, pending, backfill, ends_titration, *totals)
+        after.not_evaluable = _plus(before, here[:, :1], not_evaluable)
+    cohort = Added(level, patients, dlts, pending, backfill, ends_titration, *_totals(after, here))
     design.algorithm.record(design, state, after, cohort)
     for rule in _RECORDING:
         if rule.applies(design):
@@ -106,56 +104,46 @@ def record(
 
 def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | int) -> State:
     """Add an expansion cohort, with so many DLTs in each state. Its counts are kept apart."""
-    level = cohort.level
+    here = level_numbers(design.levels) == cohort.level
     more: list[Ints | int] = [cohort.patients, dlts, cohort.pending, cohort.not_evaluable]
-    before = state.expanded or Expanded(*[_at(design, level, 0)] * 4)
-    counts = (old + _at(design, level, new) for old, new in zip(before, more, strict=True))
+    before: Sequence[Ints | int] = state.expanded or [0] * len(more)
+    counts = (_plus(old, here, new) for old, new in zip(before, more, strict=True))
     after = replace(state, memory=dict(state.memory), expanded=Expanded(*counts))
-    treated = state.patients[level - 1] + state.pending[level - 1]
-    totals = treated, state.dlts[level - 1], _not_evaluable_at(state, level)
-    expansion.check(design, after, Added(level, 0, 0, 0, False, False, *totals))
+    expansion.check(
+        design, after, Added(cohort.level, 0, 0, 0, False, False, *_totals(state, here))
+    )
     return after
 
 
-def _at(design: Design, level: int, count: Ints | int) -> Ints:
-    """Counts that are 0 at every other level."""
-    return np.where(np.arange(1, design.levels + 1)[:, None] == level, count, 0)
+def _plus(counts: Ints | int, here: Bools, more: Ints | int) -> Ints:
+    """The counts with more at each state's marked level."""
+    return counts + here * np.asarray(more, dtype=np.int16)
 
 
-def _not_evaluable_at(state: State, level: Ints | int) -> Ints | int:
-    return 0 if state.not_evaluable is None else at_level(state.not_evaluable, level)
+def _totals(state: State, here: Bools) -> tuple[Ints, Ints, Ints | int]:
+    """At the marked level: those treated, pending or not; the DLTs; and the unevaluable."""
+    treated = state.patients + state.pending if state.followed else state.patients
+    not_evaluable = 0 if state.not_evaluable is None else total_where(here, state.not_evaluable)
+    return total_where(here, treated), total_where(here, state.dlts), not_evaluable
 
 
-def _add(counts: Numbers, cells: Ints, more: Numbers | float) -> Numbers:
-    """Add to these cells in place, and return their new values."""
-    sums: Numbers = counts.take(cells) + more
-    counts.ravel()[cells] = sums
-    return sums
-
-
-def _spread(values: Numbers | float, state: State) -> Numbers:
-    """A copy with a column for each state."""
-    return np.full(state.patients.shape, values)
-
-
-def _add_pending(
-    design: Design, state: State, level: Ints | int, pending: Ints | int, shares: Floats
-) -> None:
+def _followed(design: Design, state: State, level: Ints | int, shares: Floats) -> Followed:
+    """The states' follow-up, with that of a new cohort's pending patients."""
     cells, before = cells_at(level, len(state)), state.followed or Followed(np.zeros(1), np.ones(1))
-    sums, leasts = _spread(before.shares, state), _spread(before.least_share, state)
-    state.pending, state.followed = _spread(state.pending, state), Followed(sums, leasts)
+    sums, leasts = (np.full(state.patients.shape, values) for values in before[:2])
     each = np.fmax(shares, 0)
-    _add(state.pending, cells, pending)
-    _add(sums, cells, each.sum(axis=0))
+    sums.ravel()[cells] += each.sum(axis=0)
     leasts.ravel()[cells] = np.fmin(leasts.take(cells), np.fmin.reduce(shares, axis=0))
-    if design.follows_in_part and design.algorithm.weighs_each_pending:
+    if not (design.follows_in_part and design.algorithm.weighs_each_pending):
+        return Followed(sums, leasts)
 
-        def with_rows(old: Numbers, new: Numbers | int) -> Numbers:
-            wide = np.broadcast_to(old, (len(old), len(state)))
-            return np.vstack([wide, np.broadcast_to(new, (len(shares), len(state)))])
+    def with_rows(old: Numbers, new: Numbers | int) -> Numbers:
+        wide = np.broadcast_to(old, (len(old), len(state)))
+        return np.vstack([wide, np.broadcast_to(new, (len(shares), len(state)))])
 
-        rows = with_rows(before.levels, level), with_rows(before.each_share, each)
-        state.followed = Followed(sums, leasts, *rows)
+    return Followed(
+        sums, leasts, with_rows(before.levels, level), with_rows(before.each_share, each)
+    )
 
 
 def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None) -> State:

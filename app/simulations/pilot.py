@@ -9,7 +9,7 @@ import numpy as np
 
 from app.dosing import Cohort, Design
 from app.dosing.arrays import Floats, Ints
-from app.dosing.simulation.exact import Limits, TooMuchWorkError, states_allowed, tally_within
+from app.dosing.simulation.exact import Limits, TooMuchWorkError, states_allowed, tally_exactly
 from app.dosing.simulation.scenarios import FixedScenario, Scenario
 from app.simulations import effort
 from app.simulations.plan import Plan
@@ -64,7 +64,7 @@ def _exact_pace(design: Design, scenario: Scenario, history: list[Cohort], limit
     trial_run = Limits(int(_EXACT_SECONDS / effort.outcome_seconds(design)), _EXACT_SECONDS)
     began, ahead = perf_counter(), 0.0
     try:
-        tally_within(trial_run, design, scenario.rates, history)
+        tally_exactly(design, scenario.rates, history, trial_run)
     except TooMuchWorkError:
         cohorts = np.arange(len(trial_run.seen), max(count, len(trial_run.seen)) + 1)
         states = _projected(trial_run.seen, cohorts)

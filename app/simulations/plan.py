@@ -16,7 +16,7 @@ from app.dosing.arrays import Floats
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.simulation.accrual import Arrivals
 from app.dosing.simulation.characteristics import Tally, add_tallies, summarise
-from app.dosing.simulation.exact import Limits, tally_within
+from app.dosing.simulation.exact import Limits, tally_exactly
 from app.dosing.simulation.sampling import Block, draw_block, joined, tally_block, tally_runs
 from app.dosing.simulation.scenarios import FixedScenario
 from app.dosing.simulation.timed import run_timed
@@ -191,7 +191,7 @@ class Plan(BaseModel):
             assert isinstance(scenario, FixedScenario)
             limits, design = Limits(max_states, max_seconds), self.designs[chunk.designs[0]]
             definition = self.request.mtd_definition
-            tallies = [tally_within(limits, design, scenario.rates, self.history, definition)]
+            tallies = [tally_exactly(design, scenario.rates, self.history, limits, definition)]
         else:
             size = self._cut.pieces_a_walk
             firsts = range(0, len(chunk.pieces), size)

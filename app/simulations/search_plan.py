@@ -13,7 +13,7 @@ from app.dosing.simulation.exact import Limits
 from app.dosing.simulation.sampling import draw_block
 from app.dosing.simulation.scenarios import FixedScenario, true_mtd
 from app.dosing.simulation.search import Search, SearchResult, conclude, scores_from
-from app.dosing.simulation.sweep import sweep_block, sweep_exactly
+from app.dosing.simulation.threshold_sweep import sweep_block, sweep_exactly
 from app.simulations import effort
 from app.simulations.plan import Stored
 from app.simulations.schemas import MAX_CELLS, NamedDesign, SimulationRequest

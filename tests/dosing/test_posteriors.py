@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 
 from app.designs.routes import HistoryRequest
 from app.dosing import recommend
-from app.dosing.likelihoods.posteriors import blrm, crm, grid, tailored
+from app.dosing.likelihoods.posteriors import blrm, blrm_tailored, crm, grid
 from tests.dosing import slow
 from tests.harness import THOROUGH
 from tests.support import expected
@@ -134,7 +134,7 @@ def test_a_state_gets_the_same_bits_alone_and_in_any_batch(module, model):
 
 
 def test_ordinary_states_need_no_grid_of_their_own(monkeypatch):
-    monkeypatch.delattr(tailored, "means")
+    monkeypatch.delattr(blrm_tailored, "means")
     rng = np.random.default_rng(6)
     n = rng.choice([0, 3, 6], (4, 300))
     found = blrm.posterior(BLRM, n, rng.binomial(n, [[0.05], [0.1], [0.3], [0.5]]))
@@ -146,4 +146,4 @@ def test_the_grids_kept_stay_within_their_limit(monkeypatch):
     counts = np.full((4, 1), 3), np.ones((4, 1), dtype=int)
     for variance in np.linspace(1, 2, 30):
         crm.posterior(CRM._replace(variance=variance), *counts)
-    assert 100_000 < sum(kept.bytes for kept in grid._kept.values()) <= 200_000
+    assert 100_000 < sum(kept.bytes for kept in grid._cache.values()) <= 200_000

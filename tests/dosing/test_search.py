@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from app.dosing import Design
-from app.dosing.simulation import sweep
+from app.dosing.simulation import threshold_sweep
 from app.dosing.simulation.candidates import varied
 from app.dosing.simulation.exact import Limits, TooManyStatesError, tally_exactly
 from app.dosing.simulation.sampling import draw_block, tally_block
@@ -80,8 +80,8 @@ def test_a_candidates_sums_are_those_that_it_gets_alone(seed):
     block, rates = block_for(design, 300, seed), sorted(rng.random() / 2 for _ in design.doses)
     truth = sum(rate <= design.target for rate in rates)
     sampled, exact = (
-        sweep.sweep_block(found, block),
-        sweep.sweep_exactly(found, rates, truth, Limits()),
+        threshold_sweep.sweep_block(found, block),
+        threshold_sweep.sweep_exactly(found, rates, truth, Limits()),
     )
     others = [tuple(map(rng.randrange, found.shape)) for _ in range(3)]
     for place in {(0, 0), (0, len(found.k2) - 1), (len(found.k1) - 1, 0), *others}:
@@ -92,12 +92,17 @@ def test_a_candidates_sums_are_those_that_it_gets_alone(seed):
 
 def test_setting_candidates_aside_to_save_memory_changes_no_sum(monkeypatch):
     [found], block = Search(**WIDE).candidates(DESIGN), block_for(DESIGN, 100)
-    sampled, exact = sweep.sweep_block(found, block), sweep.sweep_exactly(found, RATES, 2, Limits())
-    monkeypatch.setattr(sweep, "_MAX_PATHS", 60)
-    assert (sweep.sweep_block(found, block) == sampled).all()
-    assert sweep.sweep_exactly(found, RATES, 2, Limits()) == pytest.approx(exact, abs=1e-12)
+    sampled, exact = (
+        threshold_sweep.sweep_block(found, block),
+        threshold_sweep.sweep_exactly(found, RATES, 2, Limits()),
+    )
+    monkeypatch.setattr(threshold_sweep, "_MAX_PATHS", 60)
+    assert (threshold_sweep.sweep_block(found, block) == sampled).all()
+    assert threshold_sweep.sweep_exactly(found, RATES, 2, Limits()) == pytest.approx(
+        exact, abs=1e-12
+    )
     with pytest.raises(TooManyStatesError):
-        sweep.sweep_exactly(found, RATES, 2, Limits(states=3))
+        threshold_sweep.sweep_exactly(found, RATES, 2, Limits(states=3))
 
 
 @pytest.mark.parametrize(

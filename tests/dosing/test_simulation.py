@@ -13,7 +13,6 @@ from app.dosing.simulation.exact import (
     TooManyStatesError,
     TooMuchWorkError,
     tally_exactly,
-    tally_within,
 )
 from app.dosing.simulation.sampling import draw_block, draw_curves, run_block, tally_block
 from benchmarks import baseline, paper
@@ -240,6 +239,6 @@ def test_cells_of_the_paper_agree_with_an_independent_simulation(place):
 
 def test_an_exact_sum_stops_at_its_limit():
     with pytest.raises(TooManyStatesError, match="sampling"):
-        tally_exactly(design_of(), RATES, max_states=100)
+        tally_exactly(design_of(), RATES, limits=Limits(states=100))
     with pytest.raises(TooMuchWorkError, match="1e-09 seconds"):
-        tally_within(Limits(seconds=1e-9), design_of(), RATES, [])
+        tally_exactly(design_of(), RATES, limits=Limits(seconds=1e-9))

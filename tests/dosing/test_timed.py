@@ -199,7 +199,7 @@ def test_the_arrivals_that_are_not_asked_about_would_all_have_had_to_wait(seed, 
     design = random_design(rng, methods, follow_up=rule, decision_table=None, backfill=None)
     quick = simulate([design], UNIFORM, 300, {"mean_gap_days": 6})
     monkeypatch.setattr(timed._Trials, "_first_worth_asking", lambda self: 0 * self.numbers)
-    monkeypatch.setattr(timed.Course, "next_outcome", lambda self, trials, now: now + 1)
+    monkeypatch.setattr(timed.CohortLog, "next_outcome", lambda self, trials, now: now + 1)
     assert simulate([design], UNIFORM, 300, {"mean_gap_days": 6}) == quick
 
 

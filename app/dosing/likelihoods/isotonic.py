@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, lowest
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, level_numbers, lowest
 from app.dosing.likelihoods import binomial
 
 
@@ -22,8 +22,9 @@ class _Pools(NamedTuple):
     def rate(self) -> Floats:
         return self.total / self.weight
 
-    def holding(self, places: Ints) -> Ints:
-        return self.first.searchsorted(places, side="right") - 1
+    def rates_along(self, places: int) -> Floats:
+        """The rate at each of the row's places."""
+        return self.rate.repeat(np.concatenate([self.first[1:], [places]]) - self.first)
 
 
 def _row(weights: Numbers, totals: Numbers, used: Bools) -> tuple[_Pools, Ints, Ints]:
@@ -59,7 +60,7 @@ def fit(weights: Numbers, totals: Numbers) -> Floats:
     cells, state, level = _row(weights, totals, weights > 0)
     pools = _pooled(cells, state)
     rates = np.zeros(weights.shape)
-    rates[level, state] = pools.rate.take(pools.holding(cells.first))
+    rates[level, state] = pools.rates_along(len(level))
     return rates
 
 
@@ -71,8 +72,7 @@ def log_glr(patients: Numbers, dlts: Ints, current: Ints, target: float) -> Floa
     """
     # Levels below both c and the first DLT have a rate of 0 in both fits.
     first = np.minimum(lowest(dlts > 0), current)
-    levels = np.arange(1, len(dlts) + 1, dtype=np.int16)[:, None]
-    cells, state, level = _row(patients, dlts, (patients > 0) & (levels >= first))
+    cells, state, level = _row(patients, dlts, (patients > 0) & (level_numbers(len(dlts)) >= first))
     side = np.sign(level + 1 - current.take(state))
     apart = _pooled(cells, 3 * state + side)
     best = _pooled(apart, state)
@@ -84,4 +84,4 @@ def log_glr(patients: Numbers, dlts: Ints, current: Ints, target: float) -> Floa
     rate = apart.rate
     pinned = np.where((rate - target) * side.take(apart.first) > 0, rate, target)
     gap = height(best, best.rate) - height(apart, pinned)
-    return binomial.signed(gap, best.rate.take(best.holding(np.flatnonzero(side == 0))), target)
+    return binomial.signed(gap, best.rates_along(len(side)).take(np.flatnonzero(side == 0)), target)

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from app.dosing.arrays import Floats, Ints, Numbers, at_level, highest, lowest
+from app.dosing.arrays import Floats, Ints, Numbers, at_level, highest, level_numbers, lowest
 from app.dosing.likelihoods import binomial
-from app.dosing.likelihoods.logistic_line import Pivot, free_logits, log_likelihood, pinned_logits
+from app.dosing.likelihoods.logistic_solver import Pivot, free_logits, log_likelihood, pinned_logits
 
 
 def scaled_doses(levels: int, amounts: list[float] | None) -> Floats:
@@ -58,7 +58,7 @@ class Fit:
         rates = np.full((top + len(self._z_above), len(self._pooled)), self._pooled)
         if (steps := np.flatnonzero(self._is_step)).size:
             n, x = self._counts(steps)
-            above = np.arange(1, top + 1)[:, None] > self._last_free[steps]
+            above = level_numbers(top) > self._last_free[steps]
             rates[:top, steps] = np.where(n > 0, binomial.observed_rate(n, x), above)
             rates[top:, steps] = 1
         if self._lines.size:

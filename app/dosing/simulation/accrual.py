@@ -11,6 +11,7 @@ from app.dosing.fields import Flag, Input, Real, omitted_if_false
 from app.dosing.rules.follow_up import FollowUp
 
 DAY = 24  # the clock of a simulation counts hours
+_ROOM = 8_000_000  # arrivals: seldom outgrown, and it takes no memory until it is used
 
 
 def follow_up_of(design: Design) -> FollowUp:
@@ -80,23 +81,28 @@ class Arrivals:
 
     def first(self, trials: Ints, number: Ints, earliest: Ints) -> tuple[Ints, Ints]:
         """From this number on, the first arrival at or after an hour: its number, and its hour."""
-        number = number.copy()
-        wait = int((earliest - self.hour(trials, number)).max(initial=0))
-        # Long strides first, where a wait loses many arrivals.
-        strides = [s for s in (1024, 128, 16) if s * self._gap < wait]
+        number, hour = number.copy(), self.hour(trials, number)
+        waits = np.flatnonzero(hour < earliest)
+        longest = int((earliest - hour).max(initial=0))
+        # Long strides first, where a wait loses many arrivals. Each ends on one who is too early.
+        strides = [s for s in (1024, 128, 16) if s * self._gap < longest]
         for stride in (*strides, 1):
-            early = np.flatnonzero(self.hour(trials, number + (stride - 1)) < earliest)
-            while early.size:
-                number[early] = ahead = number[early] + stride
-                early = early[self.hour(trials[early], ahead + (stride - 1)) < earliest[early]]
-        return number, self.hour(trials, number)
+            going, trial, ahead, due = waits, trials[waits], number[waits] + stride, earliest[waits]
+            while going.size:
+                early = np.flatnonzero(self.hour(trial, ahead) < due)
+                going, trial, ahead, due = going[early], trial[early], ahead[early], due[early]
+                number[going] = ahead
+                ahead += stride
+        number[waits] += 1
+        hour[waits] = self.hour(trials[waits], number[waits])
+        return number, hour
 
     def _draw(self, rows: int) -> None:
         if rows > len(self._hours):
-            drawn = self._hours[: self._drawn]
-            self._hours = np.empty((2 * rows + 64, len(self._latest)), dtype=np.int32)
+            drawn, room = self._hours[: self._drawn], max(2 * rows, _ROOM // len(self._latest))
+            self._hours = np.empty((room, len(self._latest)), dtype=np.int32)
             self._hours[: self._drawn] = drawn
         for row in range(self._drawn, rows):
-            self._latest += self._rng.exponential(self._gap, len(self._latest))
+            self._latest += self._gap * self._rng.standard_exponential(len(self._latest))
             self._hours[row] = self._latest
         self._drawn = rows

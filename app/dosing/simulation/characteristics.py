@@ -1,13 +1,13 @@
 """From sums over trials to operating characteristics and their standard errors."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from app.dosing.arrays import Floats, Ints
 from app.dosing.fields import omitted_if_unset
-from app.dosing.simulation.walk import Endings
 from app.dosing.step import STOP_REASONS
 
 # Named sums over trials. Sampled ones are whole numbers, so blocks add up the same in any order.
@@ -54,6 +54,23 @@ class Difference(Headline):
 class Characteristics(Metrics):
     standard_errors: Metrics = Field(description="All zero when the figures are exact.")
     difference_from_first: Difference | None = Field(description="Null for the first design.")
+
+
+class Endings(NamedTuple):
+    """States in which trials have stopped."""
+
+    patients: Ints  # (levels, states)
+    dlts: Ints
+    stop: Ints
+    mtd: Ints
+
+
+def patients_above(patients: Ints) -> Ints:
+    """The patients above each level, from 0 to the highest."""
+    above = np.zeros((len(patients) + 1, patients.shape[1]), dtype=patients.dtype)
+    for level in reversed(range(len(patients))):  # far quicker than `cumsum` down the columns
+        above[level] = above[level + 1] + patients[level]
+    return above
 
 
 def ending_sums(endings: Endings, weights: Floats) -> Tally:

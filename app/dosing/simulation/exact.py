@@ -10,8 +10,8 @@ from app.dosing.arrays import Floats, Ints
 from app.dosing.design import Design
 from app.dosing.likelihoods import binomial
 from app.dosing.simulation.characteristics import Tally, add_tallies, ending_sums, harm_sums
+from app.dosing.simulation.distinct_states import walk
 from app.dosing.simulation.scenarios import TrueMtd, true_mtd
-from app.dosing.simulation.walk import walk
 from app.dosing.state import Cohort
 from app.dosing.tools.pathways import every_dlt_count
 
@@ -82,20 +82,11 @@ def tally_exactly(
     design: Design,
     rates: Sequence[float],
     history: Sequence[Cohort] = (),
-    max_states: int | None = None,
-) -> Tally:
-    """The expected sums of one trial with these true rates."""
-    return tally_within(Limits(max_states), design, rates, history)
-
-
-def tally_within(
-    limits: Limits,
-    design: Design,
-    rates: Sequence[float],
-    history: Sequence[Cohort],
+    limits: Limits | None = None,
     definition: TrueMtd = "highest_tolerable",
 ) -> Tally:
-    distribution = _Distribution(np.array(rates), limits)
+    """The expected sums of one trial with these true rates."""
+    distribution = _Distribution(np.array(rates), limits or Limits())
     truth = int(true_mtd(np.array(rates)[:, None], design.target, definition)[0])
     tally: Tally = {}
     for endings in walk(design, history, distribution):

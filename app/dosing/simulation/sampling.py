@@ -7,9 +7,15 @@ import numpy as np
 
 from app.dosing.arrays import Floats, Ints
 from app.dosing.design import Design
-from app.dosing.simulation.characteristics import Tally, ending_sums, harm_sums
+from app.dosing.simulation.characteristics import (
+    Endings,
+    Tally,
+    ending_sums,
+    harm_sums,
+    patients_above,
+)
+from app.dosing.simulation.distinct_states import walk
 from app.dosing.simulation.scenarios import Scenario, TrueMtd, true_mtd
-from app.dosing.simulation.walk import Endings, patients_above, walk
 from app.dosing.state import Cohort
 
 # Tolerances and risks are whole numbers up to this: quicker to draw and compare than floats.
@@ -25,9 +31,27 @@ class Block(NamedTuple):
 
     def part(self, trials: slice) -> "Block":
         if self.risks.shape[1] == 1:
-            return self._replace(tolerances=self.tolerances[:, trials])
-        risks = np.ascontiguousarray(self.risks[:, trials])
-        return Block(risks, self.tolerances[:, trials], self.true_mtd[trials])
+            return self._replace(tolerances=np.ascontiguousarray(self.tolerances[:, trials]))
+        return Block(*(np.ascontiguousarray(values[..., trials]) for values in self))
+
+    def risk(self, level: Ints, trials: Ints) -> Ints:
+        """That of each trial's level."""
+        columns = self.risks.shape[1]
+        return self.risks.take((level - 1) * np.intp(columns) + (trials if columns > 1 else 0))
+
+    def cells(self, patient: Ints, trials: Ints) -> Ints:
+        """Where these patients are in the flattened tolerances. An empty seat may lie past them."""
+        patients, columns = self.tolerances.shape
+        cells: Ints = np.minimum(patient, patients - 1) * np.intp(columns) + trials
+        return cells
+
+    def dlts(self, trials: Ints, risk: Ints, treated: Ints, size: Ints) -> Ints:
+        """Those in the next cohort of each trial, which has treated so many already."""
+        first, dlts = self.cells(treated, trials), np.zeros(len(trials), dtype=np.int8)
+        for seat in range(size.max()):
+            tolerance = self.tolerances.take(first + seat * self.tolerances.shape[1], mode="clip")
+            dlts += (tolerance < risk) & (seat < size)
+        return dlts
 
 
 def joined(blocks: Sequence[Block]) -> Block:
@@ -63,7 +87,8 @@ def draw_block(
     tolerances = source.random_raw((patients, (trials + 1) // 2)).view(np.uint32)
     tolerances >>= 1
     risks = np.rint(rates * SCALE).astype(np.uint32)
-    return Block(risks, tolerances[:, :trials], true_mtd(rates, design.target, definition))  # type: ignore[arg-type]
+    block = Block(risks, tolerances, true_mtd(rates, design.target, definition))  # type: ignore[arg-type]
+    return block.part(slice(trials))
 
 
 class _Sample:
@@ -91,15 +116,12 @@ class _Sample:
                 of_trials((level - 1).astype(np.intp) * len(self.trials)) + self.trials
             )
         largest = int(size.max())
-        dlts = np.zeros(len(self.trials), dtype=np.int8)
-        if size.min() == largest and treated.min() == treated.max():
+        if size.min() == largest and treated.min() == treated.max():  # all trials are in step
+            dlts: Ints = np.zeros(len(self.trials), dtype=np.int8)
             for tolerance in tolerances[treated[0] : treated[0] + largest]:
                 dlts += (tolerance < risk).view(np.int8)
         else:
-            sizes, first = of_trials(size), of_trials(treated)
-            for seat in range(largest):
-                tolerance = tolerances[np.minimum(first + seat, len(tolerances) - 1), self.trials]
-                dlts += (tolerance < risk) & (seat < sizes)
+            dlts = self.block.dlts(self.trials, risk, of_trials(treated), of_trials(size))
 
         self.width = largest + 1
         self.slot = self.state * self.width

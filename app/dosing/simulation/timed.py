@@ -12,19 +12,26 @@ from datetime import date
 import numpy as np
 
 from app.dosing import step
-from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level, highest
+from app.dosing.arrays import (
+    TOLERANCE,
+    Bools,
+    Floats,
+    Ints,
+    at_level,
+    highest,
+    level_numbers,
+    lowest,
+)
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
 from app.dosing.recommendation.recommend import recommend
 from app.dosing.rules.backfill import backfill_places, room
 from app.dosing.rules.part_follow_up import must_fall
 from app.dosing.simulation.accrual import DAY, Arrivals, follow_up_of
-from app.dosing.simulation.course import LONG_AGO, Course, Treated
+from app.dosing.simulation.characteristics import Endings
+from app.dosing.simulation.cohort_log import LONG_AGO, NEVER, CohortLog, DosedCohort, first_after
 from app.dosing.simulation.sampling import SCALE, Block, Run
-from app.dosing.simulation.walk import Endings
 from app.dosing.state import Cohort, State
-
-_NEVER = -LONG_AGO
 
 
 def run_timed(
@@ -63,11 +70,11 @@ class _Trials:
         self.rule, self.backfills = follow_up_of(design), arrivals.accrual.backfill
         self.has_gaps = bool(self.rule.sentinel_days or self.rule.stagger_days)
         self.numbers = np.arange(block.tolerances.shape[1])  # their columns in the block
-        self.course = Course(design, len(self.numbers))
+        self.log = CohortLog(design, len(self.numbers))
         self.arrival = np.zeros_like(self.numbers)  # the next one to be offered a place
         # By level: the first hour for its next patient, and that at which it has a response.
         self.not_before = np.full((design.levels, len(self.numbers)), LONG_AGO, dtype=np.int32)
-        self.responded = np.full_like(self.not_before, _NEVER)
+        self.responded = np.full_like(self.not_before, NEVER)
         self.responses = None
         if self.backfills and design.needs_response:
             self.responses = np.array(response_rates), arrivals.response_luck(len(block.tolerances))
@@ -92,16 +99,16 @@ class _Trials:
         while True:
             advice = self._await_advice()
             if (stopped := np.flatnonzero(stop := advice[2])).size:
-                final = self.course.final.take(stopped)
+                final = self.log.final.take(stopped)
                 distinct, places = final.merged()
                 named = step.named_mtd(self.design, distinct)[places]
-                last = self.course.last_outcome[stopped]
+                last = self.log.last_outcome[stopped]
                 backfilled = np.broadcast_to(final.backfilled.sum(axis=0), stopped.shape)
                 endings = final.patients, final.dlts, stop[stopped], named
                 yield self.numbers[stopped], *endings, last, backfilled
                 if not (going := np.flatnonzero(stop == 0)).size:
                     return
-                self.course.keep(going)
+                self.log.keep(going)
                 self.numbers, self.arrival = self.numbers[going], self.arrival[going]
                 self.not_before = self.not_before.take(going, axis=1)
                 self.responded = self.responded.take(going, axis=1)
@@ -122,60 +129,59 @@ class _Trials:
                 self.numbers[asking], self.arrival[asking], earliest
             )
             if len(asking) == len(self.numbers):
-                self.course.forget_before(now)
+                self.log.forget_before(now)
             wait, needs_outcome = np.empty((2, len(asking)), dtype=bool)
-            for places, state in self.course.known(asking, now):
+            for places, state in self.log.known(asking, now):
                 decision, trials = self._decide(state), asking[places]
                 level, size = decision.level, np.where(decision.singly, 1, decision.size)
                 wait[places], needs_outcome[places] = decision.wait, decision.needs_outcome
                 if self.backfills:
                     lower = self._backfill_level(state, decision, trials, now[places])
                     level, size = np.where(lower, lower, level), np.where(lower, 1, size)
-                    advice[3, trials], wait[places] = lower > 0, decision.wait & (lower == 0)
-                advice[0, trials], advice[1, trials], advice[2, trials] = level, size, decision.stop
+                    advice[3][trials], wait[places] = lower > 0, decision.wait & (lower == 0)
+                for row, values in zip(advice, (level, size, decision.stop), strict=False):
+                    row[trials] = values
             if self.has_gaps:
                 level, _, stop, _ = advice[:, asking]
                 wait |= (stop == 0) & (now < self.not_before[level - 1, asking])
                 needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
-            asking, now, needs_outcome = asking[wait], now[wait], needs_outcome[wait]
+            again = np.flatnonzero(wait)
+            asking, now, held = asking[again], now[again], np.flatnonzero(needs_outcome[again])
             earliest = now + 1
-            earliest[needs_outcome] = self._next_news(asking[needs_outcome], now[needs_outcome])
+            earliest[held] = self._next_news(asking[held], now[held])
         return advice
 
     def _backfill_level(
         self, state: State, decision: step.Decision, trials: Ints, now: Ints
     ) -> Ints:
         """The highest place for backfill where the advice is to wait, or else 0."""
-        seen = self.responded[:, trials] <= now
-        lowest_response = np.where(seen.any(axis=0), seen.argmax(axis=0), len(seen)) + 1
-        is_open = backfill_places(self.design, state, lowest_response)[0] > 0
-        is_open &= np.arange(1, len(seen) + 1)[:, None] <= decision.ceiling * decision.wait
-        return highest(is_open & (self.not_before[:, trials] <= now))
+        seen = self.responded.take(trials, axis=1) <= now
+        is_open = backfill_places(self.design, state, lowest(seen))[0] > 0
+        is_open &= level_numbers(len(seen)) <= decision.ceiling * decision.wait
+        return highest(is_open & (self.not_before.take(trials, axis=1) <= now))
 
     def _next_news(self, trials: Ints, now: Ints) -> Ints:
         """The hour of the next outcome, or of a response that comes before it."""
-        soonest = self.course.next_outcome(trials, now)
+        soonest = self.log.next_outcome(trials, now)
         if self.responses is None:
             return soonest
-        responded = self.responded[:, trials]
-        news: Ints = np.minimum(soonest, np.where(responded > now, responded, _NEVER).min(axis=0))
-        return news
+        return np.minimum(soonest, first_after(now, self.responded.take(trials, axis=1)))
 
     def _first_worth_asking(self) -> Ints:
         """An hour before which the answer can only be to wait. This saves time, and no more."""
-        design, final, last = self.design, self.course.final, self.course.last_outcome
+        design, final, last = self.design, self.log.final, self.log.last_outcome
         if self.backfills or design.algorithm.enrols_singly:
             return np.zeros_like(last)
         if not design.follows_in_part:
             return last
         earliest = np.where(room(design, final) > 0, 0, last)
-        if isinstance(design.algorithm, IntervalMethod) and (ends := self.course.latest_ends).size:
+        if isinstance(design.algorithm, IntervalMethod) and (ends := self.log.latest_ends).size:
             # A level that is not left on all its DLTs is not left on some, so it needs outcomes.
             stays = ~must_fall(design, final) & (final.current <= final.highest_open)
             share = 1 - (self.rule.min_complete or 0)
             may_pend = (share * final.here(final.patients) + 2 * TOLERANCE).astype(np.intp)
             held = np.flatnonzero(stays & (may_pend < len(ends)))
-            enough = at_level(np.sort(ends[:, held], axis=0), len(ends) - may_pend[held])
+            enough = at_level(np.sort(ends.take(held, axis=1), axis=0), len(ends) - may_pend[held])
             earliest[held] = np.maximum(earliest[held], enough)
         return earliest
 
@@ -196,7 +202,7 @@ class _Trials:
             self.arrival = self.arrival + size
         ends, toxic = self._outcomes(level, dosed, seats < size)
         dlts = toxic.sum(axis=0, dtype=np.int16)
-        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, backfill))
+        self.log.add(DosedCohort(level, size, dlts, dosed, ends, toxic, backfill))
 
     def _seat(self, level: Ints, seat: int, taken: Bools) -> Ints:
         """The hour of the first arrival who keeps the gap at their level."""
@@ -204,7 +210,7 @@ class _Trials:
         earliest = np.where(taken, self.not_before[cells], LONG_AGO)
         number, hour = self.arrivals.first(self.numbers, self.arrival, earliest)
         self.arrival = number + taken
-        gap = DAY * self.rule.gap_after(at_level(self.course.final.patients, level) + seat + 1)
+        gap = DAY * self.rule.gap_after(at_level(self.log.final.patients, level) + seat + 1)
         self.not_before[cells] = np.where(taken, hour + gap, self.not_before[cells])
         return hour
 
@@ -224,7 +230,7 @@ class _Trials:
         level, size = everyone * cohort.level, everyone * (cohort.patients + cohort.pending)
         doses = [hour(patient.dosed_on) for patient in cohort.timelines if patient.dosed_on]
         if doses:
-            is_new = not self.course.final.patients[cohort.level - 1, 0]
+            is_new = not self.log.final.patients[cohort.level - 1, 0]
             sentinel = min(doses) + DAY * (self.rule.sentinel_days or 0) if is_new else LONG_AGO
             earliest = max(sentinel, max(doses) + DAY * (self.rule.stagger_days or 0))
             self.not_before[cohort.level - 1] = max(earliest, self.not_before[cohort.level - 1, 0])
@@ -233,24 +239,23 @@ class _Trials:
         ends, toxic = self._outcomes(level, dosed, np.ones(dosed.shape, dtype=bool), followed)
         dlts = cohort.dlts + toxic.sum(axis=0, dtype=np.int16)
         backfill = np.full(len(level), cohort.backfill)
-        self.course.add(Treated(level, size, dlts, dosed, ends, toxic, backfill, cohort))
+        self.log.add(DosedCohort(level, size, dlts, dosed, ends, toxic, backfill, cohort))
 
     def _outcomes(
         self, level: Ints, dosed: Ints, taken: Bools, followed: Floats | None = None
     ) -> tuple[Ints, Bools]:
         """The hour of each seat's outcome, and whether it is a DLT. Responses are noted too."""
-        risks, tolerances, _ = self.block
-        risk: Numbers = risks[level - 1, self.numbers if risks.shape[1] > 1 else 0]
-        treated, window = self.course.final.patients.sum(axis=0), DAY * self.rule.window_days
+        risk = self.block.risk(level, self.numbers)
+        treated, window = self.log.final.patients.sum(axis=0), DAY * self.rule.window_days
         ends, toxic = np.where(taken, dosed + window, LONG_AGO), np.empty_like(taken)
         for seat in range(len(dosed)):
-            patient = np.minimum(treated + seat, len(tolerances) - 1), self.numbers
+            patient = self.block.cells(treated + seat, self.numbers)
             if self.responses:
                 rates, luck = self.responses
-                who = np.flatnonzero((luck[patient] < rates[level - 1]) & taken[seat])
+                who = np.flatnonzero((luck.take(patient) < rates[level - 1]) & taken[seat])
                 cells = level[who] - 1, who
                 self.responded[cells] = np.minimum(self.responded[cells], ends[seat, who])
-            tolerance = tolerances[patient]
+            tolerance = self.block.tolerances.take(patient)
             toxic[seat] = (tolerance < risk) & taken[seat]
             hit = np.flatnonzero(toxic[seat])
             # Part of a step keeps a rate of 1 below 1, and a tolerance of 0 above 0.
@@ -259,5 +264,5 @@ class _Trials:
                 (risk[hit] - 0.25) / SCALE,
                 0 if followed is None else followed[seat],
             )
-            ends[seat, hit] = dosed[seat, hit] + np.rint(window * time)
+            ends[seat][hit] = dosed[seat][hit] + np.rint(window * time)
         return ends, toxic

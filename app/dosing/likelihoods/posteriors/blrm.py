@@ -12,9 +12,9 @@ from scipy.special import expit, log_expit, logit
 
 from app.dosing.arrays import Floats, Numbers
 from app.dosing.likelihoods import binomial, isotonic
-from app.dosing.likelihoods.posteriors import tailored
-from app.dosing.likelihoods.posteriors.grid import Grid, Posterior, beyond, by_size, kept
-from app.dosing.likelihoods.posteriors.logistic_model import Model
+from app.dosing.likelihoods.posteriors import blrm_tailored
+from app.dosing.likelihoods.posteriors.blrm_model import Model
+from app.dosing.likelihoods.posteriors.grid import Grid, Posterior, beyond, by_size, cached_grid
 
 __all__ = ["Model", "posterior", "quantiles"]
 
@@ -47,23 +47,23 @@ def posterior(model: Model, patients: Numbers, dlts: Numbers) -> Posterior:
 
 def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Floats) -> Floats:
     """Each level's rate, (probabilities, levels), for one state's counts, (levels, 1)."""
-    return tailored.quantiles(model, patients[:, 0], dlts[:, 0], probabilities)
+    return blrm_tailored.quantiles(model, patients[:, 0], dlts[:, 0], probabilities)
 
 
 @lru_cache(maxsize=4096)
 def _tailored_means(model: Model, patients: tuple[int, ...], dlts: tuple[int, ...]) -> Floats:
-    return tailored.means(model, np.array(patients), np.array(dlts))
+    return blrm_tailored.means(model, np.array(patients), np.array(dlts))
 
 
 def _shared_means(model: Model, size: int, patients: Numbers, dlts: Numbers) -> Floats:
     """NaN for a state that fails a check."""
-    grid = kept((model, size), partial(_grid, model, size))
+    grid = cached_grid((model, size), partial(_grid, model, size))
     found, log_evidence = grid.means(patients, dlts)
     means, row_errors = np.split(found, [(1 + len(model.cuts)) * len(patients)])
     # The prior has exp(-radius^2 / 2) outside, where no curve fits better than the isotonic one.
     best = binomial.fitted_log_likelihood(patients, dlts, isotonic.fit(patients, dlts))
     log_outside = best.cumsum(axis=0)[-1] - _RADIUS**2 / 2 - log_evidence
-    resolved = np.abs(row_errors).max(axis=0) <= tailored.ROW_ERROR
+    resolved = np.abs(row_errors).max(axis=0) <= blrm_tailored.ROW_ERROR
     return np.where(resolved & (log_outside <= _LOG_MASS_OUTSIDE), means, np.nan)
 
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from app.dosing.arrays import Floats, Ints, Numbers
+from app.dosing.arrays import Floats, Ints, Numbers, renumbered
 from app.dosing.likelihoods.posteriors.grid import (
     Grid,
     Posterior,
     beyond,
+    bisect,
     by_size,
+    cached_grid,
     exact_table,
-    kept,
-    root,
 )
 
 # The most that one patient adds to the curvature of the log-likelihood in b, near its maximum.
@@ -61,7 +61,7 @@ def posterior(
     """
     means = np.empty((1 + len(model.cuts) * len(model.skeleton), patients.shape[1]))
     for size, states in by_size(_treated(patients, pending)):
-        grid = kept((model, size), partial(_grid, model, size))
+        grid = cached_grid((model, size), partial(_grid, model, size))
         factors = pending and _log_factors(model, size, pending.of(states))
         means[:, states], _ = grid.means(patients[:, states], dlts[:, states], factors)
         means[0, states] *= _VALUE_STEPS * _step(model, size)
@@ -79,7 +79,9 @@ def quantiles(
     """Each level's rate, (probabilities, levels), for one state's counts, (levels, 1)."""
     ((size, _),) = by_size(_treated(patients, pending))
     factor = _log_factors(model, size, pending)(slice(1)) if pending else None
-    (density,), _ = kept((model, size), partial(_grid, model, size)).density(patients, dlts, factor)
+    (density,), _ = cached_grid((model, size), partial(_grid, model, size)).density(
+        patients, dlts, factor
+    )
     nodes, step = _nodes(model, size), _step(model, size)
 
     def excess(b: Floats) -> Floats:
@@ -88,7 +90,7 @@ def quantiles(
         return found - probabilities
 
     low, high = (np.full(len(probabilities), node * step) for node in nodes[[0, -1]])
-    rates: Floats = np.exp(-model.depth * np.exp(root(excess, low, high, halvings=30))).T
+    rates: Floats = np.exp(-model.depth * np.exp(bisect(excess, low, high, halvings=30))).T
     return rates
 
 
@@ -101,15 +103,14 @@ def _log_factors(model: Model, size: int, pending: Pending) -> Callable[[slice],
     """Sums of log(1 - w p). Few pairs of level and share are distinct, so each is worked once."""
     states, rows = np.nonzero(pending.shares.T)
     shares, of_share = np.unique(pending.shares[rows, states], return_inverse=True)
-    pairs = of_share * len(model.skeleton) + pending.levels[rows, states] - 1
-    used = np.bincount(pairs) > 0
-    share, level = np.divmod(np.flatnonzero(used), len(model.skeleton))
+    pairs, of_pair = renumbered(of_share * len(model.skeleton) + pending.levels[rows, states] - 1)
+    share, level = np.divmod(pairs, len(model.skeleton))
     w, b = shares[share, None], _nodes(model, size) * _step(model, size)
     table = exact_table([np.log(1 - w - w * np.expm1(-model.depth[level] * np.exp(b)))])
     starts = np.searchsorted(states, np.arange(pending.shares.shape[1] + 1))
     shape = len(starts) - 1, len(table)
-    counts = csr_array((np.ones(len(pairs)), (np.cumsum(used) - 1)[pairs], starts), shape)
-    return lambda part: counts[part] @ table
+    counts = csr_array((np.ones(len(of_pair)), of_pair, starts), shape)
+    return lambda part: np.asarray(counts[part] @ table)
 
 
 def _step(model: Model, size: int) -> float:

@@ -109,7 +109,7 @@ def by_size(patients: Numbers) -> Iterator[tuple[int, Ints]]:
         yield int(size), np.flatnonzero(sizes == size)
 
 
-def root(falling: Callable[[Floats], Floats], low: Floats, high: Floats, halvings: int) -> Floats:
+def bisect(falling: Callable[[Floats], Floats], low: Floats, high: Floats, halvings: int) -> Floats:
     """Where each element of a falling function crosses 0, or else the nearer end, by bisection."""
     middle, step = (low + high) / 2, (high - low) / 2
     for _ in range(halvings):
@@ -118,18 +118,18 @@ def root(falling: Callable[[Floats], Floats], low: Floats, high: Floats, halving
     return middle
 
 
-_kept: OrderedDict[Hashable, Grid] = OrderedDict()
+_cache: OrderedDict[Hashable, Grid] = OrderedDict()
 _lock = threading.Lock()
 
 
-def kept(key: Hashable, build: Callable[[], Grid]) -> Grid:
+def cached_grid(key: Hashable, build: Callable[[], Grid]) -> Grid:
     """A grid, built once. Those unused for longest go when all together pass `CACHE_BYTES`."""
     with _lock:  # also keeps requests from building many large grids at once
-        if key not in _kept:
+        if key not in _cache:
             with metered():
-                _kept[key] = build()
-        _kept.move_to_end(key)
-        grid = _kept[key]
-        while sum(other.bytes for other in _kept.values()) > CACHE_BYTES:
-            _kept.popitem(last=False)
+                _cache[key] = build()
+        _cache.move_to_end(key)
+        grid = _cache[key]
+        while sum(other.bytes for other in _cache.values()) > CACHE_BYTES:
+            _cache.popitem(last=False)
         return grid

@@ -11,8 +11,8 @@ from scipy.special import expit, logit
 
 from app.dosing.arrays import Floats, Numbers
 from app.dosing.likelihoods.allowance import metered
-from app.dosing.likelihoods.posteriors.grid import root
-from app.dosing.likelihoods.posteriors.logistic_model import Model
+from app.dosing.likelihoods.posteriors.blrm_model import Model
+from app.dosing.likelihoods.posteriors.grid import bisect
 
 _NEGLIGIBLE = 16  # a fall in log density
 _CELLS = 256  # in a row
@@ -36,7 +36,7 @@ class _Rows:
         halvings = math.ceil(
             math.log2(1 + 100 * self.spread * max(self.spread, 1) * patients.sum())
         )
-        self.peak = root(self._slope, low, high, halvings + 1)
+        self.peak = bisect(self._slope, low, high, halvings + 1)
         self.height = self.log_density(self.peak)
 
     def _slope(self, shift: Floats) -> Floats:
@@ -59,7 +59,7 @@ class _Rows:
         floor = self.height - _NEGLIGIBLE
         # From its peak, the density falls at least as fast as the prior.
         farthest = np.full((2, len(self.z)), self.spread * math.sqrt(2 * _NEGLIGIBLE))
-        distance = root(
+        distance = bisect(
             lambda far: self.log_density(self.peak + sides * far) - floor,
             0 * farthest,
             farthest,
@@ -141,6 +141,6 @@ def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Flo
     cells = _Cells(_Rows(model, patients, dlts, np.linspace(low, high, _ROWS_AT_ONCE)), top)
     tails = (1 - probabilities[:, None]) * cells.mass.sum()
     limit = np.full((len(probabilities), len(patients)), 40.0)
-    logits = root(lambda cuts: cells.above(cuts).sum(axis=2) - tails, -limit, limit, 24)
+    logits = bisect(lambda cuts: cells.above(cuts).sum(axis=2) - tails, -limit, limit, 24)
     rates: Floats = expit(logits)
     return rates

@@ -1,13 +1,14 @@
 """Take a whole population of trials to its end, stepping each distinct state only once."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from app.dosing import step
 from app.dosing.arrays import Ints
 from app.dosing.design import Design
+from app.dosing.simulation.characteristics import Endings
 from app.dosing.state import Cohort
 
 
@@ -19,21 +20,6 @@ class Population(Protocol):
 
     def regroup(self, places: Ints, stopped: int) -> None:
         """Move those with each outcome to its place. The first `stopped` places are final."""
-
-
-class Endings(NamedTuple):
-    """States in which trials have stopped."""
-
-    patients: Ints  # (levels, states)
-    dlts: Ints
-    stop: Ints
-    mtd: Ints
-
-
-def patients_above(patients: Ints) -> Ints:
-    """The patients above each level, from 0 to the highest."""
-    above = np.cumsum(patients[::-1], axis=0)[::-1]
-    return np.vstack([above, np.zeros_like(above[:1])])
 
 
 def walk(design: Design, history: Sequence[Cohort], population: Population) -> Iterator[Endings]:
@@ -65,6 +51,7 @@ def walk(design: Design, history: Sequence[Cohort], population: Population) -> I
         if not going.size:
             return
         level, size = decision.level[going], decision.size[going]
-        parents, dlts = population.treat(level, size, state.patients.sum(axis=0)[going])
+        treated = state.patients.sum(axis=0, dtype=np.int16)
+        parents, dlts = population.treat(level, size, treated[going])
         state = step.record(design, state.take(going[parents]), level[parents], size[parents], dlts)
         state, places = state.merged()

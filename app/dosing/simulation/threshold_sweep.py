@@ -1,4 +1,4 @@
-"""Score all the candidates of a search in one walk.
+"""Score all the thresholds that a search tries, in one pass over the trials.
 
 Candidates differ only where a GLR falls between their thresholds. So a trial starts as one path
 for all of them, and forks there into boxes: a range of k1 by a range of k2. A trial then costs its
@@ -11,13 +11,12 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from app.dosing import step
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, distinct_columns
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, distinct_columns, renumbered
 from app.dosing.design import Design
-from app.dosing.rules import mtd
 from app.dosing.simulation.candidates import Candidates
+from app.dosing.simulation.characteristics import patients_above
 from app.dosing.simulation.exact import Limits, dlt_chances
 from app.dosing.simulation.sampling import Block
-from app.dosing.simulation.walk import patients_above
 from app.dosing.state import State
 
 # Past about this many paths, half the candidates are set aside until the others are done.
@@ -43,7 +42,7 @@ class _Paths(NamedTuple):
         return both
 
 
-class _Luck(Protocol):
+class _Outcomes(Protocol):
     """Where outcomes come from: sampled trials, or probability."""
 
     loads: Numbers
@@ -56,21 +55,14 @@ class _Luck(Protocol):
     def truth_and_weight(self, paths: _Paths) -> tuple[Ints | int, Floats | float]: ...
 
 
-class _Trials:
+class _Sampled:
     def __init__(self, block: Block) -> None:
-        self.loads = np.arange(block.tolerances.shape[1])
-        self.tolerances = np.ascontiguousarray(block.tolerances)
-        self.risks = np.broadcast_to(block.risks, (len(block.risks), len(self.loads))).copy()
+        self.block, self.loads = block, np.arange(block.tolerances.shape[1])
         self.truth = np.broadcast_to(block.true_mtd, len(self.loads))
 
     def treat(self, paths: _Paths, level: Ints, size: Ints, treated: Ints) -> tuple[_Paths, Ints]:
-        trials = len(self.loads)
-        risk = self.risks.take((level - 1) * trials + paths.load)
-        first, dlts = treated * trials + paths.load, np.zeros(len(level), dtype=np.int8)
-        for seat in range(size.max()):
-            tolerance = self.tolerances.take(first + seat * trials, mode="clip")
-            dlts += (tolerance < risk) & (seat < size)
-        return paths, dlts
+        risk = self.block.risk(level, paths.load)
+        return paths, self.block.dlts(paths.load, risk, treated, size)
 
     def merged(self, paths: _Paths) -> _Paths:
         return paths
@@ -79,7 +71,7 @@ class _Trials:
         return self.truth[paths.load], 1.0
 
 
-class _Chances:
+class _Exact:
     def __init__(self, rates: Sequence[float], truth: int, limits: Limits) -> None:
         self.loads = np.ones(1)
         self.rates, self.truth, self.limits = np.array(rates), truth, limits
@@ -100,7 +92,7 @@ class _Chances:
 
 def sweep_block(candidates: Candidates, block: Block) -> Floats:
     """Sums over the block's trials, for each k1 and k2: correct, over-treated and treated."""
-    return _sweep(candidates, _Trials(block), _MAX_PATHS)
+    return _sweep(candidates, _Sampled(block), _MAX_PATHS)
 
 
 def sweep_exactly(
@@ -109,16 +101,16 @@ def sweep_exactly(
     """The same three, as expected of one trial."""
     return _sweep(
         candidates,
-        _Chances(rates, truth, limits),
+        _Exact(rates, truth, limits),
         2 * _MAX_PATHS // (candidates.base.cohort_size + 1),
     )
 
 
-def _sweep(candidates: Candidates, luck: _Luck, max_paths: int) -> Floats:
-    design, count = candidates.base, len(luck.loads)
+def _sweep(candidates: Candidates, outcomes: _Outcomes, max_paths: int) -> Floats:
+    design, count = candidates.base, len(outcomes.loads)
     corners = [candidates.design(first, second) for second in (0, -1) for first in (0, -1)]
     whole = np.repeat(np.array(candidates.shape, dtype=np.int32)[:, None], count, axis=1)
-    everyone = _Paths(np.zeros(count, dtype=np.intp), np.zeros_like(whole), whole, luck.loads)
+    everyone = _Paths(np.zeros(count, dtype=np.intp), np.zeros_like(whole), whole, outcomes.loads)
     # A box adds to the sums by a mark at each of its corners.
     marks = np.zeros((3, *np.add(candidates.shape, 1)))
     work = [(step.start(design), everyone)]
@@ -130,19 +122,24 @@ def _sweep(candidates: Candidates, luck: _Luck, max_paths: int) -> Floats:
         paths, option, (level, size, stop) = _decide(candidates, corners, state, paths)
         stopped = stop[option] > 0
         if stopped.any():
-            _mark(marks, design, luck, *_without_unused(state, paths.take(np.flatnonzero(stopped))))
+            _mark(
+                marks,
+                design,
+                outcomes,
+                *_without_unused(state, paths.take(np.flatnonzero(stopped))),
+            )
         going = np.flatnonzero(~stopped)
         if not going.size:
             continue
         option, treated = option[going], state.patients.sum(axis=0)[paths.state[going]]
         paths = paths.take(going)._replace(state=option)
-        paths, dlts = luck.treat(paths, level[option], size[option], treated)
+        paths, dlts = outcomes.treat(paths, level[option], size[option], treated)
         width = int(dlts.max()) + 1
-        outcomes, places = _compacted(paths.state * width + dlts)
-        option, dlts = np.divmod(outcomes, width)
+        branches, places = renumbered(paths.state * width + dlts)
+        option, dlts = np.divmod(branches, width)
         before = state.take(option % len(state))
         state, merged = step.record(design, before, level[option], size[option], dlts).merged()
-        work.append((state, luck.merged(paths._replace(state=merged[places]))))
+        work.append((state, outcomes.merged(paths._replace(state=merged[places]))))
     sums: Floats = marks.cumsum(axis=1).cumsum(axis=2)[:, :-1, :-1]
     return sums
 
@@ -177,11 +174,11 @@ def _moves(decision: step.Decision) -> Ints:
     return np.array([decision.level * going, decision.size * going, decision.stop], dtype=np.intp)
 
 
-def _mark(marks: Floats, design: Design, luck: _Luck, state: State, paths: _Paths) -> None:
+def _mark(marks: Floats, design: Design, outcomes: _Outcomes, state: State, paths: _Paths) -> None:
     """Add the scores of paths that have ended."""
-    truth, weight = luck.truth_and_weight(paths)
+    truth, weight = outcomes.truth_and_weight(paths)
     above = patients_above(state.patients)
-    correct = mtd.select(design, state)[paths.state] == truth
+    correct = step.named_mtd(design, state)[paths.state] == truth
     scores = correct, above[truth, paths.state], above[0, paths.state]
     (top, left), (bottom, right) = paths.low, paths.high
     corners = (top, left, 1), (top, right, -1), (bottom, left, -1), (bottom, right, 1)
@@ -204,12 +201,5 @@ def _halves(paths: _Paths) -> list[_Paths]:
 
 
 def _without_unused(state: State, paths: _Paths) -> tuple[State, _Paths]:
-    used, places = _compacted(paths.state)
+    used, places = renumbered(paths.state)
     return state.take(used), paths._replace(state=places)
-
-
-def _compacted(numbers: Ints) -> tuple[Ints, Ints]:
-    """As `np.unique` with its inverse, but without a sort, for small numbers."""
-    occurs = np.zeros(numbers.max() + 1, dtype=bool)
-    occurs[numbers] = True
-    return np.flatnonzero(occurs), (occurs.cumsum() - 1)[numbers]

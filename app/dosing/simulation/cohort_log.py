@@ -6,23 +6,29 @@ cohort with a patient still pending need replaying.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from app.dosing import step
-from app.dosing.arrays import Bools, Floats, Ints, Numbers
+from app.dosing.arrays import Bools, Floats, Ints
 from app.dosing.design import Design
 from app.dosing.simulation.accrual import DAY, follow_up_of
-from app.dosing.state import Cohort, Followed, State
+from app.dosing.state import Cohort, State
 
 LONG_AGO = -(10**9)  # the hour of the outcome in an empty seat
+NEVER = 10**9
 # Trials with nobody pending are quicker to decide apart, if there are this many.
 _WORTH_A_GROUP = 2000
 
 
-class Treated(NamedTuple):
+def first_after(now: Ints, hours: Ints) -> Ints:
+    """The first of each column's hours that is still to come, or `NEVER`."""
+    first: Ints = np.where(hours > now, hours, NEVER).min(axis=0, initial=NEVER)
+    return first
+
+
+class DosedCohort(NamedTuple):
     """A cohort in each trial. Patients whose outcome was known from the start need no seat."""
 
     level: Ints
@@ -42,12 +48,12 @@ class Treated(NamedTuple):
 class _Open(NamedTuple):
     """A cohort that may still have a patient pending."""
 
-    cohort: Treated
+    cohort: DosedCohort
     last_outcome: Ints
     before: State  # with every earlier outcome known
 
 
-class Course:
+class CohortLog:
     """One column for each trial that goes on. `final` has every outcome, known yet or not."""
 
     def __init__(self, design: Design, trials: int) -> None:
@@ -63,7 +69,7 @@ class Course:
         leads = cohort is not None and (cohort.real is None or cohort.real.leads)
         return cohort.ends if cohort and leads else np.zeros(0, dtype=np.int32)
 
-    def add(self, cohort: Treated) -> None:
+    def add(self, cohort: DosedCohort) -> None:
         last = cohort.ends.max(axis=0, initial=LONG_AGO)
         self._open.append(_Open(cohort, last, self.final))
         self.last_outcome = np.maximum(self.last_outcome, last)
@@ -82,47 +88,48 @@ class Course:
     def known(self, trials: Ints, now: Ints) -> Iterator[tuple[Ints, State]]:
         """The states of these trials as known now, in groups: places in `trials`, and states."""
         is_complete = self.last_outcome[trials] <= now
-        complete, waiting = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
-        places, state = waiting[:0], None
+        complete, left = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
+        places, state = left[:0], None
         for cohort, last, before in self._open:
-            begins = last[trials[waiting]] > now[waiting]
-            if begins.any():
-                joining, waiting = waiting[begins], waiting[~begins]
-                places = np.concatenate([places, joining])
-                state = _joined(state, before.take(trials[joining]))
+            # A trial joins the replay at its first cohort with a patient pending.
+            joins = last[trials[left]] > now[left]
+            joining, left = left.compress(joins), left.compress(~joins)
+            if joining.size:
+                places, more = np.concatenate([places, joining]), before.take(trials[joining])
+                state = more if state is None else state.joined(more)
             if state is not None:
                 state = self._record_as_known(state, cohort.take(trials[places]), now[places])
-        if state is not None and len(complete) < _WORTH_A_GROUP:
+        if state is None:
+            yield complete, self.final.take(trials)
+        elif len(complete) < _WORTH_A_GROUP:
             yield (
                 np.concatenate([places, complete]),
-                _joined(state, self.final.take(trials[complete])),
+                state.joined(self.final.take(trials[complete])),
             )
-            return
-        if state is not None:
+        else:
             yield places, state
-        yield complete, self.final.take(trials[complete])
+            yield complete, self.final.take(trials[complete])
 
     def next_outcome(self, trials: Ints, now: Ints) -> Ints:
         """The hour of the next outcome, for trials with a patient pending."""
         soonest = self.last_outcome[trials]
         for cohort, *_ in self._open:
-            for seat in cohort.ends:
-                ends = seat[trials]
-                soonest = np.where(ends > now, np.minimum(ends, soonest), soonest)
+            soonest = np.minimum(soonest, first_after(now, cohort.ends.take(trials, axis=1)))
         return soonest
 
-    def _record_as_known(self, state: State, cohort: Treated, now: Ints) -> State:
+    def _record_as_known(self, state: State, cohort: DosedCohort, now: Ints) -> State:
         unknown = cohort.ends > now
         pending = unknown.sum(axis=0, dtype=np.int16)
         dlts = cohort.dlts - (unknown & cohort.toxic).sum(axis=0, dtype=np.int16)
         days = (now - cohort.dosed) // DAY  # whole ones, as dates give them
-        shares = np.where(unknown, days / self.window, np.nan)
+        with np.errstate(invalid="ignore"):  # 0 / 0 is NaN, and far quicker than `np.where`
+            shares = days * unknown / (np.int32(self.window) * unknown)
         return self._record(state, cohort, cohort.size - pending, dlts, pending, shares)
 
     def _record(
         self,
         state: State,
-        cohort: Treated,
+        cohort: DosedCohort,
         patients: Ints,
         dlts: Ints,
         pending: Ints | int = 0,
@@ -143,33 +150,3 @@ class Course:
             ends_titration=bool(real and real.ends_titration),
             not_evaluable=real.not_evaluable if real else 0,
         )
-
-
-def _joined(first: State | None, second: State) -> State:
-    """The columns of both. Nobody is pending in the second."""
-    if first is None:
-        return second
-
-    def join(ours: Numbers, theirs: Numbers | float) -> Numbers:
-        both = np.empty((*ours.shape[:-1], len(first) + len(second)), dtype=ours.dtype)
-        both[..., : len(first)], both[..., len(first) :] = ours, theirs
-        return both
-
-    followed, backfilled = first.followed, first.backfilled
-    if followed:
-        nobody = 0, 1, 1, 0
-        followed = Followed(*(join(*pair) for pair in zip(followed, nobody, strict=True)))
-    if backfilled.shape[1] > 1 or backfilled.any() or second.backfilled.any():
-        backfilled = join(backfilled, second.backfilled)
-    return replace(
-        first,
-        patients=join(first.patients, second.patients),
-        dlts=join(first.dlts, second.dlts),
-        current=join(first.current, second.current),
-        highest_open=join(first.highest_open, second.highest_open),
-        memory={name: join(row, second.memory[name]) for name, row in first.memory.items()},
-        pending=join(first.pending, 0),
-        awaited=join(first.awaited, 0),
-        followed=followed,
-        backfilled=backfilled,
-    )
