@@ -10,6 +10,7 @@ from pydantic_core import PydanticCustomError
 
 MAX_LEVELS = 30
 MAX_COHORT_PATIENTS = 100
+MAX_THRESHOLD = 1e6
 MAX_TRIAL_PATIENTS = 1000
 
 
@@ -41,7 +42,7 @@ Real = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Probability = Annotated[Real, Field(gt=0, lt=1)]
 Amount = Annotated[Real, Field(gt=0)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
-Threshold = Annotated[Real, Field(ge=1, le=1e6)]
+Threshold = Annotated[Real, Field(ge=1, le=MAX_THRESHOLD)]
 Cutoff = Annotated[Real, Field(ge=0.5, lt=1)]
 
 

@@ -12,7 +12,7 @@ from app.dosing.rules import mtd
 from app.dosing.rules.mtd_warnings import MTD_CODES
 from app.dosing.state import State
 from app.dosing.wording import count, sentence_case
-from app.reports.model_charts import Model, model_of
+from app.reports.model_fit import ModelFit, model_fit
 from app.reports.outlook import Outlook, outlook
 
 
@@ -79,8 +79,8 @@ class Findings:
         return found
 
     @cached_property
-    def model(self) -> Model | None:
-        model = model_of(self.design, self.state)
+    def model(self) -> ModelFit | None:
+        model = model_fit(self.design, self.state)
         issued = [level.model for level in self.advice.levels if level.model]
         return model and model._replace(levels=issued)
 

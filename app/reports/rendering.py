@@ -11,7 +11,7 @@ from app import __version__
 from app.dosing import wording
 from app.dosing.methods.glr import shown_glr
 from app.dosing.recommendation import step_text
-from app.reports import model_charts, trial_charts, words
+from app.reports import charts, words
 from app.reports.outlook import consequence
 from app.reports.rule_tables import grid
 from app.trials.settings import setting_text
@@ -37,9 +37,7 @@ templates.globals |= {
     "stops": words.STOPS,
     "consequence": consequence,
     "grid": grid,
-    "rates_by_dose": trial_charts.rates_by_dose,
-    "model_curve": model_charts.curve,
-    "interval_probabilities": model_charts.interval_probabilities,
+    "draw": charts,
 }
 templates.filters |= {
     "number": wording.number,

@@ -17,6 +17,7 @@ from app.platform.problems import documented
 from app.platform.slow import LISTS, REPORTS
 from app.platform.web import Db, api_router
 from app.reports import pages, selection_chances
+from app.reports.rendering import render
 from app.simulations import service as simulations
 from app.trials import service as trials
 
@@ -58,7 +59,7 @@ def get_home_page(
     simulations_after: Cursor = None,
 ) -> Response:
     """The trials and simulations that the caller may see."""
-    page = pages.render(
+    page = render(
         "home",
         trials=trials.list_trials(db, caller, Paging(100, trials_after)),
         jobs=simulations.list_simulations(db, caller, Paging(25, simulations_after)),

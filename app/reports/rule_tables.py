@@ -17,7 +17,7 @@ from app.dosing.tools import tables
 from app.dosing.tools.pathways import Pathway, pathways
 from app.dosing.tools.protocol import Section, protocol_sections, protocol_tables, references
 from app.dosing.tools.tables import DecisionRow, DecisionTable, EffectiveRow
-from app.reports.model_charts import Model, model_of
+from app.reports.model_fit import ModelFit, model_fit
 
 GRID_PATIENTS = 24
 # For a joint GLR's effective counts: the first levels, and the DLT counts from 0.
@@ -76,8 +76,8 @@ class Rules:
         return design_warnings(self.design)
 
     @cached_property
-    def prior(self) -> Model | None:
-        return model_of(self.design, step.start(self.design))
+    def prior(self) -> ModelFit | None:
+        return model_fit(self.design, step.start(self.design))
 
     @cached_property
     def table(self) -> DecisionTable | None:
@@ -114,7 +114,8 @@ class Rules:
 def _usual_most(design: Design) -> int:
     """The most patients at one level that a printed table needs a column for."""
     if design.elimination is None and not design.backfill:
-        return 6  # only backfill takes a level of 3+3 past six
+        # Nothing else takes a level of 3+3 past six.
+        return max(6, design.min_patients_to_escalate or 0)
     if not (settled := design.stopping.patients_at_dose):
         return design.most_patients
     # A level that is left at the limit may get one more cohort before the trial stops there.

@@ -6,7 +6,7 @@ from app.dosing import Design
 from app.dosing.rules.base import Table
 from app.dosing.tools.selection_plan import Outcomes, SelectionPlan, usual_sizes
 from app.dosing.wording import percent, sentence_case
-from app.reports.comparison import Section
+from app.reports.simulation_view import ScenarioResults
 
 MOST_SCENARIOS = 12
 _TITLE = "Chance of selecting each dose for phase 2"
@@ -29,7 +29,7 @@ def planned(
     return Table(_TITLE, note, ["Patients at each dose", *headings, "No dose"], rows)
 
 
-def in_scenarios(design: Design, sections: Sequence[Section]) -> list[Table]:
+def in_scenarios(design: Design, sections: Sequence[ScenarioResults]) -> list[Table]:
     """For those with response rates: the true MTD against the level below it."""
     cases = [
         (section, section.scenario)

@@ -1,5 +1,6 @@
-"""What a trial's own report and its study's both say of it, so that the two agree."""
+"""A trial, arranged for reading. Its report, its study's and its working page all share it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,10 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from app import __version__
-from app.dosing import Recommendation
+from app.dosing import Recommendation, step
 from app.dosing.advice import LevelSummary, Notice
-from app.reports import swimmer
 from app.reports.findings import Findings
+from app.reports.patients import Patient, named_patients, outcomes
 from app.trials.closure import closing_warnings
 from app.trials.outdated import advice_today
 from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
@@ -54,12 +55,37 @@ class TrialView:
         return [notice for notice in phase_2_warnings(self.trial) if notice.code != ABOVE_CEILING]
 
     @cached_property
-    def patients(self) -> list[swimmer.Patient]:
-        return swimmer.patients(self.trial)
+    def patients(self) -> list[Patient]:
+        return named_patients(self.trial)
 
     @property
-    def dlts(self) -> list[swimmer.Patient]:
+    def dlts(self) -> list[Patient]:
         return [patient for patient in self.patients if patient.subject.outcome == "dlt"]
+
+    @property
+    def pending(self) -> list[Patient]:
+        return [patient for patient in self.patients if patient.subject.outcome == "pending"]
+
+    @property
+    def dated(self) -> list[Patient]:
+        return [patient for patient in self.patients if patient.subject.dosed_on]
+
+    @property
+    def undated(self) -> int:
+        return sum(len(outcomes(cohort)) for cohort in self.trial.counted) - len(self.dated)
+
+    @cached_property
+    def log_glrs(self) -> dict[int, float]:
+        """The log GLR at the current level after each cohort, on the data as they now stand."""
+        trial = self.trial
+        if not trial.design.k1:
+            return {}
+        values, afters = {}, step.states(trial.design, history(trial.cohorts))[1:]
+        for recorded, state in zip(trial.counted, afters, strict=True):
+            value = math.nan if recorded.expansion else step.decide(trial.design, state).log_glr[0]
+            if not math.isnan(value):
+                values[recorded.number] = float(value)
+        return values
 
     @property
     def unnamed_dlts(self) -> int:

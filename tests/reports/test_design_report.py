@@ -4,7 +4,7 @@ import pytest
 
 from app.dosing import Cohort, Design, recommend
 from app.dosing.state import Timeline
-from app.reports.dose_axes import tick_names
+from app.reports.charts.dose_axes import tick_names
 from app.reports.rule_tables import Rules
 from tests.harness import THOROUGH
 from tests.reports.page import Page
@@ -27,6 +27,11 @@ def test_a_design_report_has_a_table_or_else_pathways(api, method):
 def test_the_grid_is_the_usual_one(api):
     text = report(api, method="3+3").text
     assert "Patients 1 2 3 4 5 6 0 S S E E E E 1 S S S S S E 2+ DU DU DU DU DU" in text
+
+
+def test_the_grid_of_3_plus_3_goes_on_until_a_level_may_be_left(api):
+    text = report(api, method="3+3", min_patients_to_escalate=7).text
+    assert "Patients 1 2 3 4 5 6 7 0 S S S S S S E" in text
 
 
 def test_the_lowest_level_titration_and_effective_counts_are_all_there(api):

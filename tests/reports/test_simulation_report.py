@@ -106,6 +106,17 @@ def test_a_search_draws_each_frontier_with_the_other_designs_and_the_choice(work
     assert "played no part in that choice" in Page(worker.http.get(f"{path(job)}/protocol")).text
 
 
+def test_a_search_that_chooses_nothing_says_what_could_help(worker):
+    design = DESIGN | {"method": "boin", "stopping": {"patients_at_dose": 9}}
+    search = {"max_patients": [30], "min_correct_mtd_pct": 100}
+    job = worker.simulate(
+        designs=[design], scenarios=[NEAR_MISS], search=search, trials=100, seed=1
+    )
+    assert Page(worker.http.get(f"{path(job)}/report")).has_in_order(
+        "No candidate is within the limits", "Lower min_correct_mtd_pct", "stops at 9 patients"
+    )
+
+
 def test_an_unfinished_job_shows_its_progress_and_has_no_protocol(api):
     reply = api.post("/v1/simulations", json={"designs": [DESIGN], "scenarios": [NEAR_MISS]})
     location, job = reply.headers["location"], reply.json()

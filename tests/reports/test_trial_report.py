@@ -4,7 +4,8 @@ import json
 import shutil
 
 from app import __version__
-from app.reports import pages, swimmer
+from app.reports import pages
+from app.reports.patients import named_patients
 from app.trials import service
 from app.trials.schemas import AuditEvent
 from app.trials.trail import rebuild
@@ -201,7 +202,7 @@ def test_each_dlt_is_listed_and_its_cross_stands_on_its_date_or_is_marked_unknow
     assert page.has_in_order("toxicities", f"s1 1 10 {MARKUP} 4 2025-01-20 14 days after")
     assert "date unknown" not in page.text
     stored = service.read_trial(api.app.state.db, trial.id)
-    assert str(swimmer.patients(stored)[0].observed_to) == "2025-01-20"
+    assert str(named_patients(stored)[0].observed_to) == "2025-01-20"
 
     ok(trial.post("/cohorts/1/subjects", **dated("s3", "T", "01-08")))
     assert report(trial).has_in_order("s3 1 10 not recorded – unknown", "DLT, date unknown")  # noqa: RUF001

@@ -175,7 +175,7 @@ class OwnTable(Rule[TableSettings]):
         yield (
             "Dose transitions",
             "For the numbers of patients at a level that are listed below, the protocol's own "
-            "decision table replaces that rule and the rule for elimination. With a "
+            "decision table replaces the rule above and the rule for elimination. With a "
             "number of patients that has no row, the row for the next larger number binds too: "
             "DLTs that eliminate, de-escalate or prevent escalation there do so among fewer "
             "patients.",

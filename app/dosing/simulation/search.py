@@ -8,13 +8,13 @@ from pydantic import BaseModel, Field, model_validator
 
 from app.dosing.arrays import Floats, Ints
 from app.dosing.design import Design
-from app.dosing.fields import Input, Real, TrialSize, invalid, omitted_if_unset
+from app.dosing.fields import Input, Real, Threshold, TrialSize, invalid, omitted_if_unset
 from app.dosing.simulation.candidates import Candidates, candidates
 
 MAX_SIZES = 40
 MAX_CANDIDATES_A_SIZE = 50_000
 
-Range = Annotated[list[Annotated[Real, Field(ge=1, le=1e6)]], Field(min_length=2, max_length=2)]
+Range = Annotated[list[Threshold], Field(min_length=2, max_length=2)]
 Percent = Annotated[Real, Field(ge=0, le=100)]
 
 

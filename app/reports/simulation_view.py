@@ -3,27 +3,20 @@
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from markupsafe import Markup
 
 from app.dosing import Design
 from app.dosing.advice import StopReason
 from app.dosing.base_design import BaseDesign
-from app.dosing.simulation.sampling import draw_curves
 from app.dosing.simulation.scenarios import CLOSEST_MARGIN, Scenario, TrueMtd, true_mtd
 from app.dosing.wording import percent, percent_beside
 from app.platform.errors import ConflictError, NotFoundError
-from app.reports import simulation_charts
 from app.reports.words import STOPS
 from app.simulations.schemas import CHOSEN, NamedDesign, Result, Simulation
-
-# Each chart takes a moment to draw, and a page with hundreds helps nobody.
-MOST_SCENARIOS = 6
-MOST_DESIGNS = len(simulation_charts.MARKERS)
 
 Value = TypeVar("Value")
 
 
-class Section(NamedTuple):
+class ScenarioResults(NamedTuple):
     number: int  # from 1
     scenario: Scenario
     results: list[Result]
@@ -45,12 +38,12 @@ def early_stops(results: list[Result]) -> list[StopReason]:
     return [reason for reason in STOPS if reason in seen]
 
 
-def scenarios(job: Simulation) -> list[Section]:
+def scenarios(job: Simulation) -> list[ScenarioResults]:
     found, target = [], job.designs[0].target
     used = job.request.mtd_definition
     other: TrueMtd = "highest_tolerable" if used == "closest" else "closest"
     for index, scenario in enumerate(job.request.scenarios if job.results else ()):
-        section = Section(
+        section = ScenarioResults(
             index + 1, scenario, [r for r in job.results or () if r.scenario == index]
         )
         if scenario.kind == "fixed":
@@ -100,32 +93,6 @@ def shared_doses(job: Simulation) -> BaseDesign:
 
 def _agreed(values: list[Value]) -> Value | None:
     return values[0] if values and all(value == values[0] for value in values) else None
-
-
-def charted(job: Simulation, results: list[Result]) -> list[Result]:
-    """As many designs as have a marker, and always a search's choice."""
-    if len(results) > MOST_DESIGNS and is_chosen(job, results[-1].design):
-        return [*results[: MOST_DESIGNS - 1], results[-1]]
-    return results[:MOST_DESIGNS]
-
-
-def charts(job: Simulation, section: Section) -> dict[str, Markup]:
-    if section.number > MOST_SCENARIOS:
-        return {}
-    draw, shown, doses = simulation_charts, charted(job, section.results), shared_doses(job)
-    curves = draw_curves(job.designs[0], section.scenario, 10, job.seed, (section.number - 1, 0))
-    found = {
-        "Accuracy and over-treatment: top left is best": draw.accuracy_against_overtreatment(shown)
-    }
-    if job.request.accrual:
-        found["Accuracy and duration: top left is best"] = draw.accuracy_against_duration(shown)
-    found["The level selected as the MTD"] = draw.selection_by_level(shown, doses, section.truth)
-    found["Patients by level"] = draw.patients_by_level(shown, doses, section.truth)
-    title = "The true rates" if section.rates else "Ten sample true curves"
-    found[title] = draw.true_curves(curves, doses, section.truth)
-    if not section.rates:
-        found["Where the true MTD lies"] = draw.true_mtd(shown[0], doses)
-    return found
 
 
 def is_chosen(job: Simulation, name: str | None) -> bool:

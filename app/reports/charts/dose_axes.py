@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from app.dosing.base_design import BaseDesign
 from app.dosing.wording import number, percent
-from app.reports.svg import GREY, INK, PALE, plain
+from app.reports.charts.svg import GREY, INK, PALE, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,18 +5,49 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from markupsafe import Markup
 
 from app.dosing.arrays import Floats
 from app.dosing.base_design import BaseDesign
-from app.reports.dose_axes import doses_across, mark_level, target_line
-from app.reports.svg import BLUE, GREY, INK, RED, chart, plain
-from app.simulations.schemas import Result
+from app.dosing.simulation.sampling import draw_curves
+from app.reports.charts.dose_axes import doses_across, mark_level, target_line
+from app.reports.charts.svg import BLUE, GREY, INK, RED, chart, plain
+from app.reports.simulation_view import ScenarioResults, is_chosen, shared_doses
+from app.simulations.schemas import Result, Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MARKERS = "os^Dvp<>Xh"
+# Each chart takes a moment to draw, and a page with hundreds helps nobody.
+MOST_SCENARIOS = 6
+MOST_DESIGNS = len(MARKERS)
 _COLOURS = (BLUE, RED, INK, "#2e7d4f", "#8a5a00")
+
+
+def scenario_charts(job: Simulation, section: ScenarioResults) -> dict[str, Markup]:
+    """By title."""
+    if section.number > MOST_SCENARIOS:
+        return {}
+    shown, doses = _charted(job, section.results), shared_doses(job)
+    curves = draw_curves(job.designs[0], section.scenario, 10, job.seed, (section.number - 1, 0))
+    found = {"Accuracy and over-treatment: top left is best": accuracy_against_overtreatment(shown)}
+    if job.request.accrual:
+        found["Accuracy and duration: top left is best"] = accuracy_against_duration(shown)
+    found["The level selected as the MTD"] = selection_by_level(shown, doses, section.truth)
+    found["Patients by level"] = patients_by_level(shown, doses, section.truth)
+    title = "The true rates" if section.rates else "Ten sample true curves"
+    found[title] = true_curves(curves, doses, section.truth)
+    if not section.rates:
+        found["Where the true MTD lies"] = true_mtd(shown[0], doses)
+    return found
+
+
+def _charted(job: Simulation, results: list[Result]) -> list[Result]:
+    """As many designs as have a marker, and always a search's choice."""
+    if len(results) > MOST_DESIGNS and is_chosen(job, results[-1].design):
+        return [*results[: MOST_DESIGNS - 1], results[-1]]
+    return results[:MOST_DESIGNS]
 
 
 def design_style(index: int, name: str) -> dict[str, Any]:
@@ -46,7 +77,6 @@ def _accuracy_against(axes: Axes, results: list[Result], figure: str, title: str
         axes.errorbar(x, y, fmt="none", color=style["color"], linewidth=1, **spread)
         axes.plot(x, y, linestyle="", markersize=7, **style)
     axes.set(xlabel=title, ylabel="Correct MTD (%)")
-    axes.ticklabel_format(useOffset=False)
     axes.margins(0.15)
     axes.grid()
 

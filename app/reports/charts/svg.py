@@ -5,7 +5,8 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from itertools import accumulate
 from typing import TYPE_CHECKING, Concatenate, ParamSpec
@@ -14,6 +15,7 @@ from markupsafe import Markup, escape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
 
@@ -31,6 +33,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
     "grid.color": PALE,
 }
 _METADATA = ("Creator", "Date", "Format", "Type")
@@ -47,37 +50,44 @@ def chart(
     ) -> Callable[Arguments, Markup]:
         @wraps(draw)
         def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
-            # Loaded late: it is large, and many processes never draw.
-            import matplotlib
-            from matplotlib.backends.backend_svg import FigureCanvasSVG
-            from matplotlib.figure import Figure
-            from matplotlib.layout_engine import ConstrainedLayoutEngine
-
             output = io.StringIO()
-            # With a fixed salt, the same data give the same file.
-            style = _STYLE | {"svg.hashsalt": description}
-            with _drawing, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
-                # The browser draws the text, so a glyph that Matplotlib's font lacks is no loss.
-                warnings.simplefilter("ignore", UserWarning)
-                # Narrow enough for its text to be read on a phone.
-                figure = Figure(figsize=(4.8, 3.3), dpi=72, layout="constrained")
-                FigureCanvasSVG(figure)
-                axes = figure.subplots()
-                draw(axes, *args, **kwargs)
-                if labels := axes.get_legend_handles_labels()[1]:
-                    columns = _columns(labels)
-                    extra_rows = max(math.ceil(len(labels) / columns) - 2, 0)
-                    figure.set_figheight(figure.get_figheight() + 0.19 * extra_rows)
-                    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1)
-                # Laid out here, since savefig would first draw the whole figure once for nothing.
-                ConstrainedLayoutEngine().execute(figure)
-                figure.set_layout_engine(None)
+            with laid_out(lambda axes: draw(axes, *args, **kwargs), description) as figure:
                 figure.savefig(output, format="svg", metadata=dict.fromkeys(_METADATA))
             return _inline(output.getvalue(), description)
 
         return render
 
     return decorate
+
+
+@contextmanager
+def laid_out(draw: Callable[["Axes"], None], salt: str) -> Iterator["Figure"]:
+    """A figure with its legend, and everything in its final place."""
+    # Loaded late: it is large, and many processes never draw.
+    import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    # With a fixed salt, the same data give the same file.
+    style = _STYLE | {"svg.hashsalt": salt}
+    with _drawing, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        # The browser draws the text, so a glyph that Matplotlib's font lacks is no loss.
+        warnings.simplefilter("ignore", UserWarning)
+        # Narrow enough for its text to be read on a phone.
+        figure = Figure(figsize=(4.8, 3.3), dpi=72, layout="constrained")
+        FigureCanvasSVG(figure)
+        axes = figure.subplots()
+        draw(axes)
+        if labels := axes.get_legend_handles_labels()[1]:
+            columns = _columns(labels)
+            extra_rows = max(math.ceil(len(labels) / columns) - 2, 0)
+            figure.set_figheight(figure.get_figheight() + 0.19 * extra_rows)
+            figure.legend(loc="outside lower center", ncols=columns, columnspacing=1)
+        # Laid out here, since savefig would first draw the whole figure once for nothing.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
+        yield figure
 
 
 def _columns(labels: list[str]) -> int:

@@ -2,56 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from app.dosing import Design
-from app.dosing.advice import ModelEstimate
-from app.dosing.arrays import TOLERANCE, Floats
-from app.dosing.methods.bayesian import BayesianMethod
-from app.dosing.state import State
 from app.dosing.wording import percent
-from app.reports.dose_axes import doses_across, target_line
-from app.reports.svg import BLUE, GREY, INK, PALE, RED, chart
+from app.reports.charts.dose_axes import doses_across, target_line
+from app.reports.charts.svg import BLUE, GREY, INK, PALE, RED, chart
+from app.reports.model_fit import ModelFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Model(NamedTuple):
-    """The model's view of each level, given a state's patients."""
-
-    design: Design
-    state: State
-    levels: list[ModelEstimate]
-    lower: Floats
-    upper: Floats
-
-    @property
-    def is_prior(self) -> bool:
-        return not (self.state.patients.any() or self.weighs_pending)
-
-    @property
-    def weighs_pending(self) -> bool:
-        """Whether part follow-up is in the fit, as it never is in that of the MTD."""
-        followed = self.state.followed
-        return bool(followed and followed.each_share.any())
-
-    def overdoses(self, level: ModelEstimate) -> bool:
-        limit = self.design.overdose_limit
-        return limit is not None and level.prob_over > limit + TOLERANCE
-
-
-def model_of(design: Design, state: State) -> Model | None:
-    if not isinstance(design.algorithm, BayesianMethod):
-        return None
-    lower, _, upper = design.algorithm.credible_intervals(design, state)
-    return Model(design, state, design.algorithm.estimates(design, state) or [], lower, upper)
-
-
 @chart("The model's DLT rate at each dose, with its 95% credible interval")
-def curve(axes: Axes, model: Model) -> None:
+def model_curve(axes: Axes, model: ModelFit) -> None:
     design, places = model.design, np.arange(1, len(model.levels) + 1)
     # A single level has no neighbour for a band to reach to.
     across = places if len(places) > 1 else np.array([0.8, 1.2])
@@ -75,7 +40,7 @@ def curve(axes: Axes, model: Model) -> None:
 
 
 @chart("The probabilities of overdosing, the target interval and underdosing at each dose")
-def interval_probabilities(axes: Axes, model: Model) -> None:
+def interval_probabilities(axes: Axes, model: ModelFit) -> None:
     """Overdosing is at the foot of each bar, to be read against its limit."""
     places, foot = np.arange(1, len(model.levels) + 1), np.zeros(len(model.levels))
     for label, field, colour, hatch in (

@@ -1,18 +1,16 @@
-"""Patients in calendar time: the swimmer plot, and who is still under observation."""
+"""The swimmer plot: patients in calendar time."""
 
 from __future__ import annotations
 
-from datetime import date, timedelta
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from app.dosing.entries import Subject
-from app.dosing.state import Timeline
-from app.reports.dose_axes import tick_names
-from app.reports.svg import BLUE, GREY, INK, RED, chart, plain
-from app.reports.trial_charts import PATIENTS
+from app.reports.charts.dose_axes import tick_names
+from app.reports.charts.svg import BLUE, GREY, INK, RED, chart, plain
+from app.reports.charts.trial import OUTCOME_MARKS
+from app.reports.patients import Patient
 from app.reports.words import dose_heading
 from app.trials.trial import Trial
 
@@ -23,45 +21,9 @@ MOST_NAMED = 60
 _ROW_INCHES = 0.16
 
 
-class Patient(NamedTuple):
-    subject: Subject
-    level: int
-    days_followed: int | None  # of the window, if the design has one
-    window_ends: date | None
-
-    @property
-    def mark(self) -> str:
-        subject = self.subject
-        return "undated" if subject.outcome == "dlt" and not subject.dlt_on else subject.outcome
-
-    @property
-    def observed_to(self) -> date | None:
-        """An outcome of no DLT vouches for the whole window."""
-        subject = self.subject
-        if subject.dlt_on:
-            return subject.dlt_on
-        if subject.outcome == "no_dlt" and self.window_ends:
-            return self.window_ends
-        known = subject.followed_to or subject.dosed_on
-        return min(known, self.window_ends) if known and self.window_ends else known
-
-
-def patients(trial: Trial) -> list[Patient]:
-    """Those recorded by name, in order of first dose, and then those without one."""
-    rule, found = trial.design.follow_up, []
-    for cohort in trial.counted:
-        for subject in cohort.subjects or ():
-            first = subject.dosed_on
-            timeline = Timeline(subject.id, True, first, subject.followed_to)
-            days = rule.days_followed(timeline) if rule else None
-            end = first + timedelta(rule.window_days) if rule and first else None
-            found.append(Patient(subject, cohort.level or 0, days, end))
-    return sorted(found, key=lambda patient: patient.subject.dosed_on or date.max)
-
-
 @chart("A bar for each patient in calendar time, with the DLT window and the outcome")
 def swimmer_plot(axes: Axes, trial: Trial, dated: list[Patient]) -> None:
-    dates: Any = import_module("matplotlib.dates")  # late, as in `chart`
+    dates: Any = import_module("matplotlib.dates")  # late, as in `laid_out`
 
     rows, scale = np.arange(len(dated)), min(1, MOST_NAMED / len(dated))
     axes.figure.set_figheight(1.3 + _ROW_INCHES * max(len(dated) * scale, 5))  # type: ignore[union-attr]
@@ -71,7 +33,7 @@ def swimmer_plot(axes: Axes, trial: Trial, dated: list[Patient]) -> None:
         ends, label = firsts + rule.window_days, f"{rule.window_days}-day window"
         axes.hlines(rows, firsts, ends, color="#cfd6dd", linewidth=8 * scale, label=label)
     axes.hlines(rows, firsts, lasts, color=BLUE, linewidth=3 * scale, label="free of DLT")
-    for mark, style in (PATIENTS | {"undated": _question_mark()}).items():
+    for mark, style in (OUTCOME_MARKS | {"undated": _question_mark()}).items():
         if (theirs := np.array([patient.mark == mark for patient in dated])).any():
             size = 6.5 if mark in ("no_dlt", "pending") else 10 if mark == "undated" else 8
             size *= max(scale, 0.25 if mark == "no_dlt" else 0.6)

@@ -6,7 +6,6 @@ from app.dosing import wording
 from app.reports.words import lone_level
 from app.trials.schemas import AuditEvent, RecordedCohort
 from app.trials.settings import setting_changes, study_change
-from app.trials.settings import setting_text as setting_text
 from app.trials.trial import subject_changes
 
 _MARKS = {
