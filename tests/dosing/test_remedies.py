@@ -8,7 +8,7 @@ from app.dosing import Design
 from app.dosing.simulation.exact import Limits
 from app.dosing.simulation.remedies import remedies
 from app.dosing.simulation.search import Search, conclude, scores_from
-from app.dosing.simulation.sweep import sweep_exactly
+from app.dosing.simulation.threshold_sweep import sweep_exactly
 
 RATES, TRUE_MTD = [0.1, 0.22, 0.45], 2
 ACCURATE, SAFE = {"min_correct_mtd_pct": 99}, {"max_overtreated_pct": 0}
