@@ -1,4 +1,4 @@
-"""The model-based methods' speed and memory, over HTTP: python -m benchmarks.models."""
+"""The CRM's and the BLRM's speed and memory, over HTTP: python -m benchmarks.models."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,28 +7,21 @@ from time import perf_counter
 from benchmarks import baseline
 from benchmarks.scoring import Scorecard, fresh_server
 from benchmarks.service import compare, latencies
-from benchmarks.simulation import FIXED, UNIFORM, peak_megabytes, seconds
+from benchmarks.simulation import FIXED, UNIFORM, peak_megabytes, seconds, warm_server
 from tests.harness import Server
 
 SIX = {"target": 0.25, "doses": [10, 20, 40, 80, 120, 160], "max_patients": 30}
 CRM = SIX | {"method": "crm"}
 BLRM = SIX | {"method": "blrm", "reference_dose": 80}
-LONG = {"target": 0.25, "doses": 15, "max_patients": 90}
 OUTCOMES = "1NNN 2NNN 3NNT 3NNN 4NTN 4NNN 5TTN 4NNT 4NNN"
 
 
 def speed(card: Scorecard, rate: float) -> None:
-    with fresh_server() as server:
-        seconds(server, designs=[CRM], scenarios=[FIXED], trials=10**7)  # starts the processes
+    with warm_server() as server:
         for design, trials, floor in (CRM, 10**7, 5), (BLRM, 2 * 10**6, 0.5):
             took = seconds(server, designs=[design], scenarios=[FIXED], trials=trials)
             name = f"{design['method']}, 6 levels, 30 patients, x baseline rate"
             card.at_least(name, trials / took / rate, floor, f"{took:.1f} s")
-        for method in "sd", "iso", "pow", "lgx":
-            trials, designs = 500_000, [LONG | {"method": method}]
-            took = seconds(server, designs=designs, scenarios=[UNIFORM], trials=trials)
-            name = f"{method}, 15 levels, 90 patients, uniform, x baseline rate"
-            card.at_least(name, trials / took / rate, 1, f"{took:.1f} s")
         card.at_most("peak MB of any process, in those", peak_megabytes(server), 500)
 
 

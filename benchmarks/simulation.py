@@ -1,7 +1,14 @@
-"""Simulation speed and memory, over HTTP, against the baseline: python -m benchmarks.simulation."""
+"""Simulation speed and memory, over HTTP, against the baseline: python -m benchmarks.simulation.
+
+Name some of its parts, such as `unshared_states protocols`, to run those alone.
+"""
 
 import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from time import perf_counter, sleep
 from typing import Any
@@ -23,6 +30,14 @@ def seconds(server: Server, **request: object) -> float:
     began = perf_counter()
     server.simulate(**request)
     return perf_counter() - began
+
+
+@contextmanager
+def warm_server() -> Iterator[Server]:
+    """One whose child processes have all started."""
+    with fresh_server() as server:
+        seconds(server, designs=[DESIGN], scenarios=[FIXED], trials=10**7)
+        yield server
 
 
 def peak_megabytes(server: Server) -> float:
@@ -54,19 +69,38 @@ def speed(card: Scorecard, rate: float) -> None:
         card.at_most("exact sd, in baseline trials", took * rate, 10_000, f"{took:.2f} s")
 
 
+def unshared_states(card: Scorecard, rate: float) -> None:
+    """Long trials and timed ones, of which few are ever in the same state."""
+    long, trials = {"doses": 15, "max_patients": 90}, 500_000
+    jobs: dict[str, dict[str, object]] = {
+        f"{method}, 15 levels, 90 patients, uniform": {
+            "designs": [DESIGN | long | {"method": method}],
+            "scenarios": [UNIFORM],
+        }
+        for method in ("sd", "iso", "pow", "lgx")
+    }
+    for method in "sd", "boin":
+        jobs[f"timed {method} trials, partial"] = {
+            "designs": [PARTIAL | {"method": method}],
+            "scenarios": [FIXED],
+            "accrual": ACCRUAL,
+        }
+    with warm_server() as server:
+        for name, request in jobs.items():
+            took = seconds(server, **request, trials=trials)
+            card.at_least(f"{name}, x baseline rate", trials / took / rate, 2, f"{took:.1f} s")
+        card.at_most("peak MB of any process, in those", peak_megabytes(server), 500)
+
+
 def timed_and_search(card: Scorecard, rate: float) -> None:
-    with fresh_server() as server:
-        seconds(server, designs=[DESIGN], scenarios=[FIXED], trials=10**7)  # starts the processes
-        for method, trials, floor in [
-            ("sd", 10**6, 0.5),
-            *((joint, 200_000, 0.1) for joint in ("iso", "pow", "lgx")),
-        ]:
-            designs = [PARTIAL | {"method": method}]
+    with warm_server() as server:
+        for method in "iso", "pow", "lgx":
+            designs, trials = [PARTIAL | {"method": method}], 200_000
             took = seconds(
                 server, designs=designs, scenarios=[FIXED], accrual=ACCRUAL, trials=trials
             )
             name = f"timed {method} trials, partial, x baseline rate"
-            card.at_least(name, trials / took / rate, floor, f"{took:.1f} s")
+            card.at_least(name, trials / took / rate, 0.1, f"{took:.1f} s")
         for method in "sd", "lgx":
             designs = [DESIGN | {"method": method}]
             took = seconds(server, designs=designs, scenarios=[UNIFORM], search=SEARCH)
@@ -100,8 +134,7 @@ def protocols(card: Scorecard, rate: float) -> None:
     backfill = {"backfill": limits, "max_patients": 30, "stopping": {"patients_at_dose": 9}}
     tite = {"cohort_size": 1, "max_patients": 24, "follow_up": continuous}
     scenario = FIXED | {"response_rates": [0.2, 0.3, 0.4, 0.5, 0.5, 0.5]}
-    with fresh_server() as server:
-        seconds(server, designs=[DESIGN], scenarios=[FIXED], trials=10**7)  # starts the processes
+    with warm_server() as server:
         for name, design, accrual in [
             ("rolling six", {"method": "3+3", "rolling": True} | window, {"mean_gap_days": 10}),
             ("TITE-CRM", {"method": "crm"} | tite, ACCRUAL),
@@ -163,8 +196,7 @@ def jobs_to_estimate() -> dict[str, dict[str, Any]]:
 
 def estimates(card: Scorecard) -> None:
     """The worst of all the estimates that a job shows while it runs."""
-    with fresh_server() as server:
-        seconds(server, designs=[DESIGN], scenarios=[FIXED], trials=10**7)  # starts the processes
+    with warm_server() as server:
         slowest_submission = 0.0
         for name, request in jobs_to_estimate().items():
             began = perf_counter()
@@ -217,13 +249,18 @@ def exact_limit(card: Scorecard) -> None:
 
 def main() -> None:
     card, rate = Scorecard(), baseline.rate()
+    parts: dict[str, Callable[[], None]] = {
+        part.__name__: partial(part, card, rate)
+        for part in (speed, unshared_states, timed_and_search, protocols)
+    }
+    parts |= {part.__name__: partial(part, card) for part in (estimates, scaling, exact_limit)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(f"There is no part {min(unknown)}. The parts are {', '.join(parts)}.")
     print(f"The baseline runs {rate:,.0f} trials a second.")
-    speed(card, rate)
-    timed_and_search(card, rate)
-    protocols(card, rate)
-    estimates(card)
-    scaling(card)
-    exact_limit(card)
+    for name in sys.argv[1:] or parts:
+        began = perf_counter()
+        parts[name]()
+        print(f"({name} took {perf_counter() - began:.0f} s)", flush=True)
     card.exit()
 
 

@@ -18,7 +18,7 @@ TOLERANCE = 1e-9
 
 def tabulated(rule: Callable[[Numbers, Numbers], Numbers], patients: Ints, dlts: Ints) -> Numbers:
     """`rule(patients, dlts)`, worked out once for each distinct pair of whole counts."""
-    if patients.size < 256 or patients.dtype.kind == "f":
+    if patients.size < 64 or patients.dtype.kind == "f":
         return rule(patients.astype(float), dlts.astype(float))
     width = int(dlts.max()) + 1
     pairs = patients.astype(np.intp) * width + dlts

@@ -177,8 +177,8 @@ class State:
         )
 
     def batches(self) -> Iterator[Self]:
-        """The states in pieces whose working arrays stay in the processor's cache."""
-        size = 131_072 // len(self.patients)
+        """The states in pieces, so that a model's working arrays stay small."""
+        size = 262_144 // len(self.patients)
         if len(self) <= size:
             yield self
             return

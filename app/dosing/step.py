@@ -87,7 +87,7 @@ def record(
         after.backfilled = _plus(state.backfilled, here, (patients + pending) * backfill)
     if np.count_nonzero(pending):
         after.pending = _plus(state.pending, here, pending)
-        after.awaited = state.awaited + np.where(backfill, 0, pending)
+        after.awaited = state.awaited + pending * np.logical_not(backfill)
         after.followed = _followed(
             design, state, level, np.zeros((1, 1)) if shares is None else shares
         )

@@ -221,7 +221,8 @@ class Plan(BaseModel):
             seed=self.request.seed or 0,
             place=(chunk.scenario, number),
             definition=self.request.mtd_definition,
-        ).part(slice(part * cut.piece, (part + 1) * cut.piece))
+            part=slice(part * cut.piece, (part + 1) * cut.piece),
+        )
 
     def _tally(
         self, designs: list[NamedDesign], block: Block, place: tuple[int, ...]

@@ -29,11 +29,6 @@ class Block(NamedTuple):
     tolerances: Ints  # (patients, trials), in order of enrolment
     true_mtd: Ints  # (trials,) or (1,)
 
-    def part(self, trials: slice) -> "Block":
-        if self.risks.shape[1] == 1:
-            return self._replace(tolerances=np.ascontiguousarray(self.tolerances[:, trials]))
-        return Block(*(np.ascontiguousarray(values[..., trials]) for values in self))
-
     def risk(self, level: Ints, trials: Ints) -> Ints:
         """That of each trial's level."""
         columns = self.risks.shape[1]
@@ -80,15 +75,19 @@ def draw_block(
     seed: int,
     place: tuple[int, int],
     definition: TrueMtd = "highest_tolerable",
+    part: slice = slice(None),
 ) -> Block:
-    """It depends on the seed and the place alone, so any worker draws the same."""
+    """A block, or a part of one. Any worker draws the same for a seed and a place."""
     rates = draw_curves(design, scenario, trials, seed, place)
+    rates = rates[:, part] if rates.shape[1] > 1 else rates
     source = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*place, 1)))
-    tolerances = source.random_raw((patients, (trials + 1) // 2)).view(np.uint32)
-    tolerances >>= 1
+    tolerances = np.empty((patients, len(range(trials)[part])), dtype=np.uint32)
+    for row in tolerances:
+        np.right_shift(
+            source.random_raw((trials + 1) // 2).view(np.uint32)[:trials][part], 1, out=row
+        )
     risks = np.rint(rates * SCALE).astype(np.uint32)
-    block = Block(risks, tolerances, true_mtd(rates, design.target, definition))  # type: ignore[arg-type]
-    return block.part(slice(trials))
+    return Block(risks, tolerances, true_mtd(rates, design.target, definition))  # type: ignore[arg-type]
 
 
 class _Sample:

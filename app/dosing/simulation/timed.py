@@ -8,6 +8,7 @@ together, a cohort or a single patient at a time.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,15 @@ def run_timed(
     )
 
 
+class _Advice(NamedTuple):
+    """What each trial does next."""
+
+    level: Ints
+    size: Ints
+    stop: Ints
+    backfill: Bools
+
+
 class _Trials:
     """Those of a block that have not stopped."""
 
@@ -98,7 +108,7 @@ class _Trials:
         """Those that stop after each cohort: their numbers, endings, last hours and backfill."""
         while True:
             advice = self._await_advice()
-            if (stopped := np.flatnonzero(stop := advice[2])).size:
+            if (stopped := np.flatnonzero(stop := advice.stop)).size:
                 final = self.log.final.take(stopped)
                 distinct, places = final.merged()
                 named = step.named_mtd(self.design, distinct)[places]
@@ -112,44 +122,45 @@ class _Trials:
                 self.numbers, self.arrival = self.numbers[going], self.arrival[going]
                 self.not_before = self.not_before.take(going, axis=1)
                 self.responded = self.responded.take(going, axis=1)
-                advice = advice.take(going, axis=1)
-            level, size, _, backfill = advice
-            self._treat(level, size, backfill > 0)
+                advice = _Advice._make(row[going] for row in advice)
+            self._treat(advice.level, advice.size, advice.backfill)
 
-    def _await_advice(self) -> Ints:
-        """Ask at each arrival that might get an answer, until all have a place or a stop.
-
-        The rows are the level, the size, the stop, and whether it is backfill.
-        """
-        advice = np.zeros((4, len(self.numbers)), dtype=np.int16)
-        asking = np.arange(len(self.numbers))
-        earliest = self._first_worth_asking()
+    def _await_advice(self) -> _Advice:
+        """Ask at each arrival that might get an answer, until all have a place or a stop."""
+        level, size, stop = np.zeros((3, len(self.numbers)), dtype=np.int16)
+        advice = _Advice(level, size, stop, np.zeros(len(level), dtype=bool))
+        asking, earliest = np.arange(len(level)), self._first_worth_asking()
         while asking.size:
             self.arrival[asking], now = self.arrivals.first(
                 self.numbers[asking], self.arrival[asking], earliest
             )
             if len(asking) == len(self.numbers):
                 self.log.forget_before(now)
-            wait, needs_outcome = np.empty((2, len(asking)), dtype=bool)
-            for places, state in self.log.known(asking, now):
-                decision, trials = self._decide(state), asking[places]
-                level, size = decision.level, np.where(decision.singly, 1, decision.size)
-                wait[places], needs_outcome[places] = decision.wait, decision.needs_outcome
-                if self.backfills:
-                    lower = self._backfill_level(state, decision, trials, now[places])
-                    level, size = np.where(lower, lower, level), np.where(lower, 1, size)
-                    advice[3][trials], wait[places] = lower > 0, decision.wait & (lower == 0)
-                for row, values in zip(advice, (level, size, decision.stop), strict=False):
-                    row[trials] = values
-            if self.has_gaps:
-                level, _, stop, _ = advice[:, asking]
-                wait |= (stop == 0) & (now < self.not_before[level - 1, asking])
-                needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
+            wait, needs_outcome = self._ask(asking, now, advice)
             again = np.flatnonzero(wait)
             asking, now, held = asking[again], now[again], np.flatnonzero(needs_outcome[again])
             earliest = now + 1
             earliest[held] = self._next_news(asking[held], now[held])
         return advice
+
+    def _ask(self, asking: Ints, now: Ints, advice: _Advice) -> tuple[Bools, Bools]:
+        """Fill in these trials' advice. Returns which must wait, and which for an outcome."""
+        wait, needs_outcome = np.empty((2, len(asking)), dtype=bool)
+        for places, state in self.log.known(asking, now):
+            decision, trials = self._decide(state), asking[places]
+            level, size = decision.level, np.where(decision.singly, 1, decision.size)
+            wait[places], needs_outcome[places] = decision.wait, decision.needs_outcome
+            if self.backfills:
+                lower = self._backfill_level(state, decision, trials, now[places])
+                level, size = np.where(lower, lower, level), np.where(lower, 1, size)
+                advice.backfill[trials], wait[places] = lower > 0, decision.wait & (lower == 0)
+            advice.level[trials], advice.size[trials] = level, size
+            advice.stop[trials] = decision.stop
+        if self.has_gaps:
+            too_soon = now < self.not_before[advice.level[asking] - 1, asking]
+            wait |= too_soon & (advice.stop[asking] == 0)
+            needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
+        return wait, needs_outcome
 
     def _backfill_level(
         self, state: State, decision: step.Decision, trials: Ints, now: Ints
