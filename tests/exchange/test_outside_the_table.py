@@ -1,9 +1,13 @@
 """What stands above, beside or apart from the table is not read, but is not lost in silence."""
 
+import io
+import re
+import zipfile
+
 import pytest
 
 from tests.exchange.by_layout import check_by, layout
-from tests.exchange.writing import check, lines, rehearse, xlsx
+from tests.exchange.writing import check, lines, rehearse, xlsx, zipped
 from tests.support import codes, ok
 
 HEADER, BELOW = "Subject,Dose,DLT", "T-01,10,No | T-02,10,No"
@@ -64,3 +68,13 @@ def test_an_id_with_a_footnotes_mark_is_doubted(api, mark):
     content = f"{HEADER} | {BELOW}".replace("T-02", f"T-02{mark}")
     check_by(api, content, layout(), "layout-changed: footnote")
     check(api, lines(content), "0/2 ! ids_unlike")
+
+
+@pytest.mark.parametrize(("last", "is_doubted"), [(0, True), (1, False)])
+def test_outcomes_that_are_all_formulas_holding_0_are_doubted(api, last, is_doubted):
+    book = zipfile.ZipFile(io.BytesIO(xlsx(f"{HEADER} | T-01,10,=AE!A1 | T-02,10,=AE!A2")))
+    parts = {name: book.read(name).decode() for name in book.namelist()}
+    parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace('fullCalcOnLoad="1"', "")
+    path, stored = "xl/worksheets/sheet1.xml", iter((0, last))
+    parts[path] = re.sub("<v ?/>|<v></v>", lambda _: f"<v>{next(stored)}</v>", parts[path])
+    assert ("formulas_all_zero" in codes(ok(rehearse(api, zipped(parts))))) == is_doubted

@@ -38,6 +38,12 @@ def warn_of_remarks(listed: list[Listed], meanings: Meanings) -> None:
             said = ", ".join(filter(None, (str(line.number), owners[line].subject, colour)))
             message = "A colour sets apart {}. It was not read: check that it changes no outcome."
             findings.warn("colours_not_read", message, "row", said)
+    for reading in meanings.readings:
+        # Nothing need tell a 0 that was calculated from one that a program stored in its place.
+        cells = set(reading.cells.values()) if reading.asks_for_dlt or reading.use == "dlts" else ()
+        if cells and all(cell.is_formula and cell.text == "0" for cell in cells):
+            message = "Every value is a formula that gives 0, in {}. Check that it was calculated."
+            findings.warn("formulas_all_zero", message, "column", quoted(reading.heading))
     for reading in meanings.readings if meanings.layout.hidden_rows is None else ():
         if any(cell.hidden for cell in set(reading.cells.values())):
             name = quoted(reading.heading)
