@@ -27,4 +27,8 @@ for cohort in 0.5:0 3:1 5:1 5:0 5:1 5:2; do
         "dlts": '"${cohort#*:}"', "deviation_reason": "Dose chosen by the CRM"}' | explain
 done
 
+# A program reads the fields, and not the sentences.
+call "/v1/trials/$TRIAL/mtd" | python3 -c 'import json, sys
+print("The MTD is level {level}, {dose:g} mg/m2.".format(**json.load(sys.stdin)))'
+
 echo "The report is at $URL/v1/trials/$TRIAL/report"

@@ -168,5 +168,8 @@ def warnings(job: Simulation, history: Sequence[Cohort]) -> Iterator[Notice]:
         )
         yield Notice(code="search_without_time", message=message)
     if job.search and job.search.chosen is None:
-        message = "No candidate is within the limits. The frontier shows what can be reached."
+        message = (
+            "No candidate is within the limits. The frontier shows what can be reached, and the "
+            "job's report what could help."
+        )
         yield Notice(code="nothing_chosen", message=message)
