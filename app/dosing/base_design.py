@@ -117,8 +117,7 @@ class BaseDesign(Input):
 
     def find_level(self, level: int | None, dose: float | None, label: str | None = None) -> int:
         """The level that a cohort names by its position, its amount, its label or several."""
-        if level is not None and level > self.levels:
-            raise DosingError("level", f"There is no level {level}: use 1 to {self.levels}.")
+        self.check_position(level or 1, "level")
         if dose is None and label is None:
             if level is None:
                 ways = "label, level or dose" if self.dose_labels else "level or its dose"
@@ -128,19 +127,29 @@ class BaseDesign(Input):
         if dose is not None:
             found = self._find_dose(dose)
             if level not in (None, found):
-                message = f"Dose {number(dose)} is level {found}, not level {level}: correct one."
+                named, other = self._position(found), self._position(level or 0)
+                message = f"Dose {number(dose)} is {named}, not {other}: correct one."
                 raise DosingError("dose", message)
             level = found
         if label is not None:
             found = self._find_label(label)
             if level not in (None, found):
-                other = f"level {level}" if dose is None else f"dose {number(dose)}"
+                other = f"position {level}" if dose is None else f"dose {number(dose)}"
                 raise DosingError(
                     "label",
                     f'Label "{label}" is at position {found}, but {other} is labelled '
                     f'"{self.dose_label(level)}": correct one.',
                 )
         return found
+
+    def check_position(self, level: int, field: str) -> None:
+        if level > self.levels:
+            message = f"There is no {self._position(level)}: use 1 to {self.levels}."
+            raise DosingError(field, message)
+
+    def _position(self, level: int) -> str:
+        """Where levels have labels, "level 2" would be taken for the one that is labelled 2."""
+        return f"position {level}" if self.dose_labels else f"level {level}"
 
     def _find_dose(self, dose: float) -> int:
         if self.amounts is None:

@@ -23,8 +23,7 @@ def parse_outcomes(design: Design, outcomes: str) -> list[Cohort]:
             )
         level, letters = int(match[1]), match[2].upper()
         total += len(letters)
-        if level > design.levels:
-            raise DosingError("outcomes", f"There is no level {level}: use 1 to {design.levels}.")
+        design.check_position(level, "outcomes")
         if len(letters) > MAX_COHORT_PATIENTS or total > MAX_TRIAL_PATIENTS:
             raise DosingError(
                 "outcomes",

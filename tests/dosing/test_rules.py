@@ -238,3 +238,17 @@ def test_labels_replace_positions_in_words_and_guard_against_them():
     assert (advice.next_level, advice.next_label) == (1, "-1")
     assert "Level 1 (10 mg) is eliminated" in advice.explanation
     assert "De-escalate to level -1 (5 mg)" in advice.explanation
+
+
+@pytest.mark.parametrize(
+    ("named", "words"),
+    [
+        ((1, 10, None), "Dose 10 is position 2, not position 1"),
+        ((5, None, None), "There is no position 5"),
+        ((1, None, "1"), 'is at position 2, but position 1 is labelled "-1"'),
+    ],
+)
+def test_a_refusal_never_calls_a_position_a_level_where_levels_have_labels(named, words):
+    design = Design(method="sd", target=0.25, doses=[5, 10, 20], dose_labels=["-1", "1", "2"])
+    with pytest.raises(ValueError, match=words):
+        design.find_level(*named)
