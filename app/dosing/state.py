@@ -19,6 +19,8 @@ from app.dosing.arrays import (
 
 Fit = TypeVar("Fit")
 
+_BATCH_CELLS = 2**18  # levels times states
+
 
 class Timeline(NamedTuple):
     """What is known of one patient's time in the trial."""
@@ -178,7 +180,7 @@ class State:
 
     def batches(self) -> Iterator[Self]:
         """The states in pieces, so that a model's working arrays stay small."""
-        size = 262_144 // len(self.patients)
+        size = _BATCH_CELLS // len(self.patients)
         if len(self) <= size:
             yield self
             return

@@ -169,6 +169,19 @@ def test_the_logistic_fit_reaches_the_observed_rates_of_two_nearly_equal_doses()
     )
 
 
+@pytest.mark.parametrize(
+    ("dlts", "rates"),
+    [
+        ([1, 2], [1 / 4, 1 / 2, 3 / 4, 9 / 10]),  # the odds treble with each level
+        ([0, 2], [0, 1 / 2, 1, 1]),
+        ([2, 1], [3 / 8] * 4),
+    ],
+)
+def test_the_logistic_fit_goes_on_above_the_tried_levels(dlts, rates):
+    fit = logistic.Fit(np.c_[[4, 4, 0, 0]], np.c_[[*dlts, 0, 0]], logistic.scaled_doses(4, None))
+    assert fit.rates.ravel() == pytest.approx(rates, abs=1e-9)
+
+
 def test_the_logistic_solver_settles_on_extreme_counts_and_doses():
     rng = np.random.default_rng(3)
     for levels in 2, 3, 5, 12, 30:

@@ -9,7 +9,7 @@ import pytest
 from app.dosing import Design
 from app.dosing.simulation import threshold_sweep
 from app.dosing.simulation.candidates import varied
-from app.dosing.simulation.exact import Limits, TooManyStatesError, tally_exactly
+from app.dosing.simulation.exact import Limits, TooMuchWorkError, tally_exactly
 from app.dosing.simulation.sampling import draw_block, tally_block
 from app.dosing.simulation.scenarios import UniformScenario
 from app.dosing.simulation.search import Search, conclude
@@ -101,7 +101,7 @@ def test_setting_candidates_aside_to_save_memory_changes_no_sum(monkeypatch):
     assert threshold_sweep.sweep_exactly(found, RATES, 2, Limits()) == pytest.approx(
         exact, abs=1e-12
     )
-    with pytest.raises(TooManyStatesError):
+    with pytest.raises(TooMuchWorkError, match="trial states"):
         threshold_sweep.sweep_exactly(found, RATES, 2, Limits(states=3))
 
 

@@ -1,4 +1,5 @@
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ from app.dosing.simulation import scenarios
 from app.dosing.simulation.characteristics import SCORES, summarise
 from app.dosing.simulation.exact import (
     Limits,
-    TooManyStatesError,
     TooMuchWorkError,
     tally_exactly,
 )
@@ -129,6 +129,14 @@ def test_exact_agrees_with_the_plain_per_trial_loop():
     assert stats.chisquare(selection, np.array(exact.selection_pct) * 200).pvalue > 0.001
 
 
+@pytest.mark.parametrize("scenario", [UNIFORM, scenarios.FixedScenario(kind="fixed", rates=RATES)])
+@pytest.mark.parametrize("part", [slice(0, 4), slice(5, 6), slice(8, 12)])
+def test_a_part_of_a_block_has_the_luck_of_those_trials_in_the_whole(scenario, part):
+    draw = partial(draw_block, design_of(), scenario, trials=11, patients=5, seed=1, place=(0, 0))
+    for ours, whole in zip(draw(part=part), draw(), strict=True):
+        assert ours.tolist() == (whole[..., part] if whole.shape[-1] == 11 else whole).tolist()
+
+
 @pytest.mark.parametrize("method", ["sd", "pow", "3+3"])
 @pytest.mark.parametrize("titration", [False, True])
 def test_each_sampled_trial_ends_as_it_would_if_advised_alone(method, titration):
@@ -238,7 +246,7 @@ def test_cells_of_the_paper_agree_with_an_independent_simulation(place):
 
 
 def test_an_exact_sum_stops_at_its_limit():
-    with pytest.raises(TooManyStatesError, match="sampling"):
+    with pytest.raises(TooMuchWorkError, match=r"trial states at once\. Use sampling"):
         tally_exactly(design_of(), RATES, limits=Limits(states=100))
     with pytest.raises(TooMuchWorkError, match="1e-09 seconds"):
         tally_exactly(design_of(), RATES, limits=Limits(seconds=1e-9))

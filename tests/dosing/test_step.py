@@ -12,7 +12,8 @@ def next_cohort(advice):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_state_alone_equals_the_same_state_in_a_batch(method):
+def test_a_state_alone_equals_the_same_state_in_a_batch(method, monkeypatch):
+    monkeypatch.setattr("app.dosing.state._BATCH_CELLS", 2**15)
     rng, size = np.random.default_rng(5), 9000  # past one batch, and past the lookup threshold
     rule = {"pow": "model", "lgx": "model", "boin": "boin"}.get(method)
     design = Design(method=method, target=0.3, doses=[1, 2, 3, 9, 10, 40], mtd_rule=rule)

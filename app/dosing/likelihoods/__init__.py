@@ -1,6 +1,7 @@
-"""The four generalized likelihood ratios, each for many trial states at once.
+"""Pure functions of counts, each for many trial states at once: GLRs, and `posteriors`.
 
-GLR = (largest likelihood with p_c <= target) / (largest likelihood with p_c >= target). Every
+The four GLRs of toxicity are in `binomial`, `isotonic`, `power` and `logistic`. Each is
+(largest likelihood with p_c <= target) / (largest likelihood with p_c >= target). Every
 log-likelihood here is concave, so one of the two is the overall maximum and the other lies on
 p_c = target. Each `log_glr` needs patients at the current level c of every state.
 

@@ -22,10 +22,6 @@ class TooMuchWorkError(Exception):
     """The sum would take more time or memory than it is allowed."""
 
 
-class TooManyStatesError(TooMuchWorkError):
-    """It is memory."""
-
-
 class Limits:
     """What one sum may use, from now on. The time is the processor's, so load does not count."""
 
@@ -37,7 +33,7 @@ class Limits:
         self.seen.append(states)
         if self.states and states > (most := states_allowed(self.states, levels)):
             message = f"The exact sum needs more than {most:,} trial states at once. {_INSTEAD}"
-            raise TooManyStatesError(message)
+            raise TooMuchWorkError(message)
         if self.seconds and process_time() - self.began > self.seconds:
             message = f"The exact sum needs more than {self.seconds:g} seconds. {_INSTEAD}"
             raise TooMuchWorkError(message)

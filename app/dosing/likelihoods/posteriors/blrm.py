@@ -5,7 +5,7 @@ grid of its own, which is slower.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -57,7 +57,7 @@ def _tailored_means(model: Model, patients: tuple[int, ...], dlts: tuple[int, ..
 
 def _shared_means(model: Model, size: int, patients: Numbers, dlts: Numbers) -> Floats:
     """NaN for a state that fails a check."""
-    grid = cached_grid((model, size), partial(_grid, model, size))
+    grid = cached_grid(_grid, model, size)
     found, log_evidence = grid.means(patients, dlts)
     means, row_errors = np.split(found, [(1 + len(model.cuts)) * len(patients)])
     # The prior has exp(-radius^2 / 2) outside, where no curve fits better than the isotonic one.

@@ -5,7 +5,6 @@ A patient who is pending, with a share w of the window, adds the factor 1 - w p 
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,7 @@ def posterior(
     """
     means = np.empty((1 + len(model.cuts) * len(model.skeleton), patients.shape[1]))
     for size, states in by_size(_treated(patients, pending)):
-        grid = cached_grid((model, size), partial(_grid, model, size))
+        grid = cached_grid(_grid, model, size)
         factors = pending and _log_factors(model, size, pending.of(states))
         means[:, states], _ = grid.means(patients[:, states], dlts[:, states], factors)
         means[0, states] *= _VALUE_STEPS * _step(model, size)
@@ -79,9 +78,7 @@ def quantiles(
     """Each level's rate, (probabilities, levels), for one state's counts, (levels, 1)."""
     ((size, _),) = by_size(_treated(patients, pending))
     factor = _log_factors(model, size, pending)(slice(1)) if pending else None
-    (density,), _ = cached_grid((model, size), partial(_grid, model, size)).density(
-        patients, dlts, factor
-    )
+    (density,), _ = cached_grid(_grid, model, size).density(patients, dlts, factor)
     nodes, step = _nodes(model, size), _step(model, size)
 
     def excess(b: Floats) -> Floats:

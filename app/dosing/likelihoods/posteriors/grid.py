@@ -8,13 +8,15 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import sici
 
 from app.dosing.arrays import Floats, Ints, Numbers
 from app.dosing.likelihoods.allowance import metered
+
+ModelT = TypeVar("ModelT", bound=Hashable)
 
 # A float has 53 bits. Log densities are exact down to -2^23, far below any that counts. Densities
 # are at most 1, so the sums of their products with the values are exact up to 2^13.
@@ -122,12 +124,13 @@ _cache: OrderedDict[Hashable, Grid] = OrderedDict()
 _lock = threading.Lock()
 
 
-def cached_grid(key: Hashable, build: Callable[[], Grid]) -> Grid:
+def cached_grid(build: Callable[[ModelT, int], Grid], model: ModelT, size: int) -> Grid:
     """A grid, built once. Those unused for longest go when all together pass `CACHE_BYTES`."""
+    key = model, size
     with _lock:  # also keeps requests from building many large grids at once
         if key not in _cache:
             with metered():
-                _cache[key] = build()
+                _cache[key] = build(model, size)
         _cache.move_to_end(key)
         grid = _cache[key]
         while sum(other.bytes for other in _cache.values()) > CACHE_BYTES:
