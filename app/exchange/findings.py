@@ -38,9 +38,6 @@ class Findings:
     def leave_out(self, lines: Iterable[Line], reason: str) -> None:
         self.left_out |= {(line.table.sheet, line.number): reason for line in lines}
 
-    def leave_out_rows(self, sheet: str | None, rows: Iterable[int], reason: str) -> None:
-        self.left_out |= {(sheet, row): reason for row in rows}
-
     def warn(self, code: str, message: str, noun: str = "", name: object = None) -> None:
         """Those with one message are given as one, with all their names in place of its `{}`."""
         self._warned[code, message, noun][name] = None

@@ -190,7 +190,8 @@ class Layout(ProposedLayout):
         if uses.isdisjoint(DOSES):
             yield "A layout needs a column whose use is dose, level or label."
         for use in "subject", "outcome", "patients", "dlts":
-            is_needed = self.rows == "mixed" or (self.rows == "counts") == use.endswith("s")
+            is_a_count = use in ("patients", "dlts")
+            is_needed = self.rows == "mixed" or (self.rows == "counts") == is_a_count
             if is_needed and use not in uses:
                 yield f'With "rows": "{self.rows}", a layout needs a column whose use is {use}.'
             elif use in uses and not is_needed:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 
 from app.dosing.fields import name_key
 from app.exchange.formats.grid import Cell, Grid, Row, check_row_number
@@ -141,10 +142,9 @@ class Table:
         self, columns: Sequence[Column], cohort: Column | None, of_cohort: Collection[Column]
     ) -> None:
         """A blank is as the row above. But a new cohort takes no dose from the one before it."""
-        names, starts, name = cohort.cells if cohort else {}, set(), None
-        for line, cell in names.items():
-            if name != (name := cohort_key(cell.text)):
-                starts.add(line)
+        names = cohort.cells if cohort else {}
+        runs = groupby(names, lambda line: cohort_key(names[line].text))
+        starts = {next(run) for _, run in runs}
         for column in columns:
             filled, above = {}, None
             for line in self.lines:

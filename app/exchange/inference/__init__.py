@@ -92,9 +92,11 @@ def propose(
     inference = infer(document, design, options, recorded)
     guessed: dict[str, str] = {}
     # With the subject known, other sheets and columns fall into place.
-    while len(guessed) < len(
-        guessed := guessed | likely_parameters(inference.survey, inference.choice.others)
-    ):
+    while True:
+        more = likely_parameters(inference.survey, inference.choice.others)
+        if more.keys() <= guessed.keys():
+            break
+        guessed |= more
         inference = infer(document, design, options.model_copy(update=guessed), recorded)
     questions = inference.survey.questions
     for parameter, name in guessed.items():

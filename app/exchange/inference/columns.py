@@ -7,7 +7,14 @@ from collections.abc import Mapping
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.inference.cell_words import codes_in
-from app.exchange.inference.heading_words import HINTED, LOOSE, Meaning, key, meaning_of, unit_in
+from app.exchange.inference.heading_words import (
+    HINTED,
+    LOOSE,
+    HeadingMatch,
+    key,
+    meaning_of,
+    unit_in,
+)
 from app.exchange.options import ImportOptions, between_commas
 from app.exchange.tables import Column, Line
 
@@ -149,7 +156,7 @@ class Columns:
         meanings = [meaning for meaning in map(meaning_of, column.names) if meaning]
         meanings.sort(key=lambda meaning: meaning.rank == HINTED)
         exact = (meaning for meaning in meanings if meaning.rank < LOOSE)
-        meaning = Meaning(known, NAMED) if known else next(exact, next(iter(meanings), None))
+        meaning = HeadingMatch(known, NAMED) if known else next(exact, next(iter(meanings), None))
         if meaning is None:
             return
         name, rank = meaning

@@ -183,13 +183,13 @@ _WORD_BREAKS = re.compile(r"dlts?\b|dlt|dose(?![ds]\b)|1st|\d+")
 _OTHER_SUBJECT = re.compile(r"respons|recist|efficac|\bpk\b|\bdate\b|\bterm\b|descri", re.I)
 
 
-class Meaning(NamedTuple):
+class HeadingMatch(NamedTuple):
     field: str
     rank: int  # among the columns of one field, the lowest is read
 
 
 class _Phrase(NamedTuple):
-    meaning: Meaning
+    meaning: HeadingMatch
     needed: list[set[str]]
     allowed: set[str]
 
@@ -197,11 +197,11 @@ class _Phrase(NamedTuple):
 def _phrase(rank: int, field: str, pattern: str) -> _Phrase:
     needed, _, others = pattern.partition(":")
     groups = [set(group.split()) for group in needed.split(",")]
-    return _Phrase(Meaning(field, rank), groups, set(others.split()).union(*groups))
+    return _Phrase(HeadingMatch(field, rank), groups, set(others.split()).union(*groups))
 
 
 _BY_NAME = {
-    name: Meaning(field, rank)
+    name: HeadingMatch(field, rank)
     for field, groups in _NAMES.items()
     for rank, group in enumerate(groups)
     for name in group.split()
@@ -216,7 +216,7 @@ def key(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def meaning_of(heading: str) -> Meaning | None:
+def meaning_of(heading: str) -> HeadingMatch | None:
     """`Dose (mg)` and `dose_mg` both answer to `dose`, and `DLT (Y/N)` to `dlt`."""
     # A checkbox of REDCap's is 0 until somebody ticks it, and a percentage is no dose or count.
     if re.search(r"___\w|\(%\)|%$", heading[:200]):
@@ -246,12 +246,12 @@ def _plain(heading: str) -> str:
     return re.sub(r"yes\W+(or\W+)?no\b", "yn", text)
 
 
-def _by_hint(text: str) -> Meaning | None:
+def _by_hint(text: str) -> HeadingMatch | None:
     field = next((field for field, pattern in _HINTS if re.search(pattern, text)), None)
-    return Meaning(field, HINTED) if field else None
+    return HeadingMatch(field, HINTED) if field else None
 
 
-def _by_words(text: str) -> Meaning | None:
+def _by_words(text: str) -> HeadingMatch | None:
     # `In DLT window?` does not ask whether there was one, and `DLT confirmed?` may not.
     text = _WINDOW.sub(" window ", text)
     text = re.sub(r"^(confirmed|adjudicated)\b", "final", text)

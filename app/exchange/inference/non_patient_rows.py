@@ -116,7 +116,6 @@ def _check_fields(survey: Survey, found: Candidate) -> None:
 def skip_empty_places(survey: Survey, found: Candidate) -> None:
     """A tracker has rows ready for patients who have not come yet."""
     subjects, columns = survey.cells("subject"), found.columns
-    vacant = {c for c in set(subjects.values()) if _EMPTY_PLACE.fullmatch(c.text)}
     if not columns.has("subject", "patients"):
         return
     results = [*filter(None, map(columns.first, ("dlt", "dlts", "pending")))]
@@ -129,6 +128,7 @@ def skip_empty_places(survey: Survey, found: Candidate) -> None:
             return all(map(is_placeholder, said)) and not any(line in c.cells for c in others)
         return all(word(text) == "0" or is_placeholder(text) for text in said)
 
+    vacant = {c for c in set(subjects.values()) if _EMPTY_PLACE.fullmatch(c.text)}
     vacant = set() if found.is_export else vacant
     unnamed = (
         ln for ln in found.table.lines if ln not in subjects or (vacant and subjects[ln] in vacant)

@@ -29,7 +29,8 @@ def check_elsewhere(survey: Survey, choice: Choice, people: list[Person]) -> Non
     for found in choice.others:
         if any(found.table.grid is read.table.grid for read in choice.read):
             rows = [*(row.number for row in (*found.titles, *found.table.header)), *found.rows]
-            survey.questions.leave_out_rows(found.sheet, rows, f"It belongs to {place_of(found)}.")
+            reason = f"It belongs to {place_of(found)}."
+            survey.questions.left_out |= {(found.sheet, row): reason for row in rows}
     if survey.options.header_row or survey.options.only:
         return  # the caller has said that the rest is something else
     for found in choice.others:

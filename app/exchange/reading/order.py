@@ -46,7 +46,7 @@ def put_in_order(entries: list[Entry], design: Design) -> Ordered:
             if one[0].order == other[0].order and one[0].leads and other[0].leads:
                 raise order_unclear(f"Rows {one[0].row} and {other[0].row} share a cohort_order.")
         return Ordered(_flat(_named_apart(cohorts)), "cohort_order")
-    undated = without_dates(entries, design)
+    undated = _without_dates(entries, design)
     if not any(entry.dosed_on for entry in entries):
         return undated
     cohorts = _by_dates(undated.entries, design)
@@ -71,7 +71,7 @@ def put_in_order(entries: list[Entry], design: Design) -> Ordered:
     )
 
 
-def without_dates(entries: list[Entry], design: Design) -> Ordered:
+def _without_dates(entries: list[Entry], design: Design) -> Ordered:
     cohorts, basis = _by_names(_cohorts(entries), design)
     ordered = Ordered(_flat(_named_apart(cohorts)), basis)
     if basis == "numbers":
