@@ -95,19 +95,20 @@ class Method(DesignPart[DesignT], ABC):
     def assess(self, design: DesignT, state: State) -> tuple[Ints, Floats, Ints]:
         """The signal, the log GLR and the level that they point to. With no evidence, stay."""
         informed = np.flatnonzero(
-            state.current if self.has_posterior else state.here(state.patients)
+            (state.current if self.has_posterior else state.here(state.patients)) > 0
         )
         signal, log_glr = np.zeros(len(state), dtype=np.int16), np.full(len(state), np.nan)
         level = state.current.copy()
         if informed.size:
             everyone = informed.size == len(state)
             evidence = self.weigh(design, state if everyone else state.take(informed))
-            signal[informed] = evidence.signal
+            where = slice(None) if everyone else informed
+            signal[where] = evidence.signal
             level += signal
             if evidence.level is not None:
-                level[informed] = evidence.level
+                level[where] = evidence.level
             if evidence.log_glr is not None:
-                log_glr[informed] = evidence.log_glr
+                log_glr[where] = evidence.log_glr
         return signal, log_glr, level
 
     def references(self, design: DesignT) -> tuple[str, ...]:

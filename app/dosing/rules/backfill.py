@@ -66,9 +66,8 @@ def exempt(design: BackfillSettings, state: State) -> Ints | int:
 
 def room(design: BackfillSettings, state: State) -> Ints:
     """How many more patients each trial may treat in dose finding."""
-    places = design.sample_size + exempt(design, state) - state.pending.sum(axis=0)
-    left: Ints = places - state.patients.sum(axis=0)
-    return left
+    treated: Ints = (state.patients + state.pending).sum(axis=0, dtype=np.int32)
+    return design.sample_size + exempt(design, state) - treated
 
 
 def _closed_by_pooling(design: BackfillSettings, state: State) -> Bools:

@@ -183,7 +183,11 @@ class PartFollowUp(Rule[PartialSettings]):
                 size=np.where(falls, design.cohort_size, decision.size),
             )
         waits = _waits(design, state, decision, falls)
-        decision = decision.waiting(waits.titration | waits.open_places | waits.few_complete)
+        # More follow-up cannot lift a signal that holds even with every pending patient free.
+        stuck = waits.lowest_level & falls & (not by_model)
+        decision = decision.waiting(
+            waits.titration | waits.open_places | waits.few_complete | stuck
+        )
         return decision.waiting(np.logical_or.reduce(waits), for_outcome=False)
 
     def describe(self, design: PartialSettings, turn: Turn) -> None:
