@@ -61,9 +61,10 @@ class Values:
         if isinstance(meaning, bool) or not str(meaning).strip():
             raise NoMeaningError(f"That is no value for the use {use}.")
         text = meaning.strip() if isinstance(meaning, str) else f"{meaning:.15g}"
-        return self.standing(use, Cell(text, is_number=not isinstance(meaning, str)))
+        return self.literal(use, Cell(text, is_number=not isinstance(meaning, str)))
 
-    def standing(self, use: str, cell: Cell, *, verbatim: bool = False) -> Any:
+    def literal(self, use: str, cell: Cell, *, verbatim: bool = False) -> Any:
+        """What a cell means as it stands, with no entry in `values`."""
         if use in CHOICES:
             raise NoMeaningError("")
         if use in DATES or (use == "visit" and date_in(cell, self.date_order)):
@@ -94,12 +95,12 @@ class Values:
     def stands_for(self, use: str, cell: Cell, meaning: Meaning) -> bool:
         """Whether the cell needs no entry in `values` to have this meaning."""
         with suppress(ValueError):
-            return bool(self.standing(use, cell) == self.mapped(use, meaning))
+            return bool(self.literal(use, cell) == self.mapped(use, meaning))
         return False
 
     def fits(self, use: str, cell: Cell) -> bool:
         with suppress(ValueError):
-            return self.standing(use, cell) is not None
+            return self.literal(use, cell) is not None
         return False
 
     def _date(self, cell: Cell) -> date:
@@ -138,6 +139,14 @@ class Values:
             said = f"is {quoted(own)}" if own else "is not set"
             raise NoMeaningError(f"It is in {quoted(unit)}, but the design's dose_unit {said}.")
         return own
+
+
+def level_as(design: Design, use: str, level: int) -> Meaning:
+    """A level as a layout writes it for this use."""
+    if use == "dose":
+        dose = design.dose(level)
+        return int(dose) if dose and dose.is_integer() else dose
+    return design.dose_label(level) if use == "label" else level
 
 
 def _text(use: str, cell: Cell, *, verbatim: bool) -> str:

@@ -9,11 +9,7 @@ from scipy import stats
 from app.dosing import Cohort, Design, recommend
 from app.dosing.simulation import scenarios
 from app.dosing.simulation.characteristics import SCORES, summarise
-from app.dosing.simulation.exact import (
-    Limits,
-    TooMuchWorkError,
-    tally_exactly,
-)
+from app.dosing.simulation.exact import Limits, TooMuchWorkError, tally_exactly
 from app.dosing.simulation.sampling import draw_block, draw_curves, run_block, tally_block
 from benchmarks import baseline, paper
 from tests.dosing.designs import random_design, random_history

@@ -4,13 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.dosing.rules.base import (
-    Decision,
-    Rule,
-    RuleSettings,
-    Statement,
-    Turn,
-)
+from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Turn
 from app.dosing.state import State
 
 

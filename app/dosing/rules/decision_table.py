@@ -19,14 +19,7 @@ from app.dosing.fields import (
     whole_number,
 )
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, IntervalMethod, signal_from
-from app.dosing.rules.base import (
-    Decision,
-    Rule,
-    RuleSettings,
-    Statement,
-    Table,
-    Turn,
-)
+from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Table, Turn
 from app.dosing.state import State
 from app.dosing.wording import count, listed
 

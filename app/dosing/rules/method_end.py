@@ -2,13 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.dosing.rules.base import (
-    Decision,
-    Rule,
-    RuleSettings,
-    Statement,
-    Turn,
-)
+from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Turn
 from app.dosing.state import State
 
 

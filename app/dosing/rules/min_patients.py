@@ -6,13 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from app.dosing.fields import TrialSize
-from app.dosing.rules.base import (
-    Decision,
-    Rule,
-    RuleSettings,
-    Statement,
-    Turn,
-)
+from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Turn
 from app.dosing.rules.titration import titrating
 from app.dosing.state import State
 from app.dosing.wording import count

@@ -8,14 +8,7 @@ from pydantic import Field
 from app.dosing.arrays import Bools
 from app.dosing.design_part import Added
 from app.dosing.fields import Flag, Level, invalid, omitted_if_unset
-from app.dosing.rules.base import (
-    Decision,
-    Rule,
-    RuleSettings,
-    Statement,
-    Term,
-    Turn,
-)
+from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Term, Turn
 from app.dosing.state import State
 from app.dosing.wording import count
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from app.dosing import Design
 from app.exchange.faults import quoted
 from app.exchange.formats.grid import Cell
 from app.exchange.inference import dose_words
@@ -13,7 +12,7 @@ from app.exchange.inference.survey import Rule, Survey
 from app.exchange.layout import Meaning
 from app.exchange.notation import shown, value_key
 from app.exchange.tables import Line
-from app.exchange.values import Values
+from app.exchange.values import Values, level_as
 
 _FIELDS = ("level", "label", "dose", "unit", "schedule")
 Cells = tuple[Cell | None, ...]
@@ -157,11 +156,3 @@ def _use_unit(survey: Survey, column: Guess) -> None:
             rule.values[shown(cell)] = unit
         except ValueError:
             rule.values[shown(cell)] = None
-
-
-def level_as(design: Design, use: str, level: int) -> Meaning:
-    """A level as a layout writes it for this use."""
-    if use == "dose":
-        dose = design.dose(level)
-        return int(dose) if dose and dose.is_integer() else dose
-    return design.dose_label(level) if use == "label" else level

@@ -9,7 +9,7 @@ from app.exchange.inference.cell_meanings import meanings
 from app.exchange.inference.column_report import FEW
 from app.exchange.inference.columns import REVIEW, Guess
 from app.exchange.inference.date_columns import looks_like_a_date
-from app.exchange.inference.dose_columns import level_as, other_levels
+from app.exchange.inference.dose_columns import other_levels
 from app.exchange.inference.dose_words import likely_level
 from app.exchange.inference.heading_words import is_demographic
 from app.exchange.inference.outcomes import partners
@@ -18,7 +18,7 @@ from app.exchange.inference.survey import Person, Rule, Survey
 from app.exchange.layout import Comparison, Meaning
 from app.exchange.notation import shown
 from app.exchange.tables import Line
-from app.exchange.values import Values
+from app.exchange.values import Values, level_as
 
 _MOST_LOOKED_AT = 300
 _OF_THE_WINDOW = re.compile(

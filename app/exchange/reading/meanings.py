@@ -88,7 +88,7 @@ class Reading:
         if meaning is not _UNLISTED:
             return self.values.mapped(self.use, meaning)
         if cell and not self.is_closed:
-            return self.values.standing(self.use, cell, verbatim=self.rule.verbatim)
+            return self.values.literal(self.use, cell, verbatim=self.rule.verbatim)
         if cell or self.use in ("outcome", "filter"):
             raise NoMeaningError("")
         return None

@@ -11,7 +11,7 @@ from typing import Any
 from app.dosing import Design
 from app.exchange.faults import some
 from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Comparison, Meaning
-from app.exchange.values import CHOICES
+from app.exchange.values import CHOICES, level_as
 from app.forms.boxes import Box
 from app.forms.imports.contents import Contents
 from app.forms.imports.fields import Fields, lines, put
@@ -48,12 +48,6 @@ def uses_for(design: Design, current: str = "") -> dict[str, str]:
     return {use: words for use, words in USES.items() if suits.get(use, True) or use == current}
 
 
-def dose_meaning(design: Design, use: str, level: int) -> Meaning:
-    if use == "dose" and (amount := design.dose(level)) is not None:
-        return int(amount) if amount == int(amount) else amount
-    return design.dose_label(level) if use == "label" else level
-
-
 class RuleBoxes:
     def __init__(
         self, name: str, heading: str, written: dict[str, Any], place: str, contents: Contents
@@ -65,7 +59,7 @@ class RuleBoxes:
         self.beside: list[str] = []  # the boxes that follow the values
         self.more: list[str] = []  # those that are seldom needed
         self.hidden_values = 0
-        self._standing: dict[str, Meaning] = {}
+        self._literal: dict[str, Meaning] = {}
         title = "Also used as" if "/also/" in place[-8:] else "Used as"
         uses = uses_for(self.design, self.use)
         self.fields.add(Box(name, title, "select", options=uses, pointer=place), self.use)
@@ -82,7 +76,7 @@ class RuleBoxes:
         use, design = self.use, self.design
         meanings: list[Meaning] = list(CHOICES.get(use, _COUNTS.get(use, ())))
         if use in DOSES:
-            meanings = [dose_meaning(design, use, n) for n in range(1, design.levels + 1)]
+            meanings = [level_as(design, use, n) for n in range(1, design.levels + 1)]
         elif use == "outcome":
             meanings = [*OUTCOMES]
         elif use == "filter":  # to choose an outcome makes it an outcome column
@@ -108,8 +102,8 @@ class RuleBoxes:
             meaning = readings[0].meaning(cell)
             is_read = cell and not (isinstance(meaning, ValueError) or meaning in SKIPS)
             if is_read and not (rule.has_other or readings[0].is_closed):
-                self._note_standing(text, meaning)
-            is_dose = self.use in DOSES and text in self._standing
+                self._note_literal(text, meaning)
+            is_dose = self.use in DOSES and text in self._literal
             if is_dose or (self.use in CHOICES and isinstance(meaning, ValueError)):
                 texts[self._key(text)] = text
         if self.use in ("outcome", "filter") or ("" in cells and self.use in DOSES):
@@ -123,21 +117,21 @@ class RuleBoxes:
                 hint = f"{hint} {plain(found.why)}".strip()
             self._add_value(text, hint, is_unknown=key in unknown)
 
-    def _note_standing(self, text: str, value: Any) -> None:
+    def _note_literal(self, text: str, value: Any) -> None:
         """What a value means while it is not listed, in case another comes to be."""
         if self.use in DOSES:
-            self._standing[text] = dose_meaning(self.design, self.use, value)
+            self._literal[text] = level_as(self.design, self.use, value)
         elif self.use in (*_COUNTS, "unit"):
-            self._standing[text] = value
+            self._literal[text] = value
 
     def _add_value(self, text: str, hint: str, *, is_unknown: bool) -> None:
         # Named for the value: an amendment may change which values have a box.
         name = f"{self.name}-{hashlib.sha256(ascii(text).encode()).hexdigest()[:12]}"
-        known = self._standing | self.rule.values
+        known = self._literal | self.rule.values
         unlisted: str | None = "No meaning: it stops the import"
         if is_unknown:
             unlisted = "Choose…"
-        elif text in self._standing:
+        elif text in self._literal:
             unlisted = None
         elif not text and self.use not in ("outcome", "filter"):
             unlisted = "Left blank"
@@ -231,7 +225,7 @@ class RuleBoxes:
         # Once one value has a meaning of its own, none is read as it stands.
         if any(text and meaning not in SKIPS for text, meaning in values.items()):
             settled = set(map(self._key, (*values, *chosen)))
-            for text, meaning in self._standing.items():
+            for text, meaning in self._literal.items():
                 is_covered = any(self._is_within(text, listed) for listed in values)
                 if not (is_covered or self._key(text) in settled):
                     settled.add(self._key(text))
@@ -269,5 +263,5 @@ class RuleBoxes:
             return None if meaning == "keep" else meaning
         if self.use in DOSES and use in DOSES:
             level = self.contents.values.mapped(self.use, meaning)
-            return dose_meaning(self.design, use, level) if level else None
+            return level_as(self.design, use, level) if level else None
         raise ValueError
