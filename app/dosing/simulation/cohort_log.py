@@ -87,18 +87,17 @@ class CohortLog:
 
     def known(self, trials: Ints, now: Ints) -> Iterator[tuple[Ints, State]]:
         """The states of these trials as known now, in groups: places in `trials`, and states."""
-        is_complete = self.last_outcome[trials] <= now
-        complete, left = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
-        places, state = left[:0], None
-        for cohort, last, before in self._open:
+        places, state, replayed = trials[:0], None, np.zeros(len(trials), dtype=bool)
+        for cohort, last_outcome, before in self._open:
             # A trial joins the replay at its first cohort with a patient pending.
-            joins = last[trials[left]] > now[left]
-            joining, left = left.compress(joins), left.compress(~joins)
+            joining = np.flatnonzero((last_outcome[trials] > now) & ~replayed)
             if joining.size:
+                replayed[joining] = True
                 places, more = np.concatenate([places, joining]), before.take(trials[joining])
                 state = more if state is None else state.joined(more)
             if state is not None:
                 state = self._record_as_known(state, cohort.take(trials[places]), now[places])
+        complete = np.flatnonzero(~replayed)
         if state is None:
             yield complete, self.final.take(trials)
         elif len(complete) < _WORTH_A_GROUP:
