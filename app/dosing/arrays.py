@@ -73,9 +73,15 @@ def level_numbers(levels: int) -> Ints:
     return numbers
 
 
-def total_where(marked: Bools, counts: Numbers) -> Numbers:
-    """Each column's sum over its marked levels. For small counts it is quicker than `at_level`."""
-    total: Numbers = np.add.reduce(counts * marked, dtype=counts.dtype)
+def one_at(level: Ints | int, levels: int) -> Ints:
+    """Counts that mark each column's level with a 1, and are 0 at the others."""
+    marks: Ints = (level_numbers(levels) == level).astype(np.int16)
+    return marks
+
+
+def total_at(marked: Ints, counts: Numbers) -> Numbers:
+    """Each column's count at its marked level. On small counts it is quicker than `at_level`."""
+    total: Numbers = np.add.reduce(counts * marked, 0, counts.dtype)
     return total
 
 

@@ -14,7 +14,8 @@ from app.dosing.arrays import (
     Numbers,
     distinct_columns,
     level_numbers,
-    total_where,
+    one_at,
+    total_at,
 )
 
 Fit = TypeVar("Fit")
@@ -105,7 +106,7 @@ class State:
 
     def here(self, counts: Numbers) -> Numbers:
         """Each state's count at its current level; 0 before it has one."""
-        return total_where(level_numbers(len(counts)) == self.current, counts)
+        return total_at(one_at(self.current, len(counts)), counts)
 
     def fitted(self, name: str, solve: Callable[[], Fit]) -> Fit:
         """A model's fit, worked out once: the GLR, the stop, the MTD and the advice all use it."""

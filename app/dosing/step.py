@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app.dosing.arrays import Bools, Floats, Ints, Numbers, cells_at, level_numbers, total_where
+from app.dosing.arrays import Bools, Floats, Ints, Numbers, cells_at, one_at, total_at
 from app.dosing.design import Design
 from app.dosing.design_part import Added
 from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
@@ -64,8 +64,9 @@ def record(
     `shares` has a row for each patient who may be pending: their share of the window, or NaN in a
     state where they are not.
     """
-    here, any_backfill = level_numbers(design.levels) == level, np.count_nonzero(backfill)
-    current = np.full(len(state), level, dtype=np.int16)
+    here, any_backfill = one_at(level, design.levels), _any(backfill)
+    current = np.empty(len(state), dtype=np.int16)
+    current[:] = level
     if any_backfill:
         current = np.where(backfill, state.current, current)
     after = State(
@@ -85,7 +86,7 @@ def record(
     )
     if any_backfill:
         after.backfilled = _plus(state.backfilled, here, (patients + pending) * backfill)
-    if np.count_nonzero(pending):
+    if _any(pending):
         after.pending = _plus(state.pending, here, pending)
         after.awaited = state.awaited + pending * np.logical_not(backfill)
         after.followed = _followed(
@@ -104,7 +105,7 @@ def record(
 
 def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | int) -> State:
     """Add an expansion cohort, with so many DLTs in each state. Its counts are kept apart."""
-    here = level_numbers(design.levels) == cohort.level
+    here = one_at(cohort.level, design.levels)
     more: list[Ints | int] = [cohort.patients, dlts, cohort.pending, cohort.not_evaluable]
     before: Sequence[Ints | int] = state.expanded or [0] * len(more)
     counts = (_plus(old, here, new) for old, new in zip(before, more, strict=True))
@@ -115,16 +116,21 @@ def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | 
     return after
 
 
-def _plus(counts: Ints | int, here: Bools, more: Ints | int) -> Ints:
+def _any(values: Numbers | int) -> bool:
+    """A real trial's cohort has plain numbers, on which NumPy is slow."""
+    return bool(values if isinstance(values, int) else np.count_nonzero(values))
+
+
+def _plus(counts: Ints | int, here: Ints, more: Ints | int) -> Ints:
     """The counts with more at each state's marked level."""
     return counts + here * np.asarray(more, dtype=np.int16)
 
 
-def _totals(state: State, here: Bools) -> tuple[Ints, Ints, Ints | int]:
+def _totals(state: State, here: Ints) -> tuple[Ints, Ints, Ints | int]:
     """At the marked level: those treated, pending or not; the DLTs; and the unevaluable."""
     treated = state.patients + state.pending if state.followed else state.patients
-    not_evaluable = 0 if state.not_evaluable is None else total_where(here, state.not_evaluable)
-    return total_where(here, treated), total_where(here, state.dlts), not_evaluable
+    not_evaluable = 0 if state.not_evaluable is None else total_at(here, state.not_evaluable)
+    return total_at(here, treated), total_at(here, state.dlts), not_evaluable
 
 
 def _followed(design: Design, state: State, level: Ints | int, shares: Floats) -> Followed:

@@ -35,9 +35,10 @@ class Fit:
     def __init__(self, patients: Numbers, dlts: Ints, z: Floats) -> None:
         top = binomial.levels_reached(patients)
         self._n, self._x, self._z, self._z_above = patients[:top], dlts[:top], z[:top], z[top:]
+        self._powers = self._z ** np.arange(3.0)[:, None]
         # Over the levels: plain, and weighted by z.
-        powers = self._z ** np.arange(2)[:, None]
-        self._n_sums, self._x_sums = powers @ self._n.astype(float), powers @ self._x.astype(float)
+        self._n_sums = self._powers[:2] @ self._n.astype(float)
+        self._x_sums = self._powers[:2] @ self._x.astype(float)
         self._pooled = binomial.observed_rate(self._n_sums[0], self._x_sums[0])
         self._first_dlt, self._last_free = lowest(self._x > 0), highest(self._n > self._x)
 
@@ -45,7 +46,7 @@ class Fit:
         overlap = self._first_dlt < self._last_free
         self._is_step, self._lines = rising & ~overlap, np.flatnonzero(rising & overlap)
         self._line_counts = self._counts(self._lines)
-        self._logits = free_logits(*self._line_counts, self._z)
+        self._logits = free_logits(*self._line_counts, self._powers)
 
     @cached_property
     def rates(self) -> Floats:
@@ -83,7 +84,7 @@ class Fit:
             pinned[lines] = self._pinned_height(lines, Pivot.at(z[lines], target))
         return binomial.signed(self._height() - pinned, rate, target)
 
-    @property
+    @cached_property
     def _slopes(self) -> Floats:
         slopes: Floats = (self._logits[-1] - self._logits[0]) / self._z[-1]
         return slopes
@@ -93,6 +94,8 @@ class Fit:
 
     def _height(self) -> Floats:
         """The best log-likelihood. Under a step, only the level at its edge adds to that."""
+        if len(self._lines) == len(self._pooled):  # as a real trial mostly has it
+            return log_likelihood(*self._line_counts, self._logits)
         n = np.where(self._is_step, at_level(self._n, self._last_free), self._n_sums[0])
         x = np.where(self._is_step, at_level(self._x, self._last_free), self._x_sums[0])
         height = binomial.fitted_log_likelihood(n, x, binomial.observed_rate(n, x))
@@ -106,4 +109,4 @@ class Fit:
         start[0] = pivot.logit
         start[0, self._lines], start[1, self._lines] = self._logits[0], self._slopes
         n, x = self._counts(states)
-        return log_likelihood(n, x, pinned_logits(n, x, self._z, pivot, start.take(states, 1)))
+        return log_likelihood(n, x, pinned_logits(n, x, self._powers, pivot, start.take(states, 1)))

@@ -1,7 +1,7 @@
 """The line of logits that fits best, for states in which its slope is finite and above 0.
 
-A line is two rows: intercepts and slopes. Plain Newton steps from a good start are quick, and
-settle nearly every state. Guarded ones settle the others.
+Plain Newton steps from a good start are quick, and settle nearly every state. Guarded ones settle
+the others. A line is two rows, intercepts and slopes, and `powers` is three: 1, z and z squared.
 """
 
 import math
@@ -32,7 +32,7 @@ class Pivot(NamedTuple):
         return cls(z, math.log(rate / (1 - rate)))
 
 
-def free_logits(n: Floats, x: Floats, z: Floats) -> Floats:
+def free_logits(n: Floats, x: Floats, powers: Floats) -> Floats:
     """The best logits, (levels, states).
 
     The search starts from the linear discriminant of the doses with and without a DLT. Their
@@ -40,7 +40,6 @@ def free_logits(n: Floats, x: Floats, z: Floats) -> Floats:
     """
     if not n.size:
         return n
-    powers = z ** np.arange(3)[:, None]
     sums = np.array([powers @ x, powers @ (n - x)])
     counts, means = sums[:, 0], sums[:, 1] / sums[:, 0]
     variances = sums[:, 2] / counts - means**2
@@ -48,20 +47,20 @@ def free_logits(n: Floats, x: Floats, z: Floats) -> Floats:
     with np.errstate(all="ignore"):
         slope = 3 * (means[0] - means[1]) / (2 * variances[0] + variances[1])
         start = np.array([flat - slope * (means[0] + means[1]) / 2, slope])
-        logits, _, left = _quick_logits(n, x, z, start, None)
+        logits, _, left = _quick_logits(n, x, powers, start, None)
     if left.size:
-        level = np.tile(flat[left], (len(z), 1))
+        level = np.tile(flat[left], (len(n), 1))
         step = np.where(np.abs(logits[:, left]).max(axis=0) < _STEEPEST, logits[:, left] - level, 0)
-        logits[:, left] = _guarded(n[:, left], x[:, left], z[:, None], level, step)
+        logits[:, left] = _guarded(n[:, left], x[:, left], powers[1, :, None], level, step)
     return logits
 
 
-def pinned_logits(n: Floats, x: Floats, z: Floats, pivot: Pivot, start: Floats) -> Floats:
+def pinned_logits(n: Floats, x: Floats, powers: Floats, pivot: Pivot, start: Floats) -> Floats:
     """The best logits among the lines through the pivot. The line `start` need not be one."""
     with np.errstate(all="ignore"):
-        logits, slope, left = _quick_logits(n, x, z, start, pivot)
+        logits, slope, left = _quick_logits(n, x, powers, start, pivot)
     if left.size:
-        distance = z[:, None] - pivot.z[left]
+        distance = powers[1, :, None] - pivot.z[left]
         level = np.full(distance.shape, pivot.logit)
         step = np.where(np.abs(slope[left]) < _STEEPEST, slope[left], 0) * distance
         logits[:, left] = _guarded(n[:, left], x[:, left], distance, level, step, pivot=True)
@@ -77,16 +76,16 @@ def log_likelihood(n: Floats, x: Floats, logits: Floats) -> Floats:
 
 
 def _quick_logits(
-    n: Floats, x: Floats, z: Floats, start: Floats, pivot: Pivot | None
+    n: Floats, x: Floats, powers: Floats, start: Floats, pivot: Pivot | None
 ) -> tuple[Floats, Floats, Ints]:
     """The logits and slopes that plain steps reach, and the states that those leave unsettled."""
     half_line, gain, spread = (_steps if n.shape[1] > 1 else _steps_of_one)(
-        n, x, z, start / 2, pivot
+        n, x, powers, start / 2, pivot
     )
     line = 2 * half_line
     # A small spread is a difference of large sums, and may be all rounding.
     settled = (gain < _SETTLED) & (spread > 1e-6)
-    return z[:, None] ** np.arange(2) @ line, line[1], np.flatnonzero(~settled)
+    return powers[:2].T @ line, line[1], np.flatnonzero(~settled)
 
 
 def _newton(line: Any, scores: Any, weights: Any, pivot: Any) -> tuple[Any, Any, Any]:
@@ -109,10 +108,9 @@ def _newton(line: Any, scores: Any, weights: Any, pivot: Any) -> tuple[Any, Any,
 
 
 def _steps(
-    n: Floats, x: Floats, z: Floats, line: Floats, pivot: Pivot | None
+    n: Floats, x: Floats, powers: Floats, line: Floats, pivot: Pivot | None
 ) -> tuple[Floats, Floats, Floats]:
     """Steps in single precision, then one in double."""
-    powers = z ** np.arange(3)[:, None]
     most = powers @ n
     observed = 2 * powers[:2] @ x - most[:2]
     for precision, steps in _STAGES:
@@ -135,10 +133,10 @@ def _steps(
 
 
 def _steps_of_one(
-    n: Floats, x: Floats, z: Floats, start: Floats, pivot: Pivot | None
+    n: Floats, x: Floats, powers: Floats, start: Floats, pivot: Pivot | None
 ) -> tuple[Floats, Floats, Floats]:
     """The same for one state, on which plain floats are far quicker than arrays."""
-    cells = zip(n.ravel().tolist(), x.ravel().tolist(), z.tolist(), strict=True)
+    cells = zip(n.ravel().tolist(), x.ravel().tolist(), powers[1].tolist(), strict=True)
     tried = [cell for cell in cells if cell[0]]
     line, gain, spread = start.ravel().tolist(), math.inf, 0.0
     about = pivot and (pivot.z.item(), pivot.logit)
