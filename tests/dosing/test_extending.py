@@ -12,6 +12,7 @@ from tests.harness import ROOT
 PAGES = {
     "today": "docs/architecture.md",
     "1.1.0": "tests/data/release-1.1.0.examples/extending.txt",
+    "1.2.0": "tests/data/release-1.2.0.examples/extending.txt",
 }
 
 _USE = """
@@ -50,6 +51,6 @@ def test_a_method_and_a_rule_are_each_one_module_and_one_line_in_a_list(tmp_path
         first = f"from {path.removesuffix('.py').replace('/', '.')} import {name}\n"
         listing.write_text(first + listing.read_text().replace(place, f"{place}\n    {line}"))
     # 1.1.0's page had another name for the method.
-    use = _USE if release == "today" else _USE.replace("safe-rate", "ceiling")
+    use = _USE.replace("safe-rate", "ceiling") if release == "1.1.0" else _USE
     done = subprocess.run([sys.executable, "-c", use], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -79,7 +79,7 @@ for file in sorted(pathlib.Path("glrdose_client/api").glob("*/*.py")):
         continue
     read = importlib.import_module(".".join(file.with_suffix("").parts)).sync_detailed
     takes = inspect.signature(read).parameters
-    arguments = {"number": 1} if "number" in takes else {}
+    arguments = {name: value for name, value in [("number", 1), ("name", "site")] if name in takes}
     if file.stem == "export_trial":
         arguments["format_"] = m.ExportTrialFormat.JSON
     for name in trials if "trial_id" in takes else jobs if "simulation_id" in takes else ():

@@ -16,7 +16,7 @@ from tests.release.keep import COHORT, RETRY
 from tests.support import DATA, client_for, glrdose, ok
 
 RELEASES = sorted(file.stem for file in DATA.glob("release-*.db"))
-REVISIONS = {"release-1.0.0": "0001", "release-1.1.0": "0002"}
+REVISIONS = {"release-1.0.0": "0001", "release-1.1.0": "0002", "release-1.2.0": "0003"}
 
 
 def revision(url):

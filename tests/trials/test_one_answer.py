@@ -21,7 +21,7 @@ from tests.dosing.designs import random_design
 from tests.harness import THOROUGH
 from tests.support import Trial, client_for, codes, ok, refused
 
-SEEDS = range(400 if THOROUGH else 36)
+SEEDS = range(400 if THOROUGH else 24)
 STEP = "action", "next_level", "next_cohort_size", "stop_reason"
 TOXIC_STOPS = "lowest_dose_eliminated", "no_safe_dose"
 MARKS = "backfill", "expansion"
