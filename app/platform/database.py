@@ -71,6 +71,7 @@ class Database:
         # This only makes one process's writers queue; the database does the serialising.
         self._writers = threading.Lock()
         self._kept: Any = None
+        self.loop_readers: postgres.LoopReaders | None = None
         options = {
             "hide_parameters": True,
             "pool_size": 10,
@@ -86,8 +87,9 @@ class Database:
             "idle_in_transaction_session_timeout": "5min",
             "extra_float_digits": 3,  # a server that is set to fewer would round doses
         }
-        self.engine = postgres.create_engine(self.url, timeout, settings, max_overflow=5, **options)
+        self.engine = postgres.create_engine(self.url, timeout, settings, max_overflow=2, **options)
         sa.event.listen(self.engine, "checkout", postgres.ping_if_idle)
+        self.loop_readers = postgres.LoopReaders(self.engine, timeout)
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -151,6 +153,8 @@ class Database:
 
     def close(self) -> None:
         self._drop_kept()
+        if self.loop_readers:
+            self.loop_readers.close()
         self.engine.dispose()
 
 

@@ -5,6 +5,7 @@ import secrets
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from time import sleep
 
 import psycopg
 import pytest
@@ -69,6 +70,37 @@ def test_everything_works_behind_pgbouncer_in_transaction_mode(postgres_url, tmp
         with psycopg.connect(postgres_url) as other:
             other.execute("LOCK api_keys")
             refused(server.http.get("/v1/trials"), 503, "locked")
+
+
+def test_reads_outlast_ended_connections_and_a_lock_and_keep_to_15_connections(
+    postgres_url, tmp_path
+):
+    others = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+    key = make_key(postgres_url, "edc", "statistician")
+    with (
+        Server(postgres_url, tmp_path, worker=False, database_timeout=1) as server,
+        ThreadPoolExecutor(24) as clients,
+    ):
+        server.http.headers.update(key)
+        trials = [Trial(server.http, history) for history in ("1NNN", "1NNT")]
+
+        def check_each_gets_its_own_advice():
+            levels = clients.map(lambda trial: trial.advice["next_level"], trials * 50)
+            assert list(levels) == [2, 1] * 50
+            assert execute(postgres_url, f"SELECT count(*) {others}")[0][0] <= 15
+
+        check_each_gets_its_own_advice()
+        assert execute(postgres_url, f"SELECT pg_terminate_backend(pid, 5000) {others}")
+        sleep(0.2)  # a connection that was used a moment ago is trusted
+        check_each_gets_its_own_advice()
+        with psycopg.connect(postgres_url) as other:
+            other.execute("LOCK api_keys")
+            for reply in clients.map(server.http.get, [f"{trials[0].path}/recommendation"] * 8):
+                refused(reply, 503, "locked")
+            ok(server.http.get("/healthz"))
+        check_each_gets_its_own_advice()
+        assert server.stop() == 0
+        assert "Traceback" not in server.log
 
 
 def test_another_encoding_and_date_style_change_nothing(postgres_url):
