@@ -30,13 +30,9 @@ openapi: | $(UV)
 
 benchmarks: | $(UV)
 	$(SYNC)
-	$(BIN)/python -m benchmarks.paper
-	$(BIN)/python -m benchmarks.simulation
-	$(BIN)/python -m benchmarks.models
-	$(BIN)/python -m benchmarks.selection
-	$(BIN)/python -m benchmarks.service
-	$(BIN)/python -m benchmarks.imports
-	$(BIN)/python -m benchmarks.workbooks
+	status=0; for name in paper simulation models selection service imports workbooks; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
 
 $(UV):
 	$(PYTHON) -m venv .uv
