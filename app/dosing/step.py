@@ -14,6 +14,7 @@ import numpy as np
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, cells_at, one_at, total_at
 from app.dosing.design import Design
 from app.dosing.design_part import Added
+from app.dosing.fields import DosingError
 from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import STOP_REASONS, Decision
@@ -156,6 +157,7 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
     """The state that these cohorts lead to, in this order."""
     state = state or start(design)
     for cohort in cohorts:
+        _check_level(design, cohort)
         before = state
         if cohort.expansion:
             state = record_expansion(design, before, cohort, cohort.dlts)
@@ -182,6 +184,7 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
 
 def resolve(design: Design, state: State, cohort: Cohort, late_dlts: Ints | int) -> State:
     """Add a cohort as it will be once its pending patients have had so many DLTs."""
+    _check_level(design, cohort)
     treated, dlts = cohort.patients + cohort.pending, cohort.dlts + late_dlts
     if cohort.expansion:
         return record_expansion(design, state, replace(cohort, patients=treated, pending=0), dlts)
@@ -195,6 +198,13 @@ def resolve(design: Design, state: State, cohort: Cohort, late_dlts: Ints | int)
         ends_titration=cohort.ends_titration,
         not_evaluable=cohort.not_evaluable,
     )
+
+
+def _check_level(design: Design, cohort: Cohort) -> None:
+    """Patients at a level that the design lacks would be counted nowhere."""
+    if not 1 <= cohort.level <= design.levels:
+        message = f"A cohort is at level {cohort.level}, but the levels are 1 to {design.levels}."
+        raise DosingError("level", message)
 
 
 def states(design: Design, cohorts: Iterable[Cohort]) -> list[State]:

@@ -8,6 +8,8 @@ from fractions import Fraction
 import pytest
 
 from app.dosing import Cohort, Design, recommend
+from app.dosing.fields import DosingError
+from app.dosing.simulation.exact import tally_exactly
 from app.dosing.tools.pathways import pathways
 from app.dosing.tools.protocol import protocol_text
 from app.dosing.tools.tables import full_table
@@ -46,6 +48,17 @@ def test_advice_never_skips_upward_and_neither_it_nor_the_mtd_names_an_eliminate
             assert advice.highest_allowed_reason
         assert len(advice.headline.split()) <= 35
         assert advice.explanation.removeprefix(advice.headline)
+
+
+@pytest.mark.parametrize("level", [-1, 0, 5])
+@pytest.mark.parametrize("kind", [{}, {"backfill": True}, {"expansion": True}])
+def test_a_cohort_at_a_level_that_the_design_lacks_is_refused_and_not_dropped(level, kind):
+    design = Design(method="sd", target=0.25, doses=4)
+    cohorts = [Cohort(1, 3, 0), Cohort(level, 3, 3, **kind)]
+    with pytest.raises(DosingError, match=f"level {level}, but the levels are 1 to 4"):
+        recommend(design, cohorts)
+    with pytest.raises(DosingError, match="1 to 4"):
+        tally_exactly(design, [0.2] * 4, cohorts)
 
 
 def test_a_design_as_it_is_shown_is_accepted_back_unchanged():
@@ -100,8 +113,9 @@ def test_each_cell_of_a_table_is_what_a_trial_is_advised():
     for design, _ in trials(6, 14, **options):
         table = full_table(design, 9)
         assert ("titration has ended" in " ".join(table.notes or [])) == design.titration
-        # Titration ends at another level, where the table does not yet hold.
-        over = [Cohort(4, design.cohort_size, 0, ends_titration=True)] if design.titration else []
+        # Titration ends at another level, where the table does not yet hold. At the highest
+        # level, that cohort could end a 3+3 trial.
+        over = [Cohort(3, design.cohort_size, 0, ends_titration=True)] if design.titration else []
         for level, rows in (2, table.rows), (1, table.lowest_level_rows or table.rows):
             for row, dlts in [(each, x) for each in rows for x in range(each.patients + 1)]:
                 advice = recommend(design, [*over, Cohort(level, row.patients, dlts)])
