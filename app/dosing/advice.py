@@ -1,11 +1,12 @@
 """The shape of the advice that a trial gets."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from app.dosing.fields import omitted_if_false, omitted_if_unset
+from app.faults import Audience, Fault, Message
 
 Action = Literal["start", "escalate", "stay", "deescalate", "wait", "stop"]
 Signal = Literal["escalate", "stay", "deescalate"]
@@ -28,6 +29,25 @@ class Notice(BaseModel):
 
     code: str = Field(description="Stable, for programs.")
     message: str
+    # It is not stored. So a warning that is stored with the advice must suit both audiences.
+    _fault: Fault | None = PrivateAttr(None)
+
+    @classmethod
+    def of(cls, fault: Fault) -> Self:
+        """Warn of a fault. The message is in the API's words, and a page can ask for its own."""
+        notice = cls(code=fault.code, message=fault.worded(Audience.API))
+        notice._fault = fault
+        return notice
+
+    @property
+    def fault(self) -> Message:
+        return self._fault or self.message
+
+    def __eq__(self, other: object) -> bool:
+        """A warning that has been stored and read again is still the same warning."""
+        if not isinstance(other, Notice):
+            return NotImplemented
+        return (self.code, self.message) == (other.code, other.message)
 
 
 class NextStep(BaseModel):

@@ -197,7 +197,7 @@ def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:
         try:
             level = design.find_level(entry.level, entry.dose, entry.label)
         except DosingError as error:
-            raise DosingError(f"cohorts/{index}/{error.field}", str(error)) from None
+            raise DosingError(f"cohorts/{index}/{error.field}", error.fault) from None
         counts = entry.counts()
         size += counts["patients"] + counts["pending"] + counts.pop("not_evaluable")
         cohorts.append(as_cohort(level, entry, **counts))

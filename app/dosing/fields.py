@@ -8,6 +8,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, StringConstraints
 from pydantic_core import PydanticCustomError
 
+from app.faults import Audience, FaultError, Message, worded
+
 MAX_LEVELS = 30
 MAX_COHORT_PATIENTS = 100
 MAX_THRESHOLD = 1e6
@@ -105,14 +107,15 @@ def omitted_if_false(description: str) -> Any:
     return Field(False, description=description, exclude_if=lambda value: not value)
 
 
-def invalid(field: str, message: str) -> PydanticCustomError:
-    """A fault that a model's validator found in one of its fields, such as `stopping/k`."""
-    return PydanticCustomError("invalid_field", "{message}", {"field": field, "message": message})
+def invalid(field: str, fault: Message) -> PydanticCustomError:
+    """Return the error for a fault that a validator found in a field, such as `stopping/k`."""
+    context = {"field": field, "fault": fault, "message": worded(fault, Audience.API)}
+    return PydanticCustomError("invalid_field", "{message}", context)
 
 
-class DosingError(ValueError):
+class DosingError(FaultError):
     """Input that is well formed but does not fit the design."""
 
-    def __init__(self, field: str, message: str) -> None:
+    def __init__(self, field: str, message: Message) -> None:
         super().__init__(message)
         self.field = field

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from app.dosing.wording import count
-from app.platform.errors import InvalidError, pointer
+from app.platform.errors import FaultAt, InvalidError, pointer
 
 MAX_FAULTS = 1000
 
@@ -28,9 +28,17 @@ class Faults:
         found = sorted(self.found, key=lambda fault: (fault.get("sheet", ""), fault["row"]))
         first = " ".join(map(_sentence, found[:3]))
         more = f" See errors for {len(found) - 3} more." if len(found) > 3 else ""
+        errors = [located(fault) for fault in found]
         return InvalidError(
-            f"Nothing was imported. {first}{more}", code="invalid-file", errors=found
+            f"Nothing was imported. {first}{more}", code="invalid-file", errors=errors
         )
+
+
+def located(fault: dict[str, Any]) -> FaultAt:
+    in_file: dict[str, Any] = {
+        name: fault[name] for name in ("row", "column", "sheet") if name in fault
+    }
+    return FaultAt(fault["pointer"], fault["detail"], in_file)
 
 
 def _sentence(fault: dict[str, Any]) -> str:
@@ -39,7 +47,7 @@ def _sentence(fault: dict[str, Any]) -> str:
 
 
 def unreadable(detail: str) -> InvalidError:
-    return InvalidError(detail, code="invalid-file", errors=[{"pointer": "", "detail": detail}])
+    return InvalidError.at("", detail, code="invalid-file")
 
 
 def quoted(text: str, most: int = 40) -> str:

@@ -20,10 +20,10 @@ from app.exchange.options import LAYOUT_NAME, ImportOptions
 from app.exchange.proposal import Proposal
 from app.platform.bodies import MAX_JSON_BYTES, MEGABYTE, parse_json, read_body
 from app.platform.errors import TooLargeError
-from app.platform.faults import refusal
 from app.platform.paging import Page
 from app.platform.problems import documented
 from app.platform.slow import BODIES, FILES, REPORTS
+from app.platform.validation import refusal_of_body
 from app.platform.web import CSV_REPLY, Db, Paged, api_router, download, send, show
 from app.platform.writes import Reply
 from app.trials import service as trials
@@ -206,5 +206,4 @@ def _layout_in(text: bytes) -> Layout:
     try:
         return Layout.model_validate(written)
     except ValidationError as error:
-        found = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors()]
-        raise refusal(found, written) from None
+        raise refusal_of_body(error, written) from None

@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.dosing import Design
-from app.exchange.faults import MAX_FAULTS, quoted, some
+from app.exchange.faults import MAX_FAULTS, located, quoted, some
 from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
@@ -33,7 +33,7 @@ def read_by_the_one_that_fits(
             fitting[name] = refusal
     if len(fitting) > 1:
         detail = f"The file fits the layouts {some(map(quoted, fitting))}. Name one with ?layout=."
-        raise InvalidError(detail, code="layout-ambiguous", errors=[_at("/query/layout", detail)])
+        raise InvalidError.at("/query/layout", detail, code="layout-ambiguous")
     for name, result in fitting.items():
         if isinstance(result, ServiceError):
             raise result
@@ -75,7 +75,7 @@ def _changed(
         f"{' '.join(error['detail'] for error in errors[:_MOST_NAMED])}{more} Correct the file; "
         "or check `proposal`, which is the layout with these changes, and save it.",
         code="layout-changed",
-        errors=errors,
+        errors=[located(error) for error in errors],
         proposal=proposal,
         questions=[question.model_dump() for question in questions],
     )

@@ -79,7 +79,7 @@ def pointing_to_a_layout(trial_id: str | None) -> Iterator[None]:
         yield
     except (InvalidError, ConflictError) as refusal:
         if trial_id and refusal.code != "trial-closed":
-            refusal.detail += (
+            refusal.fault = refusal.detail + (
                 " To say what the file means, confirm a layout: POST the file to "
                 f"/v1/trials/{trial_id}/layout-proposal."
             )

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple
 from pydantic import ValidationError
 
 from app.dosing.fields import DosingError
-from app.platform.errors import InvalidError, ServiceError
-from app.platform.faults import refusal
+from app.faults import Audience, fault_of, worded
+from app.platform.errors import FaultAt, InvalidError, ServiceError
+from app.platform.validation import refusal
 
 Refusal = ServiceError | DosingError | ValidationError
 
@@ -55,7 +56,7 @@ class Form:
                 try:
                     found[name] = box.read(text)
                 except ValueError as error:
-                    self.errors[name] = str(error)
+                    self.errors[name] = worded(fault_of(error), Audience.PAGE)
             elif box.required:
                 self.errors[name] = "This is needed."
         return found
@@ -63,14 +64,14 @@ class Form:
     def blame(self, error: Refusal) -> None:
         """Put each fault of a refusal beside the box nearest to its pointer, or above the form."""
         if isinstance(error, DosingError):
-            error = InvalidError.at(f"/{error.field}", str(error))
+            error = InvalidError.at(f"/{error.field}", error.fault)
         elif isinstance(error, ValidationError):
             error = refusal([{**f, "loc": ("", *f["loc"])} for f in error.errors()], None)
         pointers = {f"{box.pointer or '/' + name}/": name for name, box in self.boxes.items()}
-        for fault in error.extra.get("errors") or [{"pointer": "", "detail": error.detail}]:
-            at = f"{fault['pointer']}/".replace("//", "/")
+        for fault in error.errors or [FaultAt("", error.fault)]:
+            at = f"{fault.pointer}/".replace("//", "/")
             nearest = max(
                 (known for known in pointers if at.startswith(known)), key=len, default=""
             )
-            detail = fault["detail"].replace("Input should", "It should")
+            detail = worded(fault.fault, Audience.PAGE)
             self.errors.setdefault(pointers.get(nearest, ""), detail)

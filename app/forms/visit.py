@@ -21,9 +21,9 @@ from app.dosing.fields import DosingError
 from app.platform.bodies import MEGABYTE, JsonRoute, read_body
 from app.platform.database import Database
 from app.platform.errors import InvalidError, ServiceError
-from app.platform.faults import refusal
 from app.platform.problems import STATUSES
 from app.platform.proxies import route_path
+from app.platform.validation import refusal
 from app.platform.writes import Write
 from app.reports.rendering import templates
 

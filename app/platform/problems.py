@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from app.dosing.fields import DosingError
 from app.platform import errors
-from app.platform.faults import refusal
+from app.platform.validation import refusal
 
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type[errors.ServiceError], int] = {
@@ -76,7 +76,9 @@ def problem(
 def problem_for(
     error: errors.ServiceError, headers: Mapping[str, str] | None = None
 ) -> JSONResponse:
-    return problem(STATUSES[type(error)], error.code, error.detail, headers, **error.extra)
+    located = {"errors": [each.as_json() for each in error.errors]} if error.errors else {}
+    status = STATUSES[type(error)]
+    return problem(status, error.code, error.detail, headers, **located, **error.extra)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -92,7 +94,7 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(DosingError)
     async def does_not_fit(_: Request, error: DosingError) -> JSONResponse:
-        return problem_for(errors.InvalidError.at(f"/{error.field}", str(error)))
+        return problem_for(errors.InvalidError.at(f"/{error.field}", error.fault))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:

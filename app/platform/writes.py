@@ -76,6 +76,5 @@ def commit_once(db: Database, write: Write, act: Callable[[sa.Connection], Reply
             return reply
         if first.fingerprint != write.fingerprint:
             detail = "This Idempotency-Key was used for a different request. Use a new one."
-            errors = [{"pointer": "/header/Idempotency-Key", "detail": detail}]
-            raise InvalidError(detail, code="idempotency-key-reused", errors=errors)
+            raise InvalidError.at("/header/Idempotency-Key", detail, code="idempotency-key-reused")
         return Reply(first.body, first.created, first.version, first.location)

@@ -149,7 +149,7 @@ class SimulationRequest(Input):
             try:
                 scenario.check(design.levels, design.target)
             except DosingError as error:
-                raise DosingError(f"scenarios/{index}/{error.field}", str(error)) from None
+                raise DosingError(f"scenarios/{index}/{error.field}", error.fault) from None
 
 
 class Result(Characteristics):

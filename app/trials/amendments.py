@@ -83,9 +83,9 @@ def _redesigned(trial: Trial, amendment: Amendment) -> Change:
     try:
         return _replaced(trial, new, amendment.reason, notices)
     except DosingError as error:
-        place, detail = f"/{error.field}", str(error)
+        place, detail = f"/{error.field}", error.fault
     except InvalidError as error:
-        place, detail = error.extra["errors"][0]["pointer"], error.detail
+        place, detail = error.errors[0].pointer, error.fault
     raise InvalidError.at(place.replace("/design", "/set", 1), detail)
 
 

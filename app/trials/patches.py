@@ -7,8 +7,9 @@ from pydantic import ValidationError
 from app.dosing import Design
 from app.dosing.methods import METHODS
 from app.dosing.wording import listed
+from app.faults import Phrase, joined
 from app.platform.errors import InvalidError
-from app.platform.faults import refusal
+from app.platform.validation import fault_in, refusal
 from app.trials.settings import Settings
 
 
@@ -43,20 +44,20 @@ def _faults(settings: Settings, patch: Settings, only: str | None = None) -> Inv
         Design.model_validate(settings)
     except ValidationError as error:
         found = [
-            {**fault, "loc": ("body", "set", *fault["loc"]), "msg": _message(fault, patch)}
-            for fault in error.errors()
-            if only in (None, fault["type"])
+            _in_patch(fault, patch) for fault in error.errors() if only in (None, fault["type"])
         ]
         return refusal(found, {"set": settings}) if found else None
     return None
 
 
-def _message(fault: Any, patch: Settings) -> str:
-    """The fault may lie in a setting that the patch does not mention."""
-    name = fault["loc"][0] if fault["loc"] else fault.get("ctx", {}).get("field", "").split("/")[0]
-    if not name or name in patch:
-        return str(fault["msg"])
-    return f"{fault['msg']} Put {name} in `set` too: a value changes it, and null removes it."
+def _in_patch(found: Any, patch: Settings) -> dict[str, Any]:
+    """Point one of pydantic's errors into `set`. It may lie in a setting that `set` leaves out."""
+    context, fault = found.get("ctx", {}), fault_in(found)
+    name = found["loc"][0] if found["loc"] else context.get("field", "").split("/")[0]
+    if name and name not in patch:
+        remedy = f"Put {name} in `set` too: a value changes it, and null removes it."
+        fault = joined([fault, Phrase(api=remedy, page="Change this box too, or empty it.")])
+    return {**found, "loc": ("body", "set", *found["loc"]), "ctx": context | {"fault": fault}}
 
 
 def _check_method_change(design: Design, patch: Settings) -> None:

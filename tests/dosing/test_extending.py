@@ -40,7 +40,8 @@ assert tally_exactly(held, [0, 0])["patients"].tolist() == [3, 9]
 def test_a_method_and_a_rule_are_each_one_module_and_one_line_in_a_list(tmp_path, release):
     dosing = tmp_path / "app" / "dosing"
     shutil.copytree(ROOT / "app" / "dosing", dosing)
-    shutil.copy(ROOT / "app" / "__init__.py", dosing.parent)
+    for name in ("__init__.py", "faults.py"):
+        shutil.copy(ROOT / "app" / name, dosing.parent)
     page = (ROOT / PAGES[release]).read_text()
     examples = re.findall(r"Write `(.*?)`:\n+```python\n(.*?)```.*?add `(.*?)`", page, re.DOTALL)
     places = '"3+3": ThreePlusThree(),', "MinPatientsToEscalate(),"

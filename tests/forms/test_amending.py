@@ -113,7 +113,7 @@ def test_the_form_shows_and_then_makes_the_apis_amendment(api, design, typed, pa
         ({}, {"k1": MARKUP}, "k1", "not a number"),
         ({}, {"k1": "2", "reason": ""}, "reason", "This is needed"),
         ({}, {"study": "a b"}, "study", "letters, digits"),
-        ({}, {"follow_up_sentinel_days": "7"}, "follow_up_window_days", "required"),
+        ({}, {"follow_up_sentinel_days": "7"}, "follow_up_window_days", "needed"),
         ({"method": "pow"}, {"doses": "10, 20, 40"}, "skeleton", "Change this box too, or empty"),
     ],
 )

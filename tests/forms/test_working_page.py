@@ -97,7 +97,7 @@ def test_so_does_a_patient_added_to_a_cohort_that_the_trial_has_left(api):
         ({"dosed_on_3": "2025-01-06"}, "id_2", "Say who"),
         ({"id_3": "b", "dosed_on_3": "2999-01-01"}, "dosed_on_2", "in the future"),
         ({"dosed_on_1": "06/01/2025"}, "dosed_on_1", "year-month-day"),
-        ({"id_1": "x" * 101}, "id_1", "at most 100"),
+        ({"id_1": "x" * 101}, "id_1", "100 characters or fewer"),
         ({"level": "9"}, "level", "Choose one"),
     ],
 )

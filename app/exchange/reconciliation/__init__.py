@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from app.dosing.advice import Notice
-from app.exchange.faults import quoted, unreadable
+from app.exchange.faults import located, quoted, unreadable
 from app.exchange.options import ImportOptions
 from app.exchange.patient_list import Entry, Listing
 from app.exchange.reconciliation.follow_up import check_follow_up
@@ -49,7 +49,7 @@ def reconcile(
     if not options.reason and (faults := plan.needs_reason):
         first = " ".join(fault["detail"] for fault in faults[:3])
         detail = f"Nothing was imported. {first} {_before_a_reason(plan, listing)}"
-        raise ConflictError(detail, code="reason-required", errors=faults)
+        raise ConflictError(detail, code="reason-required", errors=[*map(located, faults)])
 
     too_long = check_follow_up(plan, has_reason=bool(options.reason))
     missing = absences(trial, list(listed.values()), plan.draft.in_file)

@@ -15,7 +15,7 @@ from app.forms.confirming import REASON, Action
 from app.forms.design.form import TABLE, TITLES, DesignForm, hiding_rules, in_titles, values_of
 from app.forms.design.settings import DOSE_BOXES, SECTIONS, SETTINGS
 from app.forms.design.trying import STUDY, link
-from app.platform.errors import InvalidError
+from app.platform.errors import FaultAt, InvalidError
 from app.trials import amendments, service
 from app.trials.schemas import SettingChange
 from app.trials.settings import Settings, setting_text
@@ -128,8 +128,8 @@ def _patch(old: Settings, new: Settings) -> Settings:
 
 
 def _refusal(form: DesignForm) -> InvalidError:
-    faults = [{"pointer": f"/{name}", "detail": text} for name, text in form.errors.items()]
-    return InvalidError(faults[0]["detail"], errors=faults)
+    errors = [FaultAt(f"/{name}", text) for name, text in form.errors.items()]
+    return InvalidError(errors[0].fault, errors=errors)
 
 
 def _in_the_forms_words(old: Design, change: Change) -> Change:

@@ -12,7 +12,7 @@ from app.forms.boxes import Box, Form, Refusal
 from app.forms.design.form import in_titles
 from app.forms.grid import Grid
 from app.forms.typed import read_number, read_rate, read_whole
-from app.platform.faults import refusal
+from app.platform.validation import refusal
 from app.reports.words import heading
 from app.trials.settings import Settings
 

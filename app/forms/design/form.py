@@ -20,7 +20,7 @@ from app.forms.design.settings import DOSE_BOXES, SECTIONS, SETTINGS, takes_a_ta
 from app.forms.grid import Grid
 from app.platform.bodies import parse_json
 from app.platform.errors import InvalidError
-from app.platform.faults import MAX_ERRORS
+from app.platform.validation import MAX_ERRORS
 from app.reports.words import heading
 from app.trials.settings import Settings
 
@@ -202,7 +202,6 @@ class DesignForm(Form):
 
 def in_titles(message: str) -> str:
     """A message of the API, with each field called as its box is."""
-    message = re.sub(r" Put \w+ in `set` too.*", " Change this box too, or empty it.", message)
     message = message.replace(" Null is never.", "").replace('use "wait"', "choose to wait")
     message = message.replace("set the setting to null", "empty its box")
     message = message.replace("A decision_table", "A decision table")

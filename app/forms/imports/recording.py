@@ -30,7 +30,7 @@ def preview(visit: Visit, trial: Trial, draft: Draft) -> Preview:
     except ConflictError as refusal:
         if refusal.code != "reason-required":
             raise
-        said = [fault["detail"] for fault in refusal.extra.get("errors", ())] or [refusal.detail]
+        said = [fault.as_json()["detail"] for fault in refusal.errors] or [refusal.detail]
     return Preview(_dry_run(visit, write, trial.id, draft, _NOT_YET_GIVEN), list(map(plain, said)))
 
 

@@ -19,7 +19,7 @@ from app.forms.imports.draft import Draft
 from app.forms.imports.fields import Fields
 from app.forms.imports.layout_form import LayoutForm
 from app.forms.visit import Visit, status_of
-from app.platform.errors import InvalidError, ServiceError, StaleError, TooLargeError
+from app.platform.errors import FaultAt, InvalidError, ServiceError, StaleError, TooLargeError
 
 _REFUSALS = ServiceError, DosingError, ValidationError
 _NEW = "+"  # which no layout can be named
@@ -283,7 +283,7 @@ class Steps:
             draft = draft.but(base=now)
         elif now and not draft.base:
             taken = f"A layout named {draft.name} has been saved since that page was drawn."
-            return self._columns_page(draft, StaleError(taken, errors=[_at("/name", taken)]))
+            return self._columns_page(draft, StaleError(taken, errors=[FaultAt("/name", taken)]))
         return self._if_layout_changed(draft) or self._previewed(draft, form, status)
 
 
@@ -296,12 +296,8 @@ def _drifted(draft: Draft, refusal: InvalidError) -> Draft:
     questions = [Question(**each) for each in refusal.extra["questions"]]
     # The box for such a value is its question.
     questions = [each for each in questions if not (each.rows and each.column in known)]
-    differences = [words.plain(fault["detail"]) for fault in refusal.extra["errors"][:_MOST_FAULTS]]
+    differences = [words.plain(each.as_json()["detail"]) for each in refusal.errors[:_MOST_FAULTS]]
     return draft.but(layout=layout, questions=questions, differences=differences)
-
-
-def _at(pointer: str, detail: str) -> dict[str, str]:
-    return {"pointer": pointer, "detail": detail}
 
 
 def _status(refusal: Refusal) -> int:
@@ -311,12 +307,12 @@ def _status(refusal: Refusal) -> int:
 def _row_faults(refusal: Refusal) -> list[dict[str, Any]]:
     if not isinstance(refusal, InvalidError) or refusal.code != "invalid-file":
         return []
-    faults = [fault for fault in refusal.extra["errors"] if "column" in fault]
+    faults = [fault.as_json() for fault in refusal.errors if "column" in fault.in_file]
     return [fault | {"detail": words.plain(fault["detail"])} for fault in faults[:_MOST_FAULTS]]
 
 
 def _blame(form: Form, refusal: Refusal) -> None:
-    if isinstance(refusal, StaleError) and not refusal.extra:
+    if isinstance(refusal, StaleError) and not refusal.errors:
         form.errors[""] = (
             "The trial changed while that page was open. This page is of the trial as it now "
             "stands: check it again."
