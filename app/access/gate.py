@@ -5,11 +5,12 @@ import ipaddress
 import re
 
 from fastapi import Request
+from starlette.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.access.keys import find_caller, local_caller
+from app.access.keys import any_key_was_made, find_caller
 from app.access.origin import check_same_origin
-from app.access.roles import Caller
+from app.access.roles import LOCAL, Caller
 from app.platform.database import Database
 from app.platform.errors import ServiceError, UnauthenticatedError
 from app.platform.problems import problem_for
@@ -48,7 +49,7 @@ class Gate:
             try:
                 if is_page and scope["method"] == "POST" and not path.startswith("/v1/"):
                     check_same_origin(request)
-                request.state.caller = await self._admit(request, is_page)
+                request.state.caller = await run_in_threadpool(self._admit, request, is_page)
             except ServiceError as error:
                 scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"
                 refused = isinstance(error, UnauthenticatedError)
@@ -57,17 +58,17 @@ class Gate:
                 return
         await self.app(scope, receive, send)
 
-    async def _admit(self, request: Request, is_page: bool) -> Caller:
+    def _admit(self, request: Request, is_page: bool) -> Caller:
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")
         if not scheme:
-            if _is_local(request) and (caller := await local_caller(self.db)):
-                return caller
+            if _is_local(request) and not any_key_was_made(self.db):
+                return LOCAL
             raise UnauthenticatedError(f"This request needs a key. {_HOW}")
         if scheme.lower() == "basic" and is_page:
             secret = _password(secret)
         elif scheme.lower() != "bearer":
             raise UnauthenticatedError(f"Only pages take a key as a Basic password. {_HOW}")
-        caller = await find_caller(self.db, secret.strip())
+        caller = find_caller(self.db, secret.strip())
         if caller is None:
             raise UnauthenticatedError(f"This key is unknown or revoked. {_HOW}")
         return caller

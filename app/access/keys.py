@@ -11,7 +11,6 @@ from app.access.roles import LOCAL, Caller, Role
 from app.platform.chain import chain_faults, event_columns, sealed
 from app.platform.database import Database, Json, UtcTime, lock, metadata, now
 from app.platform.errors import ConflictError, InvalidError, NotFoundError
-from app.platform.lookups import Lookup
 
 api_keys = sa.Table(
     "api_keys",
@@ -27,25 +26,19 @@ api_keys = sa.Table(
 key_events = sa.Table("key_events", metadata, *event_columns())
 
 _IN_USE = api_keys.c.revoked_at.is_(None)
-_FIND = Lookup(
-    sa.select(api_keys.c.id, api_keys.c.name, api_keys.c.role, api_keys.c.trials).where(
-        api_keys.c.secret_hash == sa.bindparam("secret_hash", ""), _IN_USE
-    )
+_KEY_IN_USE = sa.select(api_keys.c.id, api_keys.c.name, api_keys.c.role, api_keys.c.trials).where(
+    api_keys.c.secret_hash == sa.bindparam("secret_hash"), _IN_USE
 )
 _ANY_EVENT = sa.select(key_events.c.version).limit(1)
-_FIND_ANY_EVENT = Lookup(_ANY_EVENT)
 
 
-async def find_caller(db: Database, secret: str) -> Caller | None:
-    """Asked at every request, so that a revocation acts at once."""
-    if key := await _FIND(db, secret_hash=_hash(secret)):
-        key_id, name, role, trials = key
-        return Caller(key_id, name, Role(role), trials)
-    return None
-
-
-async def local_caller(db: Database) -> Caller | None:
-    return None if await _FIND_ANY_EVENT(db) else LOCAL
+def find_caller(db: Database, secret: str) -> Caller | None:
+    """Return the holder of a key in use. Every request asks, so that a revocation acts at once."""
+    with db.connect() as connection:
+        key = connection.execute(_KEY_IN_USE, {"secret_hash": _hash(secret)}).first()
+    if key is None:
+        return None
+    return Caller(key.id, key.name, Role(key.role), key.trials)
 
 
 def any_key_was_made(db: Database) -> bool:

@@ -3,12 +3,10 @@
 import hashlib
 import logging
 import re
-import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection, exc
@@ -70,8 +68,6 @@ class Database:
         # SQLite's own wait for its write lock is unfair, and starves some writers under load.
         # This only makes one process's writers queue; the database does the serialising.
         self._writers = threading.Lock()
-        self._kept: Any = None
-        self.loop_readers: postgres.LoopReaders | None = None
         options = {
             "hide_parameters": True,
             "pool_size": 10,
@@ -89,7 +85,6 @@ class Database:
         }
         self.engine = postgres.create_engine(self.url, timeout, settings, max_overflow=2, **options)
         sa.event.listen(self.engine, "checkout", postgres.ping_if_idle)
-        self.loop_readers = postgres.LoopReaders(self.engine, timeout)
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -136,25 +131,7 @@ class Database:
                 raise _unavailable(cause_of(error)) from error
             raise
 
-    @contextmanager
-    def kept_connection(self) -> Iterator[sqlite3.Connection]:
-        """SQLite's own, for the event loop alone. After a fault, the next one is new."""
-        self._kept = self._kept or self.engine.raw_connection()
-        try:
-            yield self._kept.driver_connection
-        except sqlite3.Error:
-            self._drop_kept()
-            raise
-
-    def _drop_kept(self) -> None:
-        kept, self._kept = self._kept, None
-        if kept:
-            kept.invalidate()
-
     def close(self) -> None:
-        self._drop_kept()
-        if self.loop_readers:
-            self.loop_readers.close()
         self.engine.dispose()
 
 

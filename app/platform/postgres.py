@@ -4,7 +4,6 @@ A pooler may give each transaction another session, and give ours to another pro
 nothing is left in a session: no prepared statement, and no setting that outlasts its transaction.
 """
 
-import asyncio
 import math
 from collections.abc import Mapping
 from time import monotonic
@@ -60,45 +59,3 @@ def ping_if_idle(connection: psycopg.Connection[Any], record: Any, _: Any) -> No
             connection.execute("")
         except psycopg.Error as error:
             raise sa.exc.InvalidatePoolError from error
-
-
-class LoopReaders:
-    """A few connections on which the event loop reads single rows. They hold no session state."""
-
-    CONNECTIONS, PATIENCE_SECONDS = 3, 1
-
-    def __init__(self, engine: sa.Engine, timeout: float) -> None:
-        _, of_url = engine.dialect.create_connect_args(engine.url)
-        self._arguments = {**of_url, **_arguments(timeout)}
-        self._idle: list[psycopg.AsyncConnection[Any]] = []
-        self._turns = asyncio.Semaphore(self.CONNECTIONS)
-
-    async def row(self, sql: str, values: Mapping[str, object]) -> tuple[Any, ...] | None:
-        """Raises the driver's error, or TimeoutError if the database is slow to answer."""
-        reading = asyncio.create_task(self._read(sql, values))
-        await asyncio.wait([reading], timeout=self.PATIENCE_SECONDS)
-        # Its end is not awaited: the driver may spend ten seconds on cancelling a query.
-        if reading.cancel():
-            raise TimeoutError
-        return reading.result()
-
-    async def _read(self, sql: str, values: Mapping[str, object]) -> tuple[Any, ...] | None:
-        async with self._turns:
-            connection = self._idle.pop() if self._idle else await self._connect()
-            try:
-                row = await (await connection.execute(sql, values)).fetchone()
-            except BaseException:
-                self._idle.append(connection)
-                self.close()  # what ended one connection has usually ended the others
-                raise
-            self._idle.append(connection)
-            return row
-
-    async def _connect(self) -> psycopg.AsyncConnection[Any]:
-        return await psycopg.AsyncConnection.connect(
-            **self._arguments, autocommit=True, prepare_threshold=None
-        )
-
-    def close(self) -> None:
-        while self._idle:
-            self._idle.pop().pgconn.finish()

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Response
-from fastapi.concurrency import run_in_threadpool
 
 from app.access.guards import RecorderWrite, StatisticianWrite, TrialId, Viewer
 from app.dosing import Recommendation
@@ -19,7 +18,6 @@ from app.platform.slow import LISTS, TOOLS
 from app.platform.web import Db, Paged, api_router, send, show
 from app.platform.writes import Reply
 from app.trials import amendments, closure, cohorts, follow_up, ordering, phase_2, schemas, service
-from app.trials.latest_advice import latest_advice
 from app.trials.service import change_trial, cohort_reply, trial_reply
 from app.trials.trial import history
 
@@ -157,7 +155,7 @@ def record_follow_up(
 
 
 @router.get("/{trial_id}/recommendation", response_model=Recommendation, responses=READ)
-async def get_recommendation(
+def get_recommendation(
     trial_id: TrialId,
     db: Db,
     _: Viewer,
@@ -169,8 +167,7 @@ async def get_recommendation(
 
     `outdated` is added if this release would advise another dose, place, stop or MTD.
     """
-    latest = None if version else await latest_advice(db, trial_id)
-    issued, version = latest or await run_in_threadpool(service.read_issued, db, trial_id, version)
+    issued, version = service.read_issued(db, trial_id, version)
     return send(Reply(json.dumps(issued, separators=(",", ":")), version=version))
 
 

@@ -211,3 +211,18 @@ def test_logs_are_json_with_a_request_id_and_hold_no_key_or_subject_id(url, tmp_
     [entry] = [entry for entry in entries if entry.get("request_id") == "from-the-edc"]
     assert (entry["actor"], entry["status"], entry["method"]) == ("edc", 201, "POST")
     assert not any(secret.encode() in file.read_bytes() for file in tmp_path.iterdir())
+
+
+def test_a_fault_in_finding_a_key_is_a_503_and_passes_with_its_cause(url):
+    key = make_key(url, "site", "viewer", "A")
+    with client_for(url) as http:
+
+        def rename(old, new):
+            with http.app.state.db.write() as connection:
+                connection.exec_driver_sql(f"ALTER TABLE {old} RENAME TO {new}")
+
+        ok(http.get("/v1/trials", headers=key))
+        rename("api_keys", "mislaid")
+        refused(http.get("/v1/trials", headers=key), 503, "damaged")
+        rename("mislaid", "api_keys")
+        ok(http.get("/v1/trials", headers=key))
