@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from app.dosing.arrays import TOLERANCE
+from app.dosing.captions import Caption
 from app.dosing.fields import (
     MAX_LEVELS,
     MAX_TRIAL_PATIENTS,
@@ -67,15 +68,24 @@ def _number_in(label: str) -> int | None:
 
 class BaseDesign(Input):
     method: str
-    target: Target = Field(description='The highest tolerable DLT rate: 0.25, or "1/3".')
-    doses: Doses = Field(description="Rising amounts, or just the number of levels.")
-    dose_unit: Name | None = None
-    dose_labels: Annotated[list[DoseLabel], Field(max_length=MAX_LEVELS)] | None = omitted_if_unset(
-        'The name of each level in the protocol, such as ["-1", "1", "2A"].'
+    target: Annotated[Target, Caption("Target DLT rate", "0.25, 25% or 1/3")] = Field(
+        description='The highest tolerable DLT rate: 0.25, or "1/3".'
     )
-    start_level: Level = 1
-    cohort_size: CohortSize = 3
-    max_patients: TrialSize | None = Field(None, description="By default, two cohorts a level.")
+    doses: Annotated[Doses, Caption("Doses", "Rising amounts, or the number of levels")] = Field(
+        description="Rising amounts, or just the number of levels."
+    )
+    dose_unit: Annotated[Name | None, Caption("Unit", "Optional, such as mg")] = None
+    dose_labels: Annotated[
+        Annotated[list[DoseLabel], Field(max_length=MAX_LEVELS)] | None,
+        Caption("Dose labels", "Optional, such as -1, 1, 2A, 2B"),
+    ] = omitted_if_unset('The name of each level in the protocol, such as ["-1", "1", "2A"].')
+    start_level: Annotated[
+        Level, Caption("Starting dose", "Its amount or label", default="the lowest")
+    ] = 1
+    cohort_size: Annotated[CohortSize, Caption("Cohort size")] = 3
+    max_patients: Annotated[
+        TrialSize | None, Caption("Most patients", default="two cohorts a level")
+    ] = Field(None, description="By default, two cohorts a level.")
 
     @property
     def levels(self) -> int:

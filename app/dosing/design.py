@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption, caption_of, named, named_choice
 from app.dosing.design_part import DesignPart
 from app.dosing.fields import DosingError, example, invalid, omitted_if_unset
 from app.dosing.methods import METHODS
 from app.dosing.rules import RULES, Rule
 from app.dosing.rules.backfill import BackfillSettings
+from app.dosing.rules.base import unused_by_method
 from app.dosing.rules.early_stops import Stopping, StoppingSettings
 from app.dosing.rules.elimination import Elimination
 from app.dosing.rules.mtd import MtdSettings
 from app.dosing.rules.selection import SelectionSettings
 from app.dosing.rules.titration import TitrationSettings
+from app.faults import Phrase, phrase
 
 __all__ = ["Design", "Elimination", "Stopping", "check_fit_for_conduct"]
 
@@ -32,6 +35,7 @@ def _fields(parts: Iterable[DesignPart[Any]]) -> dict[str, Any]:
                 continue
             if field.is_required():
                 optional: Any = field.rebuild_annotation() | None
+                optional = Annotated[optional, caption_of(part.settings, name)]
                 fields[name] = optional, omitted_if_unset(field.description or "")
             else:
                 fields[name] = field.annotation, field
@@ -39,6 +43,7 @@ def _fields(parts: Iterable[DesignPart[Any]]) -> dict[str, Any]:
 
 
 _METHOD_FIELDS = _fields(METHODS.values())
+_METHOD_TITLES = {name: method.heading for name, method in METHODS.items()}
 
 
 class _Shared(
@@ -65,7 +70,11 @@ class Design(_Flat):
 
     model_config = example(method="sd", target=0.25, doses=[10, 20, 40, 80], dose_unit="mg")
 
-    method: Annotated[str, Field(json_schema_extra={"enum": [*METHODS]})]
+    method: Annotated[
+        str,
+        Field(json_schema_extra={"enum": [*METHODS]}),
+        Caption("Method", choices=_METHOD_TITLES),
+    ]
 
     @property
     def rules_in_force(self) -> list[Rule[Any]]:
@@ -80,13 +89,14 @@ class Design(_Flat):
     def _complete(self) -> Self:
         self.method = self.method.strip().lower()
         if self.method not in METHODS:
-            raise invalid("method", f"Use one of these methods: {', '.join(METHODS)}.")
+            methods = Phrase(api=", ".join(METHODS), page=", ".join(_METHOD_TITLES.values()))
+            raise invalid("method", phrase("Use one of these methods: {methods}.", methods=methods))
         self._check_doses()
         self.max_patients = self.sample_size
         used = self.algorithm.settings.model_fields
         for name in _METHOD_FIELDS:
             if name not in used and getattr(self, name) is not None:
-                raise invalid(name, f"Method {self.method} does not use {name}: remove it.")
+                raise unused_by_method(self, name)
         parts = self.parts
         for part in parts:
             for name, value in part.defaults(self).items():
@@ -94,7 +104,12 @@ class Design(_Flat):
                     setattr(self, name, value)
         for name, field in used.items():
             if getattr(self, name) is None and field.is_required():
-                raise invalid(name, f"Method {self.method} needs {name}.")
+                fault = phrase(
+                    "Method {method} needs {setting}.",
+                    method=self.method_name,
+                    setting=named(self, name),
+                )
+                raise invalid(name, fault)
         for part in parts:
             part.check(self)
         return self
@@ -103,8 +118,11 @@ class Design(_Flat):
 def check_fit_for_conduct(design: Design) -> None:
     """Refuse a design that may be simulated but must not advise on patients."""
     if design.mtd_rule == "model_unrestricted":
-        raise DosingError(
-            "design/mtd_rule",
-            "model_unrestricted can name a dose that was never given or was found unsafe, "
-            "so it is for simulation only. Use model or isotonic.",
+        fault = phrase(
+            "{rule} can name a dose that was never given or was found unsafe, so it is for "
+            "simulation only. Use {model} or {isotonic}.",
+            rule=named_choice(design, "mtd_rule", design.mtd_rule),
+            model=named_choice(design, "mtd_rule", "model"),
+            isotonic=named_choice(design, "mtd_rule", "isotonic"),
         )
+        raise DosingError("design/mtd_rule", fault)

@@ -7,9 +7,9 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
-from pydantic import BaseModel
 
 from app.dosing import Design
+from app.dosing.captions import model_within
 from app.dosing.methods import METHODS
 from app.forms.design.comparison import suggested_rates
 from app.forms.design.form import DesignForm, values_of
@@ -127,9 +127,8 @@ def show(http, status=200, path="/design", **boxes):
 
 def leaves(model, within=()):
     for name, field in model.model_fields.items():
-        kinds = getattr(field.annotation, "__args__", [field.annotation])
-        inner = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
-        yield from leaves(inner[0], (*within, name)) if inner else [(*within, name)]
+        group = name != "decision_table" and model_within(field.annotation)
+        yield from leaves(group, (*within, name)) if group else [(*within, name)]
 
 
 def test_every_setting_has_a_box_and_every_box_is_tried():
@@ -218,7 +217,7 @@ SHIFTED = {"doses": "0.5, 1, 2, 25", "dose_labels": "1, 2, 3, 4"}
         ({"follow_up_window_days": "4 weeks"}, "follow_up_window_days", "whole number"),
         ({"mtd_max_rate": "30"}, "mtd_max_rate", "write 30% or 0.3"),
         ({"mtd_rule": "model"}, "mtd_rule", "use one of"),
-        ({"method": "3+3", "cohort_size": "2"}, "cohort_size", "remove “Cohort size”"),
+        ({"method": "3+3", "cohort_size": "2"}, "cohort_size", "write 3, or leave this empty"),
         ({"method": "blrm"}, "reference_dose", "needs “Reference dose”"),
         ({"method": "mtpi", "equivalence_interval": "0.2"}, "equivalence_interval", "at least 2"),
         (

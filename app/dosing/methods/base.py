@@ -12,10 +12,11 @@ from pydantic import Field
 from app.dosing.advice import ModelEstimate, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, Numbers, at_level, highest, tabulated
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption
 from app.dosing.design_part import DesignPart, DesignT
 from app.dosing.fields import MAX_LEVELS, Probability, invalid
 from app.dosing.state import State
-from app.dosing.wording import percent_beside
+from app.dosing.wording import percent_beside, sentence_case
 
 ESCALATE, STAY, DEESCALATE = 1, 0, -1
 
@@ -68,6 +69,12 @@ class Method(DesignPart[DesignT], ABC):
     enrols_singly = False
     # Whether it has a posterior for every level, with or without patients there.
     has_posterior = False
+
+    @property
+    def heading(self) -> str:
+        """The title at the start of a line. Names such as mTPI and i3+3 keep their case."""
+        is_a_word = self.title[:2].isalpha() and self.title[:2].islower()
+        return sentence_case(self.title) if is_a_word else self.title
 
     @abstractmethod
     def weigh(self, design: DesignT, state: State) -> Evidence:
@@ -187,10 +194,15 @@ class IntervalMethod(Method[DesignT]):
         return Evidence(tabulated(partial(self.signal, design), *counts))
 
 
+_HALF_INTERVAL = 0.05
+
+
 class EquivalenceSettings(BaseDesign):
-    equivalence_interval: Annotated[list[Probability], Field(min_length=2, max_length=2)] = Field(
-        description="mtpi, keyboard, teqr and i3+3: by default the target ± 0.05."
-    )
+    equivalence_interval: Annotated[
+        list[Probability],
+        Field(min_length=2, max_length=2),
+        Caption("Equivalence interval", "Two rates", default=f"the target ± {_HALF_INTERVAL}"),
+    ] = Field(description="mtpi, keyboard, teqr and i3+3: by default the target ± 0.05.")
 
 
 class EquivalenceMethod(IntervalMethod[EquivalenceSettings]):
@@ -199,7 +211,7 @@ class EquivalenceMethod(IntervalMethod[EquivalenceSettings]):
     settings = EquivalenceSettings
 
     def defaults(self, design: EquivalenceSettings) -> dict[str, Any]:
-        edges = design.target - 0.05, design.target + 0.05
+        edges = design.target - _HALF_INTERVAL, design.target + _HALF_INTERVAL
         return {"equivalence_interval": [round(edge, 12) for edge in edges]}
 
     def check(self, design: EquivalenceSettings) -> None:
@@ -217,9 +229,11 @@ class EquivalenceMethod(IntervalMethod[EquivalenceSettings]):
 
 
 class SkeletonSettings(BaseDesign):
-    skeleton: Annotated[list[Probability], Field(max_length=MAX_LEVELS)] = Field(
-        description="pow and crm: a rising prior guess of each level's rate."
-    )
+    skeleton: Annotated[
+        list[Probability],
+        Field(max_length=MAX_LEVELS),
+        Caption("Skeleton", "A rising rate for each level", default="made from the target"),
+    ] = Field(description="pow and crm: a rising prior guess of each level's rate.")
 
 
 def check_skeleton(design: SkeletonSettings, least: float = 1e-6) -> None:

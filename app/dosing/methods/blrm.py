@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from app.dosing.advice import ModelEstimate, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption, named
 from app.dosing.fields import Amount, Input, Probability, Real, invalid
 from app.dosing.likelihoods.posteriors import blrm
 from app.dosing.likelihoods.posteriors.grid import Posterior
@@ -19,32 +20,51 @@ from app.dosing.methods.base import Evidence, Finding
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, number, percent, sentence_case
+from app.faults import Fault, Phrase, phrase
 
 # When no level is likelier than this to lie in the target interval, all are far too low.
 _UNLIKELY = 0.05
+_TARGET_INTERVAL = 0.16, 0.33
+_OVERDOSE_LIMIT = 0.25
 _Pair = Annotated[list[Real], Field(min_length=2, max_length=2)]
 # The ranges over which the quadrature is tested, for a and for b.
 _PRIOR_LIMITS = {"mean": ((-20, 20), (-5, 5)), "sd": ((0.01, 20), (0.01, 10))}
+_PRIOR_WORDS = {"mean": "mean", "sd": "standard deviation"}
 _PARAMETERS = "a, the log odds of a DLT at the reference dose", "b, the log of the slope"
 
 
 class Prior(Input):
     """Of (a, b), which is normal: logit(rate) = a + exp(b) log(dose / reference_dose)."""
 
-    mean: _Pair = Field(default=[round(float(logit(0.33)), 14), 0.0])
-    sd: _Pair = Field(default=[2.0, 1.0], description="Standard deviations, not variances.")
-    correlation: Annotated[Real, Field(ge=-0.99, le=0.99)] = 0.0
+    mean: Annotated[
+        _Pair, Caption("Prior means", "Of the log odds at the reference dose, and the log slope")
+    ] = Field(default=[round(float(logit(0.33)), 14), 0.0])
+    sd: Annotated[_Pair, Caption("Prior standard deviations")] = Field(
+        default=[2.0, 1.0], description="Standard deviations, not variances."
+    )
+    correlation: Annotated[Real, Field(ge=-0.99, le=0.99), Caption("Prior correlation")] = 0.0
 
 
 class BlrmSettings(BaseDesign):
-    reference_dose: Amount = Field(description="blrm, required: the dose that the prior's a is of.")
-    prior: Prior = Field(description="blrm: by default, a rate near 0.33 at the reference dose.")
-    target_interval: Annotated[list[Probability], Field(min_length=2, max_length=2)] = Field(
-        description="blrm: the rates aimed for ([0.16, 0.33]). A higher one is an overdose."
+    reference_dose: Annotated[Amount, Caption("Reference dose", "An amount. This is needed")] = (
+        Field(description="blrm, required: the dose that the prior's a is of.")
     )
-    overdose_limit: Probability = Field(
-        description="blrm: the highest probability of overdose that a level may have (0.25)."
+    prior: Annotated[Prior, Caption("Prior")] = Field(
+        description="blrm: by default, a rate near 0.33 at the reference dose."
     )
+    target_interval: Annotated[
+        list[Probability],
+        Field(min_length=2, max_length=2),
+        Caption("Target interval", "Two rates", default=_TARGET_INTERVAL),
+    ] = Field(description="blrm: the rates aimed for ([0.16, 0.33]). A higher one is an overdose.")
+    overdose_limit: Annotated[
+        Probability,
+        Caption(
+            "Overdose limit",
+            "The highest probability of a rate above that interval",
+            default=_OVERDOSE_LIMIT,
+        ),
+    ] = Field(description="blrm: the highest probability of overdose that a level may have (0.25).")
 
 
 def _model(design: BlrmSettings) -> blrm.Model:
@@ -79,17 +99,29 @@ class Blrm(BayesianMethod[BlrmSettings]):
 
     def defaults(self, design: BlrmSettings) -> dict[str, Any]:
         if design.amounts is None:
-            raise invalid("doses", "Method blrm models the dose itself: give the amounts.")
-        return {"prior": Prior(), "target_interval": [0.16, 0.33], "overdose_limit": 0.25}
+            fault = phrase(
+                "Method {method} models the dose itself: give the amounts.",
+                method=Phrase(api="blrm", page=f"“{self.heading}”"),
+            )
+            raise invalid("doses", fault)
+        return {
+            "prior": Prior(),
+            "target_interval": list(_TARGET_INTERVAL),
+            "overdose_limit": _OVERDOSE_LIMIT,
+        }
 
     def check(self, design: BlrmSettings) -> None:
         for name, limits in _PRIOR_LIMITS.items():
             for index, (least, most) in enumerate(limits):
                 if not least <= getattr(design.prior, name)[index] <= most:
-                    message = (
-                        f"Give a prior {name} from {least} to {most} for {_PARAMETERS[index]}."
+                    fault = phrase(
+                        "Give a prior {what} from {least} to {most} for {parameter}.",
+                        what=Phrase(api=name, page=_PRIOR_WORDS[name]),
+                        least=least,
+                        most=most,
+                        parameter=_PARAMETERS[index],
                     )
-                    raise invalid(f"prior/{name}/{index}", message)
+                    raise invalid(f"prior/{name}/{index}", fault)
         low, high = design.target_interval
         if high - low < 0.01 - TOLERANCE:
             message = f"[{low:g}, {high:g}] will not do: the second must be at least 0.01 higher."
@@ -220,12 +252,15 @@ class Blrm(BayesianMethod[BlrmSettings]):
         low, high = design.target_interval
         # With half a percentage point to spare, so that 0.33 may stand for 1/3.
         if not low - 0.005 <= design.target <= high + 0.005:
-            yield Notice(
-                code="target_outside_interval",
-                message=f"The model aims for {_interval_text(design)}, not for the target of "
-                f"{percent(design.target)}, which governs elimination. Give a target_interval "
-                "that holds the target, unless that is meant.",
+            fault = Fault(
+                "target_outside_interval",
+                "The model aims for {interval}, not for the target of {target}, which governs "
+                "elimination. Give a {setting} that holds the target, unless that is meant.",
+                interval=_interval_text(design),
+                target=percent(design.target),
+                setting=named(design, "target_interval"),
             )
+            yield Notice.of(fault)
         prior, start = no_data(design.levels), design.start_level
         if not self._allowed(design, prior)[start - 1, 0]:
             overdose = _overdose_text(design, self.estimates(design, prior)[start - 1].prob_over)

@@ -1,20 +1,29 @@
 """BOIN, the Bayesian optimal interval design."""
 
 from math import log
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from app.dosing.arrays import TOLERANCE, Ints, Numbers
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption
 from app.dosing.fields import Probability, invalid
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
 from app.dosing.wording import percent, percent_beside
+from app.faults import Phrase, phrase
+
+# The default rates, as multiples of the target.
+_SAFE_SHARE, _TOXIC_SHARE = 0.6, 1.4
 
 
 class BoinSettings(BaseDesign):
-    p_safe: Probability = Field(description="boin: a rate low enough to escalate from.")
-    p_toxic: Probability = Field(description="boin: a rate too high to stay at.")
+    p_safe: Annotated[
+        Probability, Caption("Rate that is too low", default=f"{_SAFE_SHARE} times the target")
+    ] = Field(description="boin: a rate low enough to escalate from.")
+    p_toxic: Annotated[
+        Probability, Caption("Rate that is too high", default=f"{_TOXIC_SHARE} times the target")
+    ] = Field(description="boin: a rate too high to stay at.")
 
 
 class Boin(IntervalMethod[BoinSettings]):
@@ -28,13 +37,18 @@ class Boin(IntervalMethod[BoinSettings]):
     )
 
     def defaults(self, design: BoinSettings) -> dict[str, Any]:
-        return {"p_safe": round(0.6 * design.target, 12), "p_toxic": round(1.4 * design.target, 12)}
+        return {
+            "p_safe": round(_SAFE_SHARE * design.target, 12),
+            "p_toxic": round(_TOXIC_SHARE * design.target, 12),
+        }
 
     def check(self, design: BoinSettings) -> None:
         if not 1e-6 <= design.p_safe < design.target - 1e-6:
-            raise invalid("p_safe", "Give a p_safe between 0 and the target.")
+            rate = Phrase(api="p_safe", page="rate")
+            raise invalid("p_safe", phrase("Give a {rate} between 0 and the target.", rate=rate))
         if not design.target + 1e-6 < design.p_toxic < 1:
-            raise invalid("p_toxic", "Give a p_toxic between the target and 1.")
+            rate = Phrase(api="p_toxic", page="rate")
+            raise invalid("p_toxic", phrase("Give a {rate} between the target and 1.", rate=rate))
 
     def boundaries(self, design: BoinSettings) -> tuple[float, float]:
         """The observed rates at which the target is as likely as p_safe, and as p_toxic."""

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from app.dosing.advice import ModelEstimate
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, at_level, highest
+from app.dosing.captions import Caption
 from app.dosing.design_part import Added
 from app.dosing.fields import Real, invalid
 from app.dosing.likelihoods.posteriors import crm
@@ -24,12 +25,13 @@ from app.dosing.wording import number, percent_beside
 TOXIC_COHORT = "toxic_cohort"
 _HALF_WIDTH = 0.05  # of the default skeleton's indifference interval
 _LEAST_GUESS = 1e-300  # the default skeleton of many levels begins very low
+_PRIOR_VARIANCE = 1.34
 
 
 class CrmSettings(SkeletonSettings):
-    prior_variance: Annotated[Real, Field(ge=0.001, le=100)] = Field(
-        description="crm: the variance of the log of the skeleton's power (1.34)."
-    )
+    prior_variance: Annotated[
+        Real, Field(ge=0.001, le=100), Caption("Prior variance", default=_PRIOR_VARIANCE)
+    ] = Field(description="crm: the variance of the log of the skeleton's power (1.34).")
 
 
 def _default_skeleton(design: CrmSettings) -> list[float]:
@@ -89,7 +91,7 @@ class Crm(BayesianMethod[CrmSettings]):
 
     def defaults(self, design: CrmSettings) -> dict[str, Any]:
         skeleton = _default_skeleton(design) if design.skeleton is None else design.skeleton
-        return {"skeleton": skeleton, "prior_variance": 1.34}
+        return {"skeleton": skeleton, "prior_variance": _PRIOR_VARIANCE}
 
     def check(self, design: CrmSettings) -> None:
         check_skeleton(design, _LEAST_GUESS)

@@ -3,13 +3,14 @@
 import math
 from abc import abstractmethod
 from functools import partial
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from app.dosing.arrays import TOLERANCE, Floats, Ints, Numbers, at_level, tabulated
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption
 from app.dosing.fields import Threshold
 from app.dosing.likelihoods import binomial, isotonic, logistic, power
 from app.dosing.methods.base import (
@@ -27,10 +28,16 @@ from app.dosing.methods.base import (
 from app.dosing.state import State
 from app.dosing.wording import number, ratio
 
+_K1, _K2 = 1.5, 1.05  # the default thresholds
+
 
 class GlrSettings(BaseDesign):
-    k1: Threshold = Field(description="GLR methods: escalate at a GLR of k1 or more (1.5).")
-    k2: Threshold = Field(description="GLR methods: de-escalate at 1/k2 or less (1.05).")
+    k1: Annotated[
+        Threshold, Caption("Evidence to escalate, k1", "A GLR of k1 or more", default=_K1)
+    ] = Field(description="GLR methods: escalate at a GLR of k1 or more (1.5).")
+    k2: Annotated[
+        Threshold, Caption("Evidence to de-escalate, k2", "A GLR of 1/k2 or less", default=_K2)
+    ] = Field(description="GLR methods: de-escalate at 1/k2 or less (1.05).")
 
 
 Weighed = TypeVar("Weighed", bound=GlrSettings)
@@ -75,7 +82,7 @@ class GlrMethod(Method[Weighed]):
         return Evidence(_signal(design, log_glr), log_glr)
 
     def defaults(self, design: Weighed) -> dict[str, Any]:
-        return {"k1": 1.5, "k2": 1.05}
+        return {"k1": _K1, "k2": _K2}
 
     def explain(self, design: Weighed, finding: Finding) -> str:
         up = f"{number(design.k1)} or more"

@@ -7,20 +7,28 @@ from pydantic import BeforeValidator
 
 from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, highest
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import Caption
 from app.dosing.fields import Flag, invalid, omitted_if_unset, whole
 from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
 from app.dosing.state import State
+from app.faults import Phrase, phrase
 
+_MTD_PATIENTS = 6  # by default
 _PASS = "no DLT in 3 patients, or DLTs in fewer than a third of 6 or more"
 
 
 class ThreePlusThreeSettings(BaseDesign):
-    mtd_patients: Annotated[Literal[3, 6], BeforeValidator(whole)] | None = omitted_if_unset(
+    mtd_patients: Annotated[
+        Annotated[Literal[3, 6], BeforeValidator(whole)] | None,
+        Caption(
+            "Patients at the MTD", default=_MTD_PATIENTS, choices={6: "6", 3: "3 may be enough"}
+        ),
+    ] = omitted_if_unset(
         "3+3: with 3, the trial ends once the highest open level has passed. By default it needs 6."
     )
-    rolling: Flag | None = omitted_if_unset(
-        "3+3: rolling six, which does not wait for cohorts of 3."
-    )
+    rolling: Annotated[
+        Flag | None, Caption("Rolling six", "Treat up to six at a level, as they come")
+    ] = omitted_if_unset("3+3: rolling six, which does not wait for cohorts of 3.")
 
 
 def _passes(patients: Numbers, dlts: Numbers) -> Bools:
@@ -42,7 +50,9 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
 
     def check(self, design: ThreePlusThreeSettings) -> None:
         if design.cohort_size != 3:
-            raise invalid("cohort_size", "The 3+3 design has cohorts of 3: remove cohort_size.")
+            remedy = Phrase(api="remove cohort_size", page="write 3, or leave this empty")
+            fault = phrase("The 3+3 design has cohorts of 3: {remedy}.", remedy=remedy)
+            raise invalid("cohort_size", fault)
 
     def signal(self, design: ThreePlusThreeSettings, patients: Numbers, dlts: Numbers) -> Ints:
         return signal_from(_passes(patients, dlts), self.eliminates(design, patients, dlts))
@@ -57,7 +67,7 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
     def complete(self, design: ThreePlusThreeSettings, state: State) -> Bools:
         top = np.maximum(state.highest_open, 1)
         patients, dlts = at_level(state.patients, top), at_level(state.dlts, top)
-        return _passes(patients, dlts) & (patients >= (design.mtd_patients or 6))
+        return _passes(patients, dlts) & (patients >= (design.mtd_patients or _MTD_PATIENTS))
 
     def choose_mtd(
         self, design: ThreePlusThreeSettings, state: State, rates: Floats, candidates: Bools

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.dosing.advice import NextStep, Notice
 from app.dosing.arrays import Bools, Ints
+from app.dosing.captions import Caption
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
     Flag,
@@ -25,18 +26,27 @@ from app.dosing.wording import count, outcomes_pending, sentence_case
 class BackfillRules(Input):
     """Limits on backfill."""
 
-    extra_patients: Annotated[int, *whole_number(0, MAX_TRIAL_PATIENTS)] | None = omitted_if_unset(
-        "So many backfill patients do not count toward max_patients."
+    extra_patients: Annotated[
+        Annotated[int, *whole_number(0, MAX_TRIAL_PATIENTS)] | None,
+        Caption("Extra patients for backfill", "They do not count toward the most patients"),
+    ] = omitted_if_unset("So many backfill patients do not count toward max_patients.")
+    max_at_level: Annotated[
+        TrialSize | None, Caption("No backfill beyond", "Patients at one level", default="no limit")
+    ] = omitted_if_unset("A level with so many takes no more.")
+    pooling: Annotated[Flag | None, Caption("Pool backfill that conflicts", "As in BF-BOIN")] = (
+        omitted_if_unset("Interval methods but 3+3: the rules of BF-BOIN.")
     )
-    max_at_level: TrialSize | None = omitted_if_unset("A level with so many takes no more.")
-    pooling: Flag | None = omitted_if_unset("Interval methods but 3+3: the rules of BF-BOIN.")
-    needs_response: Flag | None = omitted_if_unset(
+    needs_response: Annotated[
+        Flag | None, Caption("Backfill needs a response", "At its level, or below")
+    ] = omitted_if_unset(
         "A level takes backfill only once a response has been seen at it or below."
     )
 
 
 class BackfillSettings(TableSettings):
-    backfill: BackfillRules | None = omitted_if_unset("Limits on backfill, and its own rules.")
+    backfill: Annotated[BackfillRules | None, Caption("Backfill")] = omitted_if_unset(
+        "Limits on backfill, and its own rules."
+    )
 
     @property
     def extra_patients(self) -> int:

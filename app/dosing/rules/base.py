@@ -4,14 +4,18 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
+from pydantic_core import PydanticCustomError
 
 from app.dosing.advice import NextStep, Notice, PlaceKind, Recommendation, StopReason
 from app.dosing.arrays import Bools, Floats, Ints
 from app.dosing.base_design import BaseDesign
+from app.dosing.captions import named
 from app.dosing.design_part import DesignPart
+from app.dosing.fields import invalid
 from app.dosing.methods import METHODS, Method
 from app.dosing.state import Cohort, State
 from app.dosing.wording import sentence_case
+from app.faults import Phrase, phrase
 
 # `Decision.stop` is 0 to go on, or 1 + a place in this list. Only a person closes a trial.
 STOP_REASONS: tuple[StopReason, ...] = tuple(r for r in get_args(StopReason) if r != "closed")
@@ -47,6 +51,21 @@ class RuleSettings(BaseDesign):
     def rules(self) -> Method[Any]:
         """The name of `algorithm` in 1.0.0 and 1.1.0."""
         return self.algorithm
+
+    @property
+    def method_name(self) -> Phrase:
+        """The method as a message names it: `sd` for the API, and its title on a page."""
+        return Phrase(api=self.method, page=f"“{self.algorithm.heading}”")
+
+
+def unused_by_method(design: RuleSettings, setting: str) -> PydanticCustomError:
+    """Return the error for a setting that was given, and that the design's method does not use."""
+    fault = phrase(
+        "Method {method} does not use {setting}: remove it.",
+        method=design.method_name,
+        setting=named(design, setting),
+    )
+    return invalid(setting, fault)
 
 
 RuleDesignT = TypeVar("RuleDesignT", bound=RuleSettings)

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.dosing.arrays import Bools, Ints, Numbers, at_level
+from app.dosing.captions import Caption, named
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
     Input,
@@ -22,6 +23,7 @@ from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, IntervalMethod, 
 from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Table, Turn
 from app.dosing.state import State
 from app.dosing.wording import count, listed
+from app.faults import Phrase, phrase
 
 Dlts = Annotated[int, *whole_number(0, MAX_TRIAL_PATIENTS)]
 NEVER = MAX_TRIAL_PATIENTS + 1
@@ -30,21 +32,30 @@ NEVER = MAX_TRIAL_PATIENTS + 1
 class TableRow(Input):
     """The DLT counts that move the dose. Null is never; the other counts stay."""
 
-    patients: TrialSize
-    escalate_max: Dlts | None
-    deescalate_min: Dlts | None
-    eliminate_min: Dlts | None
+    patients: Annotated[TrialSize, Caption("Patients")]
+    escalate_max: Annotated[Dlts | None, Caption("Escalate if DLTs ≤")]
+    deescalate_min: Annotated[Dlts | None, Caption("De-escalate if DLTs ≥")]
+    eliminate_min: Annotated[Dlts | None, Caption("Eliminate if DLTs ≥")]
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         for name in "escalate_max", "deescalate_min", "eliminate_min":
             dlts = getattr(self, name)
             if dlts is not None and dlts > self.patients:
-                message = f"{dlts} DLTs cannot occur in {self.patients} patients. Null is never."
-                raise invalid(name, message)
+                fault = phrase(
+                    "{dlts} DLTs cannot occur in {patients} patients. {never}",
+                    dlts=dlts,
+                    patients=self.patients,
+                    never=Phrase(api="Null is never.", page="Write “never” if that is meant."),
+                )
+                raise invalid(name, fault)
             if name != "escalate_max" and dlts is not None and dlts <= self.limits[0]:
-                message = f"{count(dlts, 'DLT')} would also escalate: raise it above escalate_max."
-                raise invalid(name, message)
+                fault = phrase(
+                    "{dlts} would also escalate: raise it above {setting}.",
+                    dlts=count(dlts, "DLT"),
+                    setting=named(self, "escalate_max"),
+                )
+                raise invalid(name, fault)
         return self
 
     @property
@@ -68,21 +79,26 @@ class TableRow(Input):
 
 
 class TableSettings(RuleSettings):
-    decision_table: (
-        Annotated[list[TableRow], Field(min_length=1, max_length=MAX_TRIAL_PATIENTS)] | None
-    ) = omitted_if_unset("Interval methods but 3+3: rows that replace the signal and elimination.")
+    decision_table: Annotated[
+        Annotated[list[TableRow], Field(min_length=1, max_length=MAX_TRIAL_PATIENTS)] | None,
+        Caption("Decision table"),
+    ] = omitted_if_unset("Interval methods but 3+3: rows that replace the signal and elimination.")
 
 
 def check_open_to_tables(design: RuleSettings, field: str) -> None:
     """Refuse a setting that needs a signal from one level's counts, and no rules of its own."""
-    name = field.rpartition("/")[2]
     if not isinstance(design.algorithm, IntervalMethod):
-        cause = f"The decisions of {design.method} depend on the other levels too"
-        raise invalid(field, f"{cause}, so it cannot use {name}: remove it.")
-    if not design.algorithm.mtd_rules:
-        raise invalid(
-            field, f"{design.method} has fixed rules, so it cannot use {name}: remove it."
+        template = (
+            "The decisions of {method} depend on the other levels too, so it cannot use {setting}: "
+            "remove it."
         )
+    elif not design.algorithm.mtd_rules:
+        template = "{method} has fixed rules, so it cannot use {setting}: remove it."
+    else:
+        return
+    on_a_page = named(design, field.replace("/", ".")).page
+    setting = Phrase(api=field.rpartition("/")[2], page=on_a_page)
+    raise invalid(field, phrase(template, method=design.method_name, setting=setting))
 
 
 def binding_row(design: TableSettings, patients: int) -> TableRow | None:

@@ -1,9 +1,11 @@
 """The optional stops of `stopping`: for a toxic lowest dose, and for a settled dose."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 from pydantic import Field
 
+from app.dosing.captions import Caption
 from app.dosing.fields import Cutoff, Input, Probability, TrialSize, invalid, omitted_if_unset
 from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.elimination import Elimination, EliminationSettings
@@ -15,25 +17,34 @@ from app.dosing.wording import count
 class ModelCutoff(Input):
     """Stop when the model's probability that level 1 is above `rate` passes `cutoff`."""
 
-    rate: Probability
-    cutoff: Probability
+    rate: Annotated[
+        Probability, Caption("Model's stop: rate", "Stop if the lowest dose is probably above this")
+    ]
+    cutoff: Annotated[
+        Probability, Caption("Model's stop: probability", "How probable that must be, such as 0.9")
+    ]
 
 
 class Stopping(Input):
     """Optional early stops."""
 
-    patients_at_dose: TrialSize | None = Field(
+    patients_at_dose: Annotated[
+        TrialSize | None,
+        Caption("Stop at this many on one dose", "If it would be given again. Often 9 or 12"),
+    ] = Field(
         default=None,
         description="Stop when the current level has this many and would be given again.",
     )
-    lowest_dose_cutoff: Cutoff | None = Field(
-        default=None, description="A stricter posterior cutoff for level 1 alone."
+    lowest_dose_cutoff: Annotated[
+        Cutoff | None, Caption("Cutoff for the lowest dose", "A stricter one, such as 0.9")
+    ] = Field(default=None, description="A stricter posterior cutoff for level 1 alone.")
+    lowest_dose_model: Annotated[ModelCutoff | None, Caption("Model's stop")] = omitted_if_unset(
+        "crm: stop on the model's level 1."
     )
-    lowest_dose_model: ModelCutoff | None = omitted_if_unset("crm: stop on the model's level 1.")
 
 
 class StoppingSettings(EliminationSettings, FollowUpSettings):
-    stopping: Stopping = Field(default_factory=Stopping)
+    stopping: Annotated[Stopping, Caption("Early stops")] = Field(default_factory=Stopping)
 
     @property
     def lowest_level_rule(self) -> Elimination | None:

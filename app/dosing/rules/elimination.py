@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from app.dosing.arrays import TOLERANCE, Bools, Ints, Numbers
+from app.dosing.captions import Caption, named, named_choice
 from app.dosing.design_part import Added
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
@@ -20,29 +21,55 @@ from app.dosing.fields import (
     omitted_if_unset,
 )
 from app.dosing.likelihoods import binomial
-from app.dosing.rules.base import Decision, Rule, Statement, Turn
+from app.dosing.rules.base import Decision, Rule, Statement, Turn, unused_by_method
 from app.dosing.rules.decision_table import TableSettings, replace_elimination, table_eliminates
 from app.dosing.state import State
 from app.dosing.wording import chance, count, had_dlts, number, percent, ratio, sentence_case
+from app.faults import phrase
+
+_CUTOFF, _K = 0.95, 3.87  # the defaults of the two rules
 
 
 class Elimination(Input):
     """When a level, and every level above it, is closed for good."""
 
-    rule: Literal["posterior", "glr"] = "posterior"
-    cutoff: Cutoff | None = omitted_if_unset("posterior: close if P(rate > target) exceeds this.")
-    k: Threshold | None = omitted_if_unset("glr: close if the single-dose GLR is 1/k or less.")
-    min_patients: TrialSize = Field(default=3, description="No level is closed on fewer patients.")
+    rule: Annotated[
+        Literal["posterior", "glr"],
+        Caption(
+            "Eliminate a level by",
+            choices={"posterior": "Posterior probability", "glr": "Single-dose GLR"},
+        ),
+    ] = "posterior"
+    cutoff: Annotated[
+        Cutoff | None,
+        Caption(
+            "Cutoff for elimination",
+            "For the probability of a rate above the target",
+            default=_CUTOFF,
+        ),
+    ] = omitted_if_unset("posterior: close if P(rate > target) exceeds this.")
+    k: Annotated[
+        Threshold | None, Caption("Evidence to eliminate, k", "A GLR of 1/k or less", default=_K)
+    ] = omitted_if_unset("glr: close if the single-dose GLR is 1/k or less.")
+    min_patients: Annotated[TrialSize, Caption("Patients needed to eliminate")] = Field(
+        default=3, description="No level is closed on fewer patients."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         used, unused = ("cutoff", "k") if self.rule == "posterior" else ("k", "cutoff")
         if getattr(self, unused) is not None:
-            raise invalid(unused, f"The {self.rule} rule takes {used}, not {unused}.")
+            fault = phrase(
+                "The {rule} rule takes {used}, not {unused}.",
+                rule=named_choice(self, "rule", self.rule),
+                used=named(self, used),
+                unused=named(self, unused),
+            )
+            raise invalid(unused, fault)
         if self.rule == "posterior":
-            self.cutoff = self.cutoff or 0.95
+            self.cutoff = self.cutoff or _CUTOFF
         else:
-            self.k = self.k or 3.87
+            self.k = self.k or _K
         if self.k == 1:
             raise invalid("k", "k must be above 1, or a rate equal to the target closes a level.")
         return self
@@ -79,7 +106,9 @@ class Elimination(Input):
 
 
 class EliminationSettings(TableSettings):
-    elimination: Elimination | None = omitted_if_unset("Every method but 3+3.")
+    elimination: Annotated[Elimination | None, Caption("Elimination")] = omitted_if_unset(
+        "Every method but 3+3."
+    )
 
     @property
     def lowest_level_rule(self) -> Elimination | None:
@@ -137,8 +166,7 @@ class OverdoseControl(Rule[EliminationSettings]):
 
     def check(self, design: EliminationSettings) -> None:
         if design.elimination and not design.algorithm.mtd_rules:
-            message = f"Method {design.method} does not use elimination: remove it."
-            raise invalid("elimination", message)
+            raise unused_by_method(design, "elimination")
 
     def record(
         self, design: EliminationSettings, before: State, after: State, cohort: Added

@@ -1,11 +1,13 @@
 """Expansion: more patients at the MTD or below it, who stay out of dose finding."""
 
 from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
 
 from app.dosing.advice import ExpansionLevel, NextStep, Notice
 from app.dosing.arrays import TOLERANCE, Bools, Ints, at_level
+from app.dosing.captions import Caption, named
 from app.dosing.design_part import Added
 from app.dosing.fields import TrialSize, invalid, omitted_if_unset
 from app.dosing.likelihoods import binomial
@@ -16,6 +18,7 @@ from app.dosing.rules.expansion_stop import ExpansionStop
 from app.dosing.rules.mtd_warnings import PROBABLY
 from app.dosing.state import State
 from app.dosing.wording import chance, count, had_dlts, sentence_case
+from app.faults import phrase
 
 # In `State.memory`, from the first expansion cohort on.
 _BELOW_HALT = "below_halt"
@@ -23,8 +26,12 @@ _RESUMED = "resumed_after_halt"
 
 
 class ExpansionSettings(StoppingSettings):
-    expansion_patients: TrialSize | None = omitted_if_unset("The size of a level's expansion.")
-    expansion_stop: ExpansionStop | None = omitted_if_unset("Its own boundary for toxicity.")
+    expansion_patients: Annotated[
+        TrialSize | None, Caption("Patients in an expansion", "At each level that is expanded")
+    ] = omitted_if_unset("The size of a level's expansion.")
+    expansion_stop: Annotated[ExpansionStop | None, Caption("The expansion's own halt")] = (
+        omitted_if_unset("Its own boundary for toxicity.")
+    )
 
     @property
     def plans_expansion(self) -> bool:
@@ -120,11 +127,15 @@ class Expansion(Rule[ExpansionSettings]):
             raise invalid("expansion_stop/min_patients", message)
         # Even with no DLT, a uniform prior leaves a low rate likely to be exceeded.
         if stop and stop.holds(np.array(stop.min_patients), np.array(0)):
-            raise invalid(
-                "expansion_stop/rate",
-                f"This would halt an expansion with no DLT in {count(stop.min_patients, 'patient')}"
-                ". Raise rate, cutoff or min_patients.",
+            fault = phrase(
+                "This would halt an expansion with no DLT in {patients}. Raise {rate}, {cutoff} or "
+                "{min_patients}.",
+                patients=count(stop.min_patients, "patient"),
+                rate=named(stop, "rate"),
+                cutoff=named(stop, "cutoff"),
+                min_patients=named(stop, "min_patients"),
             )
+            raise invalid("expansion_stop/rate", fault)
 
     def record(self, design: ExpansionSettings, before: State, after: State, cohort: Added) -> None:
         if not after.expanded:

@@ -1,11 +1,13 @@
 """An expansion's own boundary for toxicity, on its own patients. `expansion.py` applies it."""
 
 from itertools import groupby
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from app.dosing.arrays import Bools, Numbers
+from app.dosing.captions import Caption
 from app.dosing.fields import Cutoff, Input, Probability, TrialSize
 from app.dosing.likelihoods import binomial
 from app.dosing.rules.base import Table
@@ -19,9 +21,16 @@ _USUAL_MOST = 40
 class ExpansionStop(Input):
     """Halt a level's expansion once P(its DLT rate > `rate`) is above `cutoff`."""
 
-    rate: Probability
-    cutoff: Cutoff = Field(description="Under a uniform prior, on the expansion's patients alone.")
-    min_patients: TrialSize = Field(default=3, description="It never halts on fewer.")
+    rate: Annotated[
+        Probability,
+        Caption("Halt above this DLT rate", "Optional: on the expansion's own patients"),
+    ]
+    cutoff: Annotated[Cutoff, Caption("Probability needed to halt", "Such as 0.8")] = Field(
+        description="Under a uniform prior, on the expansion's patients alone."
+    )
+    min_patients: Annotated[TrialSize, Caption("Patients needed to halt")] = Field(
+        default=3, description="It never halts on fewer."
+    )
 
     def holds(self, patients: Numbers, dlts: Numbers) -> Bools:
         test = Elimination(cutoff=self.cutoff, min_patients=self.min_patients)

@@ -10,9 +10,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.dosing.arrays import Ints
+from app.dosing.captions import Caption, named
 from app.dosing.fields import Input, Real, invalid, omitted_if_unset, whole_number
 from app.dosing.rules.base import RuleSettings
 from app.dosing.state import Cohort, State, Timeline
+from app.faults import Phrase
 
 Days = Annotated[int, *whole_number(1, 3650)]
 Share = Annotated[Real, Field(ge=0, le=1)]
@@ -22,25 +24,52 @@ _LIMITS = {"min_complete": 0.51, "min_follow_up": 0.25}
 class FollowUp(Input):
     """How long each patient is observed for a DLT, and whether advice waits for all of it."""
 
-    window_days: Days
-    rule: Literal["wait", "partial"] = "wait"
-    min_complete: Share | None = omitted_if_unset(
+    window_days: Annotated[Days, Caption("DLT window (days)", "Needed for the rest of this part")]
+    rule: Annotated[
+        Literal["wait", "partial"],
+        Caption(
+            "While outcomes are pending",
+            choices={"wait": "Wait for them", "partial": "Use partial follow-up"},
+        ),
+    ] = "wait"
+    min_complete: Annotated[
+        Share | None,
+        Caption(
+            "Share with an outcome",
+            "Wait until this share at the level have one",
+            default=_LIMITS["min_complete"],
+        ),
+    ] = omitted_if_unset(
         "partial: wait until this share of those treated at the level have an outcome (0.51)."
     )
-    min_follow_up: Share | None = omitted_if_unset(
+    min_follow_up: Annotated[
+        Share | None,
+        Caption(
+            "Follow-up to escalate",
+            "The share of the window that each must have",
+            default=_LIMITS["min_follow_up"],
+        ),
+    ] = omitted_if_unset(
         "partial: no escalation while a patient has less than this share of the window (0.25)."
     )
-    sentinel_days: Days | None = omitted_if_unset(
-        "Days between the first and the second patient at a new level."
-    )
-    stagger_days: Days | None = omitted_if_unset("Days between every two patients at a level.")
+    sentinel_days: Annotated[
+        Days | None,
+        Caption("Days after a sentinel", "Between the first two patients at a new level"),
+    ] = omitted_if_unset("Days between the first and the second patient at a new level.")
+    stagger_days: Annotated[
+        Days | None, Caption("Days between patients", "Between every two at a level")
+    ] = omitted_if_unset("Days between every two patients at a level.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for name, default in _LIMITS.items():
             given = getattr(self, name) is not None
             if given and self.rule == "wait":
-                raise invalid(name, f'The wait rule does not use {name}: give "rule": "partial".')
+                fault = Phrase(
+                    api=f'The wait rule does not use {name}: give "rule": "partial".',
+                    page=f"{named(self, name).page} is only for partial follow-up.",
+                )
+                raise invalid(name, fault)
             if not given and self.rule == "partial":
                 setattr(self, name, default)
         return self
@@ -65,7 +94,9 @@ class FollowUp(Input):
 
 
 class FollowUpSettings(RuleSettings):
-    follow_up: FollowUp | None = omitted_if_unset("The DLT window, and advice during it.")
+    follow_up: Annotated[FollowUp | None, Caption("The DLT window")] = omitted_if_unset(
+        "The DLT window, and advice during it."
+    )
 
     @property
     def follows_in_part(self) -> bool:

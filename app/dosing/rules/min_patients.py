@@ -1,10 +1,12 @@
 """No escalation from a level with too few evaluable patients."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from app.dosing.captions import Caption
 from app.dosing.fields import TrialSize
 from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Turn
 from app.dosing.rules.titration import titrating
@@ -13,9 +15,10 @@ from app.dosing.wording import count
 
 
 class MinPatientsSettings(RuleSettings):
-    min_patients_to_escalate: TrialSize = Field(
-        description="No escalation from a level with fewer evaluable patients."
-    )
+    min_patients_to_escalate: Annotated[
+        TrialSize,
+        Caption("Patients needed to escalate", "Evaluable, at the level", default="no minimum"),
+    ] = Field(description="No escalation from a level with fewer evaluable patients.")
 
 
 class MinPatientsToEscalate(Rule[MinPatientsSettings]):

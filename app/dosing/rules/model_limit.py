@@ -8,11 +8,13 @@ from itertools import product
 import numpy as np
 
 from app.dosing.arrays import TOLERANCE, Bools, Ints
+from app.dosing.captions import named
 from app.dosing.fields import invalid
 from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, percent, sentence_case
+from app.faults import Phrase, phrase
 
 # Each needs a posterior. With more ways than this, the stop waits as if one of them undid it.
 _MOST_WAYS = 100
@@ -57,11 +59,15 @@ class ModelLimit(Rule[StoppingSettings]):
     def check(self, design: StoppingSettings) -> None:
         rule = design.stopping.lowest_dose_model
         if rule and self._probability(design, no_data(design.levels), rule.rate) is None:
-            raise invalid(
-                "stopping/lowest_dose_model",
-                f"Method {design.method} does not use lowest_dose_model, which is for crm. "
-                "Remove it, or use lowest_dose_cutoff.",
+            fault = phrase(
+                "Method {method} does not use {setting}, which is for {crm}. Remove it, or use "
+                "{instead}.",
+                method=design.method_name,
+                setting=named(design.stopping, "lowest_dose_model"),
+                crm=Phrase(api="crm", page="CRM"),
+                instead=named(design.stopping, "lowest_dose_cutoff"),
             )
+            raise invalid("stopping/lowest_dose_model", fault)
 
     def ceiling(self, design: StoppingSettings, state: State) -> Ints | None:
         return model_ceiling(design, state)

@@ -1,22 +1,30 @@
 """The maximum tolerated dose of each state; 0 stands for none."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from app.dosing.advice import TOO_TOXIC, Mtd, Notice, Recommendation
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
+from app.dosing.captions import Caption, named_choice
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
-from app.dosing.rules.base import Rule, Statement, Turn
+from app.dosing.rules.base import Rule, Statement, Turn, unused_by_method
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.model_limit import model_ceiling
 from app.dosing.rules.mtd_warnings import mtd_warnings
 from app.dosing.state import State
 from app.dosing.wording import had_dlts, listed, percent, percent_beside
+from app.faults import Fault, Phrase, joined, phrase
 
 MtdRule = Literal["isotonic", "boin", "model", "model_unrestricted"]
+_RULE_TITLES = {
+    "isotonic": "Isotonic",
+    "boin": "BOIN's",
+    "model": "The model",
+    "model_unrestricted": "The model, at any dose",
+}
 _DEFINITIONS = {
     "isotonic": "Isotonic estimates are the observed rates, with neighbouring levels pooled, "
     "weighted by their patients, until the rates never fall as the dose rises.",
@@ -28,12 +36,22 @@ _DEFINITIONS = {
 
 
 class MtdSettings(StoppingSettings):
-    mtd_rule: MtdRule | None = omitted_if_unset(
-        "Every method but 3+3. By default isotonic, and for crm and blrm model."
-    )
-    mtd_max_rate: Probability | None = omitted_if_unset(
-        "No level with a higher estimate is chosen."
-    )
+    mtd_rule: Annotated[
+        MtdRule | None,
+        Caption(
+            "Rule for the MTD",
+            default="the model for CRM and BLRM, and otherwise isotonic",
+            choices=_RULE_TITLES,
+        ),
+    ] = omitted_if_unset("Every method but 3+3. By default isotonic, and for crm and blrm model.")
+    mtd_max_rate: Annotated[
+        Probability | None,
+        Caption(
+            "Highest estimate at the MTD",
+            "It does not follow a change of target",
+            default="no limit",
+        ),
+    ] = omitted_if_unset("No level with a higher estimate is chosen.")
 
 
 def estimates(design: MtdSettings, state: State) -> Floats:
@@ -156,10 +174,14 @@ class MtdChoice(Rule[MtdSettings]):
         choices = design.algorithm.mtd_rules
         for name in "mtd_rule", "mtd_max_rate":
             if not choices and getattr(design, name):
-                raise invalid(name, f"Method {design.method} does not use {name}: remove it.")
+                raise unused_by_method(design, name)
         if choices and design.mtd_rule not in choices:
-            message = f"With method {design.method}, use one of: {', '.join(choices)}."
-            raise invalid("mtd_rule", message)
+            fault = phrase(
+                "With method {method}, use one of: {rules}.",
+                method=design.method_name,
+                rules=joined((named_choice(design, "mtd_rule", rule) for rule in choices), ", "),
+            )
+            raise invalid("mtd_rule", fault)
 
     def describe(self, design: MtdSettings, turn: Turn) -> None:
         add_estimates(design, turn.state, turn.advice)
@@ -173,11 +195,15 @@ class MtdChoice(Rule[MtdSettings]):
 
     def design_warnings(self, design: MtdSettings) -> Iterator[Notice]:
         if (usual := design.algorithm.published_mtd_rule) and usual != design.mtd_rule:
-            message = (
-                f"The MTD will be {rule_text(design)}. That is not how {design.algorithm.title} is "
-                f'published: a protocol that follows it needs the MTD rule "{usual}" (mtd_rule).'
+            fault = Fault(
+                "nonstandard_mtd_rule",
+                "The MTD will be {rule}. That is not how {method} is published: a protocol that "
+                "follows it needs the MTD rule {usual}.",
+                rule=rule_text(design),
+                method=design.algorithm.title,
+                usual=Phrase(api=f'"{usual}" (mtd_rule)', page=f"“{_RULE_TITLES[usual]}”"),
             )
-            yield Notice(code="nonstandard_mtd_rule", message=message)
+            yield Notice.of(fault)
 
     def protocol(self, design: MtdSettings) -> Iterator[Statement]:
         yield (

@@ -18,6 +18,7 @@ from app.dosing.rules.follow_up import FollowUp, FollowUpSettings
 from app.dosing.rules.min_patients import MinPatientsSettings
 from app.dosing.state import State
 from app.dosing.wording import count, sentence_case
+from app.faults import Message, Phrase, phrase
 
 
 class PartialSettings(
@@ -157,15 +158,19 @@ class PartFollowUp(Rule[PartialSettings]):
         return design.follows_in_part
 
     def check(self, design: PartialSettings) -> None:
-        cause = None
+        cause: Message
         if not design.algorithm.takes_part_follow_up:
-            cause = f"Method {design.method} needs complete outcomes"
+            cause = phrase("Method {method} needs complete outcomes", method=design.method_name)
         elif design.decision_table:
-            cause = "A decision_table has rows for whole numbers of patients only"
+            table = Phrase(api="decision_table", page="decision table")
+            cause = phrase("A {table} has rows for whole numbers of patients only", table=table)
         elif design.pools:
             cause = "Backfill pooling needs complete outcomes"
-        if cause:
-            raise invalid("follow_up/rule", f'{cause}, so it cannot be partial: use "wait".')
+        else:
+            return
+        remedy = Phrase(api='use "wait"', page="choose to wait")
+        fault = phrase("{cause}, so it cannot be partial: {remedy}.", cause=cause, remedy=remedy)
+        raise invalid("follow_up/rule", fault)
 
     def decide(self, design: PartialSettings, state: State, decision: Decision) -> Decision:
         if state.followed is None:

@@ -10,11 +10,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.dosing.arrays import TOLERANCE, Bools, Floats, Numbers
+from app.dosing.captions import Caption, named
 from app.dosing.fields import Input, Probability, Real, TrialSize, invalid, omitted_if_unset
 from app.dosing.likelihoods import binomial
 from app.dosing.rules.base import Rule, Statement
 from app.dosing.rules.expansion import ExpansionSettings
 from app.dosing.wording import count, number, percent
+from app.faults import Phrase, phrase
 
 INACTIVE_CUTOFF = 0.9
 UTILITIES = (100.0, 40.0, 60.0, 0.0)
@@ -25,27 +27,47 @@ Utilities = Annotated[list[Annotated[Real, Field(ge=0, le=100)]], Field(min_leng
 class SelectionRule(Input):
     """How the dose for phase 2 is chosen, on DLTs and responses together."""
 
-    min_response_rate: Probability = Field(
+    min_response_rate: Annotated[
+        Probability, Caption("Lowest useful response rate", "Needed for the rest of this part")
+    ] = Field(
         description="A level is inactive if P(response rate < this) > 0.9, under a uniform prior."
     )
-    rule: Literal["utility", "margin"] = "utility"
-    utilities: Utilities | None = omitted_if_unset(
+    rule: Annotated[
+        Literal["utility", "margin"],
+        Caption("Select by", choices={"utility": "Utility", "margin": "Margin of response"}),
+    ] = "utility"
+    utilities: Annotated[
+        Utilities | None,
+        Caption("Utilities", "Of response alone, neither, both, and DLT alone", default=UTILITIES),
+    ] = omitted_if_unset(
         "utility: of a response alone, neither, both, and a DLT alone. By default 100, 40, 60, 0."
     )
-    margin: Annotated[Real, Field(ge=0, lt=1)] | None = omitted_if_unset(
+    margin: Annotated[
+        Annotated[Real, Field(ge=0, lt=1)] | None,
+        Caption("Margin", "The lowest dose within this of the best response rate", default=MARGIN),
+    ] = omitted_if_unset(
         "margin: the lowest dose whose response rate is within this of the best. By default 0.05."
     )
-    min_patients: TrialSize = Field(default=6, description="Counted patients that a dose needs.")
-    patients: Literal["all", "expansion"] = Field(
-        default="all", description="Who counts: everybody, or only those of the expansion."
+    min_patients: Annotated[TrialSize, Caption("Patients that a dose needs")] = Field(
+        default=6, description="Counted patients that a dose needs."
     )
+    patients: Annotated[
+        Literal["all", "expansion"],
+        Caption("Who counts", choices={"all": "Everybody", "expansion": "The expansion alone"}),
+    ] = Field(default="all", description="Who counts: everybody, or only those of the expansion.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         used, unused = ("margin", "utilities") if self.by_margin else ("utilities", "margin")
         if getattr(self, unused) is not None:
-            remedy = "leave it out, or give it as null"
-            raise invalid(unused, f"The {self.rule} rule takes {used}, not {unused}: {remedy}.")
+            fault = phrase(
+                "The {rule} rule takes {used}, not {unused}: {remedy}.",
+                rule=self.rule,
+                used=named(self, used),
+                unused=named(self, unused),
+                remedy=Phrase(api="leave it out, or give it as null", page="leave it out"),
+            )
+            raise invalid(unused, fault)
         if self.by_margin:
             self.margin = MARGIN if self.margin is None else self.margin
             return self
@@ -95,7 +117,9 @@ class SelectionRule(Input):
 
 
 class SelectionSettings(ExpansionSettings):
-    selection: SelectionRule | None = omitted_if_unset("How the dose for phase 2 is chosen.")
+    selection: Annotated[SelectionRule | None, Caption("Selecting a dose for phase 2")] = (
+        omitted_if_unset("How the dose for phase 2 is chosen.")
+    )
 
     @property
     def plans_expansion(self) -> bool:
@@ -115,11 +139,14 @@ class Phase2Selection(Rule[SelectionSettings]):
             return
         most = size + (0 if rule.patients == "expansion" else design.most_patients)
         if rule.min_patients > most:
-            raise invalid(
-                "selection/min_patients",
-                f"No level can have {rule.min_patients} counted patients, so none could be chosen. "
-                f"Use {most} or less, or raise expansion_patients.",
+            fault = phrase(
+                "No level can have {needed} counted patients, so none could be chosen. Use {most} "
+                "or less, or raise {setting}.",
+                needed=rule.min_patients,
+                most=most,
+                setting=named(design, "expansion_patients"),
             )
+            raise invalid("selection/min_patients", fault)
 
     def protocol(self, design: SelectionSettings) -> Iterator[Statement]:
         assert design.selection

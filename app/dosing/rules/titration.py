@@ -1,16 +1,19 @@
 """Accelerated titration: cohorts of one until the first DLT, and then the level is filled."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from app.dosing.arrays import Bools
+from app.dosing.captions import Caption
 from app.dosing.design_part import Added
 from app.dosing.fields import Flag, Level, invalid, omitted_if_unset
 from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Term, Turn
 from app.dosing.state import State
 from app.dosing.wording import count
+from app.faults import Phrase, phrase
 
 # The phases, which only move down: cohorts of one, filling a level, the usual rule.
 TITRATING, FILLING, USUAL = 2, 1, 0
@@ -18,8 +21,13 @@ PHASE = "titration"
 
 
 class TitrationSettings(RuleSettings):
-    titration: Flag = Field(False, description="Cohorts of one until the first DLT.")
-    titration_up_to: Level | None = omitted_if_unset("The highest level with a cohort of one.")
+    titration: Annotated[
+        Flag, Caption("Accelerated titration", "Single patients until the first DLT")
+    ] = Field(False, description="Cohorts of one until the first DLT.")
+    titration_up_to: Annotated[
+        Level | None,
+        Caption("Single patients up to", "An amount or label", default="the highest dose"),
+    ] = omitted_if_unset("The highest level with a cohort of one.")
 
 
 def titrating(state: State) -> Bools:
@@ -51,10 +59,15 @@ class Titration(Rule[TitrationSettings]):
 
     def check(self, design: TitrationSettings) -> None:
         if not design.titration:
-            raise invalid("titration_up_to", 'It limits titration: also give "titration": true.')
+            remedy = Phrase(api='give "titration": true', page="choose accelerated titration")
+            fault = phrase("It limits titration: also {remedy}.", remedy=remedy)
+            raise invalid("titration_up_to", fault)
         if not design.start_level <= _last_single(design) <= design.levels:
-            message = f"Choose a level from the start, {design.start_level}, to {design.levels}."
-            raise invalid("titration_up_to", message)
+            fault = Phrase(
+                api=f"Choose a level from the start, {design.start_level}, to {design.levels}.",
+                page="Choose a dose that is not below the starting dose.",
+            )
+            raise invalid("titration_up_to", fault)
 
     def remembers(self, design: TitrationSettings) -> dict[str, int]:
         return {PHASE: TITRATING}

@@ -13,6 +13,7 @@ from app.dosing.base_design import BaseDesign
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import MAX_TRIAL_PATIENTS, DosingError
 from app.dosing.methods import METHODS
+from app.faults import Audience, worded
 from app.forms import typed
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.design.doses import DoseNames
@@ -20,7 +21,7 @@ from app.forms.design.settings import DOSE_BOXES, SECTIONS, SETTINGS, takes_a_ta
 from app.forms.grid import Grid
 from app.platform.bodies import parse_json
 from app.platform.errors import InvalidError
-from app.platform.validation import MAX_ERRORS
+from app.platform.validation import MAX_ERRORS, fault_in
 from app.reports.words import heading
 from app.trials.settings import Settings
 
@@ -166,7 +167,9 @@ class DesignForm(Form):
             for fault in error.errors()[:MAX_ERRORS]:
                 path = [*map(str, fault["loc"]), *fault.get("ctx", {}).get("field", "").split("/")]
                 if not (had_mistakes and fault["type"] == "missing"):
-                    self._note([part for part in path if part], _plain(fault))
+                    self._note(
+                        [part for part in path if part], worded(fault_in(fault), Audience.PAGE)
+                    )
         except DosingError as error:
             self._note(error.field.split("/")[1:], str(error))
         else:
@@ -211,14 +214,6 @@ def in_titles(message: str) -> str:
         lambda name: f"“{titles[name[0]]}”" if name[0] in titles else name[0],
         message,
     )
-
-
-def _plain(fault: Mapping[str, Any]) -> str:
-    words = {"missing": "This is needed", "extra_forbidden": "There is no such setting"}
-    message: str = words.get(fault["type"]) or fault["msg"].removeprefix("Value error, ")
-    if fault["type"] in ("too_short", "too_long"):
-        message = message.replace("List should", "It should").replace(" after validation", "")
-    return message.replace("Input should", "It should").rstrip(".") + "."
 
 
 def dose_names(settings: Settings) -> DoseNames | None:
