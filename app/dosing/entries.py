@@ -162,20 +162,37 @@ class Reported(Protocol):
     subjects: list[Subject] | None
 
 
-def as_cohort(level: int, cohort: Reported, patients: int, dlts: int, pending: int) -> Cohort:
+def as_cohort(
+    level: int, cohort: Reported, patients: int, dlts: int, pending: int, *, deviation: bool = False
+) -> Cohort:
     """The cohort as the mathematics takes it."""
     subjects = cohort.subjects or ()
-    timelines = tuple(
-        Timeline(s.id, s.outcome == "pending", s.dosed_on, s.followed_to, s.dlt_on)
-        for s in subjects
-        if s.dosed_on or s.outcome == "pending"
-    )
-    marks = cohort.backfill, cohort.expansion, cohort.ends_titration
-    not_evaluable = sum(subject.outcome == "not_evaluable" for subject in subjects)
-    responses = sum(subject.response == "yes" for subject in subjects)
-    paired = _paired(subjects)
     return Cohort(
-        level, patients, dlts, pending, *marks, timelines, not_evaluable, responses, paired
+        level=level,
+        patients=patients,
+        dlts=dlts,
+        pending=pending,
+        backfill=cohort.backfill,
+        expansion=cohort.expansion,
+        ends_titration=cohort.ends_titration,
+        timelines=tuple(_timeline(subject) for subject in subjects),
+        not_evaluable=sum(subject.outcome == "not_evaluable" for subject in subjects),
+        responses=sum(subject.response == "yes" for subject in subjects),
+        paired=_paired(subjects),
+        deviation=deviation,
+    )
+
+
+def _timeline(subject: Subject) -> Timeline:
+    return Timeline(
+        subject=subject.id,
+        pending=subject.outcome == "pending",
+        dosed_on=subject.dosed_on,
+        followed_to=subject.followed_to,
+        dlt_on=subject.dlt_on,
+        has_dlt=subject.outcome == "dlt",
+        dlt_grade=subject.dlt_grade,
+        not_evaluable=subject.outcome == "not_evaluable",
     )
 
 
@@ -200,7 +217,9 @@ def read_entries(design: Design, entries: list[CohortEntry]) -> list[Cohort]:
             raise DosingError(f"cohorts/{index}/{error.field}", error.fault) from None
         counts = entry.counts()
         size += counts["patients"] + counts["pending"] + counts.pop("not_evaluable")
-        cohorts.append(as_cohort(level, entry, **counts))
+        # No advice was issued here, so only the sender can say that a cohort went against it.
+        deviation = entry.deviation_reason is not None
+        cohorts.append(as_cohort(level, entry, **counts, deviation=deviation))
     check_trial_size(size, "cohorts")
     if repeated := repeated_subject(s for entry in entries for s in entry.subjects or ()):
         raise DosingError("cohorts", f"Subject {repeated} is in two cohorts: keep one.")

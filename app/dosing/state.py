@@ -31,6 +31,9 @@ class Timeline(NamedTuple):
     dosed_on: date | None
     followed_to: date | None
     dlt_on: date | None = None
+    has_dlt: bool = False
+    dlt_grade: int | None = None
+    not_evaluable: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,18 @@ class Cohort:
     backfill: bool = False
     expansion: bool = False
     ends_titration: bool = False
-    # Of the patients who are pending or have a date. The others need none.
+    # One for each subject, in the order listed. A cohort that is given as counts has none.
     timelines: tuple[Timeline, ...] = ()
     not_evaluable: int = 0
     responses: int = 0  # patients whose response is yes
     # Those whose outcome and response are both known: response alone, neither, both, DLT alone.
     paired: tuple[int, int, int, int] = (0, 0, 0, 0)
+    deviation: bool = False  # it was treated against the advice of its time
+
+    @property
+    def treated(self) -> int:
+        """The patients who take a place in it. Those who are not evaluable may be replaced."""
+        return self.patients + self.pending
 
     @property
     def leads(self) -> bool:

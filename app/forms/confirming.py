@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from app.access.roles import Role
 from app.dosing import Recommendation
 from app.dosing.fields import DosingError
+from app.faults import Audience, Fault
 from app.forms.boxes import Box, Form
 from app.forms.visit import Visit, status_of
 from app.platform.errors import ConflictError, ServiceError, StaleError
@@ -67,7 +68,7 @@ class Action(ABC):
                 before = f" (it was {box.shown(was)})" if was else ""
                 yield box.title, f"{box.shown(now)}{before}"
 
-    def objection(self, given: dict[str, Any]) -> str | None:
+    def objection(self, given: dict[str, Any]) -> Fault | None:
         """Why it would be a deviation, if it would, and no reason has been given."""
         return None
 
@@ -107,7 +108,7 @@ def _sent(visit: Visit, action: Action, form: Form) -> Response:
         return _form_page(visit, action, form, 422)
     rule = action.rule(given)
     if objection := action.objection(given):
-        return _form_page(visit, action, form, 409, objection=objection)
+        return _form_page(visit, action, form, 409, objection=objection.worded(Audience.PAGE))
     if visit.values.get("step") != "confirm":
         rehearsal = service.rehearse(visit.db, write, trial.id, rule, service.trial_reply)
         after = TrialReply.model_validate_json(rehearsal.body)

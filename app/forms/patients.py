@@ -7,6 +7,7 @@ from typing import Any
 from app.dosing.entries import DLT_DETAILS, CohortEntry, Subject
 from app.dosing.fields import name_key
 from app.dosing.wording import count
+from app.faults import Fault
 from app.forms import choices
 from app.forms.boxes import Box, Form
 from app.forms.confirming import REASON, Action
@@ -114,7 +115,7 @@ class NewCohort(Action):
         entry |= {"deviation_reason": given["reason"]}
         return partial(cohorts.record, entry=CohortEntry.model_validate(entry))
 
-    def objection(self, given: dict[str, Any]) -> str | None:
+    def objection(self, given: dict[str, Any]) -> Fault | None:
         if given["reason"]:
             return None
         standing, design = AdviceInForce.of(self.trial), self.trial.design
@@ -146,7 +147,7 @@ class AddPatient(Action):
         _check_is_new(self.trial, given["id"], "/id")
         return partial(cohorts.add_subject, number=self.cohort.number, subject=NewSubject(**given))
 
-    def objection(self, given: dict[str, Any]) -> str | None:
+    def objection(self, given: dict[str, Any]) -> Fault | None:
         if given["reason"]:
             return None
         [grown] = self.rule(given)(self.trial).cohorts

@@ -9,6 +9,7 @@ from app.dosing.advice import Notice
 from app.dosing.entries import SUBJECT_DATES, CohortEntry, Subject, check_trial_size
 from app.dosing.fields import MAX_COHORT_PATIENTS, name_key
 from app.dosing.wording import count
+from app.faults import joined
 from app.platform.database import now
 from app.platform.errors import ConflictError, InvalidError, NotFoundError
 from app.trials.content import (
@@ -38,7 +39,7 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
     trial.check_open([cohort])
     check_together([*trial.cohorts, cohort])
     if cohort.deviation and not entry.deviation_reason:
-        objection = " ".join([in_force.objection_to(trial.design, cohort) or "", *_hints(trial)])
+        objection = joined([in_force.objection_to(trial.design, cohort) or "", *_hints(trial)]).api
         raise ConflictError(
             f"{objection} To record the cohort all the same, give a deviation_reason.",
             code="deviation",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.dosing.recommendation import step_text
+from app.faults import Audience
 from app.platform.errors import ConflictError
 from app.trials.amendments import same_dose
 from app.trials.dates import date_warnings
@@ -83,7 +84,7 @@ def _enrolment(before: Trial, after: Trial, change: Change) -> Iterator[tuple[st
             yield (
                 "beyond_open_places",
                 f"The patients added to cohort {cohort.number} make it a deviation. "
-                f"{objection}{remedy}",
+                f"{objection.worded(Audience.API)}{remedy}",
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from app.faults import Fault
 from app.platform.errors import InvalidError
 from app.trials.deviations import advice_met
 from app.trials.schemas import Move, RecordedCohort
@@ -11,7 +12,7 @@ from app.trials.trial import Change, Trial, in_order, with_cohorts
 
 class Placement(NamedTuple):
     cohorts: list[RecordedCohort]  # the changed ones and those that they displace, by number
-    objections: dict[int, str]  # why each new cohort is a deviation, if it is one
+    objections: dict[int, Fault]  # why each new cohort is a deviation, if it is one
     moved: list[RecordedCohort]  # stored cohorts that changed places with one another
 
 

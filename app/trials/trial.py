@@ -121,7 +121,14 @@ def in_order(cohorts: Iterable[RecordedCohort]) -> list[RecordedCohort]:
 def history(cohorts: Iterable[RecordedCohort]) -> list[Cohort]:
     """The cohorts that count, in order of treatment, as the mathematics takes them."""
     return [
-        as_cohort(cohort.level, cohort, cohort.patients, cohort.dlts, cohort.pending)
+        as_cohort(
+            cohort.level,
+            cohort,
+            cohort.patients,
+            cohort.dlts,
+            cohort.pending,
+            deviation=cohort.deviation,
+        )
         for cohort in in_order(cohorts)
         if cohort.level and not cohort.voided
     ]

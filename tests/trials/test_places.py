@@ -176,8 +176,44 @@ def test_an_expansion_above_the_declared_mtd_is_on_hold_everywhere(api):
 def test_a_full_trial_offers_backfill_only_to_extra_patients(api, backfill, offered):
     trial = conduct(api, "1NNN 2NNP", max_patients=6, backfill=backfill)
     assert places(trial.advice) == offered
-    reply = trial.cohort(level=1, patients=1, dlts=0, backfill=True)
-    assert ok(reply, 201) if offered else refused(reply, 409, "has all the patients")
+    reply = ok(trial.cohort(level=1, patients=1, dlts=1, backfill=True), 201)
+    assert not reply["cohort"]["deviation"]
+    assert ("over_max_patients" in codes(reply)) == (not offered)
+    assert reply["recommendation"]["levels"][0]["dlts"] == 1
+
+
+def test_a_full_trial_records_a_patient_who_is_added_to_its_backfill(api):
+    trial = conduct(api, "1NNN 2NNP b1P", max_patients=7, backfill={})
+    reply = ok(trial.post("/cohorts/3/subjects", id="extra", outcome="pending"))
+    assert (reply["cohort"]["deviation"], codes(reply)) == (False, {"over_max_patients"})
+
+
+def test_a_full_trial_still_refuses_backfill_at_a_level_that_is_closed_to_it(api):
+    trial = conduct(api, "1NNN 2NNP", max_patients=6, backfill={"max_at_level": 3})
+    refused(trial.cohort(level=1, patients=1, dlts=0, backfill=True), 409, "its maximum of 3")
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "outcome", "design", "is_deviation"),
+    [
+        ("1NNT", "no_dlt", {"follow_up": {"window_days": 28}}, True),
+        ("1NNT", "dlt", {"follow_up": {"window_days": 28}}, True),
+        ("1NNN", "no_dlt", {"follow_up": {"window_days": 28}}, True),
+        ("1NNT", "not_evaluable", {"follow_up": {"window_days": 28}}, False),
+        ("1NNT", "no_dlt", {}, False),
+        # This patient is dosed now, at a place that is advised.
+        ("1NNT", "pending", {"follow_up": {"window_days": 28}}, False),
+        # Rolling six has no cohorts to overfill.
+        ("1NNT", "no_dlt", {"follow_up": {"window_days": 28}, "rolling": True}, False),
+    ],
+)
+def test_a_fourth_patient_entered_late_overfills_a_cohort_whatever_is_advised(
+    api, outcomes, outcome, design, is_deviation
+):
+    trial = conduct(api, outcomes, method="3+3", **design)
+    reply = ok(trial.post("/cohorts/1/subjects", id="fourth", outcome=outcome))
+    assert reply["cohort"]["deviation"] == is_deviation
+    assert ("beyond_open_places" in codes(reply)) == is_deviation
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from app.dosing.rules import Rule, mtd
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import Offer
 from app.dosing.rules.part_follow_up import must_fall
-from app.dosing.state import State
+from app.dosing.state import Cohort, State
 from app.dosing.wording import listed
 
 _BELONGS: dict[PlaceKind, str] = {
@@ -38,6 +38,7 @@ class Answer:
     history: Sequence[State]  # its states so far; the last alone will do, with briefer reasons
     closed: bool = False
     declared_mtd_level: int | None = None
+    cohorts: Sequence[Cohort] = ()  # those that led to `history`, if it has every state
 
     @cached_property
     def state(self) -> State:
@@ -114,6 +115,43 @@ class Answer:
             for offer in self.offers
             if offer.listed and self._is_open(offer)
         ]
+
+    def patients_at(self, kind: PlaceKind, level: int) -> int:
+        """Return how many patients the listed place of this kind takes, or 0 if there is none."""
+        for place in self.places:
+            if (place.kind, place.level) == (kind, level):
+                return place.patients or 0
+        return 0
+
+    @property
+    def last_leading(self) -> int | None:
+        """The index of the cohort that set the current level, if there is one."""
+        leading = [index for index, cohort in enumerate(self.cohorts) if cohort.leads]
+        return max(leading, default=None)
+
+    def open_places_in(self, index: int) -> int:
+        """Return how many more patients a cohort of dose finding has room for.
+
+        While the last cohort has a patient pending, that is its listed open place. Any other may
+        be made up to the design's cohort size, since its patients may only be reported late.
+        """
+        cohort = self.cohorts[index]
+        if index == self.last_leading and cohort.pending:
+            return self.patients_at("open_place", cohort.level)
+        if self.decision.singly[0]:
+            return 0
+        return max(self.design.cohort_size - cohort.treated, 0)
+
+    def may_gain(self, index: int, *, dosed_now: bool) -> int:
+        """Return how many patients may be added to a cohort of dose finding.
+
+        One who is dosed now may also take a place that is advised at the cohort's level. So may
+        any patient in a design that has no cohorts, where the grouping means nothing.
+        """
+        most = self.open_places_in(index)
+        if dosed_now or self.decision.singly[0]:
+            most = max(most, self.patients_at("cohort", self.cohorts[index].level))
+        return most
 
     def _is_open(self, offer: Offer) -> bool:
         return offer.level <= self.ceiling.level and not offer.closed_because

@@ -36,7 +36,7 @@ def recommend(
     ('Escalate to level 2 (20 mg) and treat 3 patients.', 2.37)
     """
     history = step.states(design, cohorts)
-    answer = Answer(design, history, closed, declared_mtd_level)
+    answer = Answer(design, history, closed, declared_mtd_level, cohorts)
     advice = _figures(design, answer)
     expansion = [cohort for cohort in cohorts if cohort.expansion]
     finding = [cohort for cohort in cohorts if not cohort.expansion]

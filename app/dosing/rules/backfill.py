@@ -22,6 +22,8 @@ from app.dosing.rules.decision_table import TableSettings, signal_on
 from app.dosing.state import State
 from app.dosing.wording import count, outcomes_pending, sentence_case
 
+_TRIAL_IS_FULL = "the trial has all the patients that its design allows"
+
 
 class BackfillRules(Input):
     """Limits on backfill."""
@@ -97,7 +99,7 @@ def backfill_places(
     """The places at each tried level below the current one, and where each cause closes them."""
     levels = np.arange(1, design.levels + 1)[:, None]
     in_trial = np.maximum(room(design, state), 0) + design.extra_patients - exempt(design, state)
-    closures = {"the trial has all the patients that its design allows": in_trial[None] <= 0}
+    closures = {_TRIAL_IS_FULL: in_trial[None] <= 0}
     places = in_trial
     if most := design.backfill and design.backfill.max_at_level:
         at_level = most - state.patients - state.pending
@@ -129,13 +131,18 @@ class Backfill(Rule[BackfillSettings]):
             if patients := int(places[index, 0]):
                 yield Offer("backfill", index + 1, patients)
                 continue
-            cause = next(
-                words
-                for words, where in closures.items()
-                if np.broadcast_to(where, places.shape)[index, 0]
-            )
-            name = sentence_case(design.label(index + 1))
-            yield Offer("backfill", index + 1, 0, f"{name} is closed to backfill: {cause}.")
+            causes = [
+                cause
+                for cause, where in closures.items()
+                if cause != _TRIAL_IS_FULL and np.broadcast_to(where, places.shape)[index, 0]
+            ]
+            if causes:
+                name = sentence_case(design.label(index + 1))
+                yield Offer("backfill", index + 1, 0, f"{name} is closed to backfill: {causes[0]}.")
+            else:
+                # The dose is sound, and only the sample size is passed. That gets a warning, as
+                # any other cohort with too many patients does.
+                yield Offer("backfill", index + 1, 0, listed=False)
 
     def describe(self, design: BackfillSettings, turn: Turn) -> None:
         places = turn.advice.places or ()

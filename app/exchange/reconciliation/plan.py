@@ -12,6 +12,7 @@ from app.exchange.reconciliation.grouping import FileCohort, group, subject_keys
 from app.exchange.reconciliation.merging import Merger
 from app.exchange.reconciliation.placing import sequence
 from app.exchange.reconciliation.summary import cohort_text, differences
+from app.faults import Audience
 from app.trials import cohorts as rules
 from app.trials.content import only_fills_in
 from app.trials.deviations import AdviceInForce
@@ -87,8 +88,8 @@ class Plan:
         found = [*self.draft.corrections, *(_needs_reason(None, move) for move in self._moves())]
         for cohort in self.deviations:
             if objection := objections.get(cohort.number):
-                source = listed[cohort.number]
-                detail = f"{sentence_case(source.name)} is a deviation. {objection}"
+                source, cause = listed[cohort.number], objection.worded(Audience.API)
+                detail = f"{sentence_case(source.name)} is a deviation. {cause}"
                 found.append(_needs_reason(source, detail))
         return found
 
