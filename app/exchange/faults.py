@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from app.dosing.wording import count
+from app.faults import Message
 from app.platform.errors import FaultAt, InvalidError, pointer
 
 MAX_FAULTS = 1000
@@ -46,8 +47,8 @@ def _sentence(fault: dict[str, Any]) -> str:
     return f"Row {fault['row']}{sheet}, {fault['column']}: {fault['detail']}"
 
 
-def unreadable(detail: str) -> InvalidError:
-    return InvalidError.at("", detail, code="invalid-file")
+def unreadable(fault: Message) -> InvalidError:
+    return InvalidError.at("", fault, code="invalid-file")
 
 
 def quoted(text: str, most: int = 40) -> str:

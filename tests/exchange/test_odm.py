@@ -78,6 +78,10 @@ CASES = {
     "each version's codes": (coded((1, 1), (2, 1), (2, 1)), "1/3"),
     "an included item": (coded((2, 2), second=version(2, 2, 1, INCLUDE)), "1/1"),
     "a version that is missing": (coded((3, 1)), "MetaDataVersion"),
+    "a missing version, where the others share one code list": (
+        coded((3, 1), (4, 2), second=f'<MetaDataVersion OID="2">{INCLUDE}</MetaDataVersion>'),
+        "1/2",
+    ),
     "a code that is missing": (coded((1, 0)), "code list"),
     "two studies": (odm(data("A", YES), data("A", NO, study="T")), "StudyOID"),
     "OpenClinica's sites": (

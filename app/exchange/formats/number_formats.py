@@ -10,13 +10,21 @@ from typing import NamedTuple
 from app.exchange.formats.formulas import COMPARISONS
 from app.exchange.formats.grid import Cell
 
-# Those that a file gives only by number, where they matter. From 27 up they are East Asian or Thai.
+_EAST_ASIAN_AND_THAI_DATES = [*range(27, 37), *range(50, 59), *range(71, 82)]
+# The formats that a file gives only by their number, as far as they change what a cell means.
+# Every date or time is given as "d", since it does not matter how it is shown.
 BUILT_IN = {
-    **dict.fromkeys([*range(14, 23), *range(27, 37), 45, 47, *range(50, 59), *range(71, 82)], "d"),
-    **{9: "0%", 10: "0.00%", 46: "[h]", 67: "0%", 68: "0.00%", 79: "[h]"},
+    **dict.fromkeys([*range(14, 23), 45, 47, *_EAST_ASIAN_AND_THAI_DATES], "d"),
+    **{9: "0%", 10: "0.00%", 67: "0%", 68: "0.00%"},
+    **{46: "[h]", 79: "[h]"},
 }
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
+_MOST_CHARACTERS = 1000
+_SECONDS_IN_A_DAY = 86400
+# What is not a code for digits or dates: "text", \x, [Red] and the padding of _x and *x.
+_LITERAL = re.compile(r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[[^\]]*\]|[_*].')
 _CONDITION = re.compile(r"\[(<>|[<>]?=|[<>])\s*(-?\d*\.?\d+)\]")
+_DIGIT_CODES = re.compile(r"(?<![s0])\.?[0#?]+|general|standard")
+_ELAPSED_TIME = re.compile(r"(?i)\[(h+|m+|s+)\]")
 
 
 class Moment(float):
@@ -24,62 +32,124 @@ class Moment(float):
 
 
 class _Section(NamedTuple):
-    """One of the parts between a format's semicolons."""
+    """One of the parts between a format's semicolons, and how it shows a number."""
 
-    condition: tuple[str, float] | None = None
-    label: str | None = None
-    unit: str | None = None
-    percent_decimals: int | None = None
+    condition: tuple[str, float] | None = None  # such as (">", 0)
+    label: str | None = None  # the words that it shows in place of the number
+    unit: str | None = None  # the words that it shows after the number
+    percent_decimals: int | None = None  # None unless it shows a percentage
     is_date: bool = False
     is_duration: bool = False
 
+    def applies_to(self, value: float) -> bool:
+        if self.condition is None:
+            return True
+        sign, bound = self.condition
+        return COMPARISONS[sign](value, bound)
+
 
 def number_cell(value: float, number_format: str, day_zero: datetime.date) -> Cell:
-    section = next((s for s in _sections(number_format[:1000]) if _applies(s, value)), _Section())
+    """Return the cell for a number, as its format shows it."""
+    section = _section_for(value, number_format)
     if section.is_date or isinstance(value, Moment):
-        with suppress(OverflowError):  # too large for a date, so it stays a number
+        with suppress(OverflowError):  # it is too large for a date, so it stays a number
             if section.is_duration or 0 <= value < 1:
-                minutes, seconds = divmod(round(abs(value) * 86400), 60)
-                return Cell(f"{'-' * (value < 0)}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}")
+                return Cell(_as_clock_time(value))
             date = day_zero + datetime.timedelta(days=round(value, 8) // 1)
             return Cell(date.isoformat(), date=date)
-    text, percent = f"{value + 0.0:.15g}", None
+
+    text = _as_text(value)
+    percent = None
     if section.percent_decimals is not None:
-        shown = Decimal(text).scaleb(2 + section.percent_decimals).to_integral_value(ROUND_HALF_UP)
-        percent = f"{float(shown.scaleb(-section.percent_decimals)) + 0.0:.15g}"
+        percent = _as_percent(text, section.percent_decimals)
     if re.fullmatch("0{1,30}", number_format) and text.isdecimal():
-        text = text.zfill(len(number_format))  # 7 shown as 007
-    return Cell(text, None, section.label, section.unit, True, percent=percent, day_zero=day_zero)
+        text = text.zfill(len(number_format))  # 7 is shown as 007
+    return Cell(
+        text,
+        label=section.label,
+        unit=section.unit,
+        is_number=True,
+        percent=percent,
+        day_zero=day_zero,
+    )
 
 
-def _applies(section: _Section, value: float) -> bool:
-    return not section.condition or COMPARISONS[section.condition[0]](value, section.condition[1])
+def _as_text(value: float) -> str:
+    """Write a number with the 15 digits that a spreadsheet keeps."""
+    return "0" if value == 0 else f"{value:.15g}"  # and never as -0
+
+
+def _as_percent(fraction: str, decimals: int) -> str:
+    """Write a fraction as the percentage that a spreadsheet shows, which rounds halves up."""
+    last_digits = Decimal(fraction).scaleb(2 + decimals).to_integral_value(ROUND_HALF_UP)
+    return _as_text(float(last_digits.scaleb(-decimals)))
+
+
+def _as_clock_time(days: float) -> str:
+    minutes, seconds = divmod(round(abs(days) * _SECONDS_IN_A_DAY), 60)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if days < 0 else ""
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}"
+
+
+def _section_for(value: float, number_format: str) -> _Section:
+    for section in _sections(number_format[:_MOST_CHARACTERS]):
+        if section.applies_to(value):
+            return section
+    return _Section()
 
 
 @lru_cache(maxsize=256)
 def _sections(number_format: str) -> list[_Section]:
-    """Unless they have conditions, they are for positive numbers, negative ones, zero and text."""
+    """Return a format's sections for numbers. A number is shown by the first that applies to it."""
     masked = _LITERAL.sub(lambda literal: " " * len(literal[0]), number_format)
-    spans = [slice(*part.span()) for part in re.finditer("(?:^|(?<=;))[^;]*", masked)]
-    parts = [_section(number_format[s], masked[s].lower()) for s in spans if "@" not in masked[s]]
-    signs = {0: [], 1: [], 2: [">="]}.get(len(parts), [">", "<"])
-    for place, sign in enumerate(signs):
-        parts[place] = parts[place]._replace(condition=parts[place].condition or (sign, 0))
-    return parts
+    sections = []
+    start = 0
+    for masked_part in masked.split(";"):
+        end = start + len(masked_part)
+        is_for_text = "@" in masked_part
+        if not is_for_text:
+            sections.append(_parse_section(number_format[start:end], masked_part.lower()))
+        start = end + 1
+
+    # Unless they have conditions of their own, two sections are for numbers from zero up and for
+    # negative ones. Three are for positive numbers, negative ones and zero.
+    usual_signs = []
+    if len(sections) == 2:
+        usual_signs = [">="]
+    elif len(sections) > 2:
+        usual_signs = [">", "<"]
+    for index, sign in enumerate(usual_signs):
+        if sections[index].condition is None:
+            sections[index] = sections[index]._replace(condition=(sign, 0))
+    return sections
 
 
-def _section(code: str, masked: str) -> _Section:
-    """`masked` is the code with spaces for its literal text."""
+def _parse_section(code: str, masked: str) -> _Section:
+    """Parse one section. `masked` is its code in lower case, with spaces for its literals."""
     found = _CONDITION.search(code)
     condition = (found[1], float(found[2])) if found else None
-    digits = list(re.finditer(r"(?<![s0])\.?[0#?]+|general|standard", masked.replace("s.0", "ss0")))
-    is_duration = bool(re.search(r"(?i)\[(h+|m+|s+)\]", code))
-    if is_duration or (not digits and re.search("[dmyhs]", masked)):
-        return _Section(condition, is_date=True, is_duration=is_duration)
-    rest = code[digits[-1].end() :] if digits else code
-    words = _LITERAL.sub(lambda literal: literal[1] or literal[2] or "", rest).strip()
-    if not digits:
-        is_label = any(map(str.isalnum, words)) and not any(map(str.isalpha, masked))
+    # The zeros of `ss.00` are fractions of a second, and not the digits of a number.
+    digit_codes = list(_DIGIT_CODES.finditer(masked.replace("s.0", "ss0")))
+
+    if _ELAPSED_TIME.search(code):
+        return _Section(condition, is_date=True, is_duration=True)
+    if not digit_codes and re.search("[dmyhs]", masked):
+        return _Section(condition, is_date=True)
+    if not digit_codes:
+        words = _literal_text(code)
+        has_other_codes = any(map(str.isalpha, masked))
+        is_label = any(map(str.isalnum, words)) and not has_other_codes
         return _Section(condition, label=words if is_label else None)
-    decimals = len(re.findall("[0#?]", masked.partition(".")[2])) if "%" in masked else None
-    return _Section(condition, None, words if any(map(str.isalpha, words)) else None, decimals)
+
+    words = _literal_text(code[digit_codes[-1].end() :])
+    unit = words if any(map(str.isalpha, words)) else None
+    percent_decimals = None
+    if "%" in masked:
+        percent_decimals = len(re.findall("[0#?]", masked.partition(".")[2]))
+    return _Section(condition, unit=unit, percent_decimals=percent_decimals)
+
+
+def _literal_text(code: str) -> str:
+    """Return the text that part of a format shows, without its quotes, colours and padding."""
+    return _LITERAL.sub(lambda literal: literal["quoted"] or literal["escaped"] or "", code).strip()

@@ -3,20 +3,23 @@
 from functools import partial
 from xml.etree.ElementTree import Element
 
+from app.exchange.formats.addresses import Address
 from app.exchange.formats.grid import DAY_ZERO, MAX_COLUMNS, Grid, check_row_number
-from app.exchange.formats.markup import attributes, children, local, numbered
+from app.exchange.formats.markup import attributes, children, local_name, numbered
+from app.exchange.formats.stored_results import Formula
 from app.exchange.formats.worksheet import (
     DAY_ZERO_1904,
-    Formula,
     Style,
     Value,
     Workbook,
     Worksheet,
-    colour,
+    describe_colours,
+    hex_colour,
 )
 
 KIND = "Excel 2003 XML workbook"
 _TYPES = {"Number": "number", "Boolean": "boolean", "DateTime": "date"}
+# A format may be given by name. The empty ones would otherwise be taken for the codes of a date.
 _NAMED_FORMATS = {
     "Percent": "0.00%",
     "Yes/No": '"Yes";"Yes";"No"',
@@ -24,64 +27,90 @@ _NAMED_FORMATS = {
     **dict.fromkeys(("Fixed", "Currency", "Euro Currency", "Scientific"), ""),
     **dict.fromkeys(("General Number", "True/False", "On/Off"), ""),
 }
+# The settings of a style that matter here, each as an element's name and one of its attributes.
+_FORMAT = "NumberFormat", "Format"
+_STRIKE = "Font", "StrikeThrough"
+_FILL_COLOUR = "Interior", "Color"
+_FONT_COLOUR = "Font", "Color"
+_SETTINGS = _FORMAT, _STRIKE, _FILL_COLOUR, _FONT_COLOUR
+
+_Styles = dict[str | None, Style]  # by ID
 
 
 def read_spreadsheetml(root: Element) -> list[Grid]:
-    is_1904 = root.find("{*}ExcelWorkbook/{*}Date1904") is not None
-    book = Workbook(KIND, DAY_ZERO_1904 if is_1904 else DAY_ZERO)
-    fill = partial(_fill, _styles(root))
+    counts_from_1904 = root.find("{*}ExcelWorkbook/{*}Date1904") is not None
+    book = Workbook(KIND, DAY_ZERO_1904 if counts_from_1904 else DAY_ZERO)
+    styles = _read_styles(root)
     return [
         book.grid(
-            attributes(sheet).get("Name", ""),
-            "Hidden" in sheet.findtext("{*}WorksheetOptions/{*}Visible", ""),
-            partial(fill, sheet),
+            name=attributes(sheet).get("Name", ""),
+            hidden="Hidden" in sheet.findtext("{*}WorksheetOptions/{*}Visible", ""),
+            read_into=partial(_read_sheet, styles, sheet),
         )
         for sheet in root.iterfind("{*}Worksheet")
     ]
 
 
-def _styles(root: Element) -> dict[str | None, Style]:
-    styles: dict[str | None, Style] = {}
-    settings: dict[str | None, dict[str, str]] = {}
-    wanted = "NumberFormat Format", "Font StrikeThrough", "Interior Color", "Font Color"
-    for style in root.iterfind("{*}Styles/{*}Style"):
-        name, parent = map(attributes(style).get, ("ID", "Parent"))
-        own = {f"{local(p.tag)} {n}": value for p in style for n, value in attributes(p).items()}
-        settings[name] = {n: own.get(n, settings.get(parent, {}).get(n, "")) for n in wanted}
-        code, struck, *colours = settings[name].values()
-        shade = colour(*(c.upper()[:7] if c.startswith("#") else "" for c in colours))
-        styles[name] = Style(_NAMED_FORMATS.get(code, code), struck == "1", shade)
+def _read_styles(root: Element) -> _Styles:
+    styles: _Styles = {}
+    settings_by_id: dict[str | None, dict[tuple[str, str], str]] = {}
+    for element in root.iterfind("{*}Styles/{*}Style"):
+        style_id, parent_id = attributes(element).get("ID"), attributes(element).get("Parent")
+        settings = dict(settings_by_id.get(parent_id) or dict.fromkeys(_SETTINGS, ""))
+        for part in element:
+            for name, value in attributes(part).items():
+                setting = local_name(part.tag), name
+                if setting in settings:
+                    settings[setting] = value
+        settings_by_id[style_id] = settings
+        styles[style_id] = Style(
+            number_format=_NAMED_FORMATS.get(settings[_FORMAT], settings[_FORMAT]),
+            struck=settings[_STRIKE] == "1",
+            colour=describe_colours(
+                fill=hex_colour(settings[_FILL_COLOUR]), font=hex_colour(settings[_FONT_COLOUR])
+            ),
+        )
     return styles
 
 
-def _fill(styles: dict[str | None, Style], source: Element, sheet: Worksheet) -> None:
+def _read_sheet(styles: _Styles, source: Element, sheet: Worksheet) -> None:
     table = next(children(source, "Table"), source)
-    column_styles: dict[int, str | None] = {}
-    for places, found, _ in numbered(children(table, "Column"), 0):
-        if found.get("Hidden") == "1":
-            sheet.hide_columns(places)
-        column_styles |= dict.fromkeys(
-            places[: MAX_COLUMNS - len(column_styles)], found.get("StyleID")
-        )
+    column_style_ids: dict[int, str | None] = {}
+    for columns, of_column, _ in numbered(children(table, "Column"), first=0):
+        if of_column.get("Hidden") == "1":
+            sheet.hide_columns(columns)
+        room = MAX_COLUMNS - len(column_style_ids)
+        column_style_ids |= dict.fromkeys(columns[:room], of_column.get("StyleID"))
 
-    for numbers, of_row, row in numbered(children(table, "Row", "row"), 1):
-        check_row_number(number := numbers[0], blank=True)
+    # A `row` in lower case is one that `markup` has put in place of a run of empty rows.
+    for row_numbers, of_row, row in numbered(children(table, "Row", "row"), first=1):
+        row_number = row_numbers[0]
+        check_row_number(row_number, blank=True)
         if of_row.get("Hidden") == "1":
-            sheet.hidden_rows.add(number)
-        for places, found, cell in numbered(children(row, "Cell"), 0):
-            name = found.get("StyleID") or of_row.get("StyleID") or column_styles.get(places[0])
-            place, style = (number, places[0]), styles.get(name, Style())
-            value: Value = None
-            for data in children(cell, "Data"):
-                text, kind = "".join(data.itertext()), attributes(data).get("Type", "")
-                if text.strip() or kind == "String":
-                    value = sheet.book.typed(_TYPES[kind], text) if kind in _TYPES else text
-                if len(data) and data.find(".//{*}S") is not None:
-                    style = style._replace(struck=True)
-            sheet.put(
-                place, value, style, Formula(found["Formula"]) if "Formula" in found else None
+            sheet.hidden_rows.add(row_number)
+        for columns, of_cell, cell in numbered(children(row, "Cell"), first=0):
+            address = row_number, columns[0]
+            style_id = (
+                of_cell.get("StyleID") or of_row.get("StyleID") or column_style_ids.get(columns[0])
             )
-            for comment in children(cell, "Comment"):
-                sheet.comment(place, "".join(comment.itertext()))
-            if (size := (1 + int(found.get("MergeDown", 0)), len(places))) != (1, 1):
-                sheet.merges[number].append((places[0], *size))
+            formula = Formula(of_cell["Formula"]) if "Formula" in of_cell else None
+            _read_cell(cell, address, styles.get(style_id, Style()), formula, sheet)
+            height = 1 + int(of_cell.get("MergeDown", 0))
+            if height != 1 or len(columns) != 1:
+                sheet.merge(address, height=height, width=len(columns))
+
+
+def _read_cell(
+    cell: Element, address: Address, style: Style, formula: Formula | None, sheet: Worksheet
+) -> None:
+    value: Value = None
+    for data in children(cell, "Data"):
+        text, data_type = "".join(data.itertext()), attributes(data).get("Type", "")
+        if text.strip() or data_type == "String":
+            value = sheet.book.typed(_TYPES[data_type], text) if data_type in _TYPES else text
+        has_struck_text = len(data) > 0 and data.find(".//{*}S") is not None
+        if has_struck_text:
+            style = style._replace(struck=True)
+    sheet.put(address, value, style, formula)
+    for comment in children(cell, "Comment"):
+        sheet.comment(address, "".join(comment.itertext()))

@@ -1,181 +1,209 @@
-"""Excel workbooks (.xlsx), transitional or strict."""
+"""Excel workbooks (.xlsx), transitional or strict.
+
+Namespaces are passed over, since they are all that a strict workbook changes.
+"""
 
 import posixpath
 import re
 import zipfile
 from functools import partial
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from app.exchange.formats.formulas import Place, place_of
+from app.exchange.formats.addresses import Address, address_of
 from app.exchange.formats.grid import DAY_ZERO, MAX_TEXT, Budget, Cell, Grid
-from app.exchange.formats.markup import attributes, children, local, numbered, parse_part
-from app.exchange.formats.number_formats import BUILT_IN
+from app.exchange.formats.markup import attributes, children, local_name, numbered, parse_part
+from app.exchange.formats.stored_results import Formula, ResultChecker
 from app.exchange.formats.worksheet import (
     DAY_ZERO_1904,
-    Formula,
     Style,
     Value,
     Workbook,
     Worksheet,
-    as_refusal,
-    colour,
+    refusing_damage,
 )
+from app.exchange.formats.xlsx_styles import TRUE, is_struck, read_styles
 
 KIND = "Excel workbook"
-_ON = ("1", "true")
 _TYPES = {"n": "number", "b": "boolean", "d": "date"}
-_BLACK_AND_WHITE = {
-    **dict.fromkeys(("theme 0", "indexed 1", "indexed 9", "indexed 65"), "#FFFFFF"),
-    **dict.fromkeys(("theme 1", "indexed 0", "indexed 8"), "#000000"),
-    **dict.fromkeys(("", "indexed 64", "indexed 32767"), ""),  # automatic
-}
-Runs = list[tuple[str, bool | None]]  # a text's parts, and whether each is struck, if it says
+_SHARED_STRING = "s"  # the type of a cell that holds the number of a text in `sharedStrings.xml`
+_LOST_TEXT = Cell("?", unreadable="The workbook has lost this cell's text.")
+_ESCAPED_CHARACTER = re.compile("_x(00[01][0-9A-F]|005F)_")
+# What Excel puts before a threaded comment, for the sake of its older versions.
+_THREAD_PREAMBLE = re.compile(r"(?s)^\[Threaded comment\].*?Comment:")
+
+
+class _TextRun(NamedTuple):
+    """A part of a cell's text that may have a font of its own."""
+
+    text: str
+    struck: bool | None = None  # None if it has the cell's font
 
 
 def read_xlsx(archive: zipfile.ZipFile) -> list[Grid]:
-    with as_refusal(KIND):
-        return _Package(archive).grids()
+    with refusing_damage(KIND):
+        package = _Package(archive)
+        path = package.links_from("").get("officeDocument", "xl/workbook.xml")
+        root, links = package.part(path), package.links_from(path)
+        book = _workbook(root)
+        styles = read_styles(package.part(links.get("styles", "xl/styles.xml")))
+        strings = _shared_strings(package.part(links.get("sharedStrings", "xl/sharedStrings.xml")))
+
+        grids = []
+        for element in next(children(root, "sheets")):
+            of_sheet = attributes(element)
+            if sheet_path := links.get(of_sheet.get("id", "")):
+                hidden = of_sheet.get("state", "visible") != "visible"
+                read_into = partial(_read_sheet, package, sheet_path, styles, strings)
+                grids.append(book.grid(of_sheet["name"], hidden, read_into))
+        return grids
 
 
 class _Package:
-    """Namespaces are passed over, since they are all that a strict workbook changes."""
+    """The XML parts in a workbook's archive, and the links between them."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self.archive, self.tags = archive, Budget()
-        self.names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-        self.styles: dict[str, Style] = {}
-        self.strings: dict[str, Runs] = {}
+        self._archive = archive
+        self._tags = Budget()
+        self._entry_names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
 
     def part(self, path: str) -> Element:
-        if path.lower() not in self.names:
+        """Return the root of a part. One that is absent is read as an empty element."""
+        entry_name = self._entry_names.get(path.lower())
+        if entry_name is None:
             return Element("absent")
-        with self.archive.open(self.names[path.lower()]) as source:
-            return parse_part(source, self.tags)
+        with self._archive.open(entry_name) as source:
+            return parse_part(source, self._tags)
 
-    def links(self, path: str) -> dict[str, str]:
-        """The parts to which one refers, by id and by kind. A chart's sheet is left out."""
+    def links_from(self, path: str) -> dict[str, str]:
+        """Return the paths of the parts to which one refers, both by the link's id and its kind."""
         folder, name = posixpath.split(path)
         links = {}
         for link in self.part(posixpath.join(folder, "_rels", f"{name}.rels")):
-            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))[1:]
-            if (kind := posixpath.basename(link.get("Type", ""))) != "chartsheet":
-                links[link.get("Id", "")] = links[kind] = target
+            kind = posixpath.basename(link.get("Type", ""))
+            if kind == "chartsheet":  # a sheet that is only a chart has no cells
+                continue
+            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
+            links[link.get("Id", "")] = links[kind] = target.removeprefix("/")
         return links
 
-    def grids(self) -> list[Grid]:
-        path = self.links("").get("officeDocument", "xl/workbook.xml")
-        root, links = self.part(path), self.links(path)
-        settings = {name: value for part in root for name, value in part.items()}
-        book = Workbook(
-            KIND,
-            DAY_ZERO_1904 if settings.get("date1904") in _ON else DAY_ZERO,
-            recalculates=settings.get("fullCalcOnLoad") in _ON,
-            may_be_converted=settings.get("appName") == "Calc",
-        )
-        self.styles = _styles(self.part(links.get("styles", "xl/styles.xml")))
-        strings = self.part(links.get("sharedStrings", "xl/sharedStrings.xml"))
-        self.strings = {str(n): _runs(item) for n, item in enumerate(children(strings, "si"))}
-        return [
-            book.grid(s["name"], s.get("state", "visible") != "visible", partial(self.fill, part))
-            for s in map(attributes, next(children(root, "sheets")))
-            if (part := links.get(s.get("id", "")))
-        ]
 
-    def fill(self, path: str, sheet: Worksheet) -> None:
-        root, shared = self.part(path), dict[str | None, Formula]()
-        for numbers, of_row, row in numbered(root.iterfind("{*}sheetData/{*}row"), 1):
-            if of_row.get("hidden") in _ON or of_row.get("ht") == "0":
-                sheet.hidden_rows.add(numbers[0])
-            column = -1
-            for cell in children(row, "c"):
-                column = place_of(name.upper())[1] if (name := cell.get("r")) else column + 1
-                self.put(sheet, (numbers[0], column), cell, shared)
-            row.clear()
-        for columns in root.iterfind("{*}cols/{*}col"):
-            if columns.get("hidden") in _ON:
-                sheet.hide_columns(
-                    range(int(columns.attrib["min"]) - 1, int(columns.attrib["max"]))
-                )
-        for merge in root.iterfind("{*}mergeCells/{*}mergeCell"):
-            corners = merge.attrib["ref"].split(":")
-            (top, left), (bottom, right) = place_of(corners[0]), place_of(corners[-1])
-            sheet.merges[top].append((left, bottom - top + 1, right - left + 1))
-        for note in self.part(self.links(path).get("comments", "")).iterfind("*/{*}comment"):
-            text = "".join(text for part in note for text, _ in _runs(part))
-            text = re.sub(r"(?s)^\[Threaded comment\].*?Comment:", "", text)
-            sheet.comment(place_of(note.attrib["ref"].partition(":")[0]), text)
+def _workbook(root: Element) -> Workbook:
+    settings = {name: value for element in root for name, value in element.items()}
+    day_zero = DAY_ZERO_1904 if settings.get("date1904") in TRUE else DAY_ZERO
+    results = ResultChecker(
+        asks_to_recalculate=settings.get("fullCalcOnLoad") in TRUE,
+        may_be_converted=settings.get("appName") == "Calc",
+    )
+    return Workbook(KIND, day_zero, results)
 
-    def put(
-        self, sheet: Worksheet, place: Place, cell: Element, shared: dict[str | None, Formula]
+
+def _shared_strings(root: Element) -> dict[str, list[_TextRun]]:
+    return {str(number): _text_runs(item) for number, item in enumerate(children(root, "si"))}
+
+
+def _read_sheet(
+    package: _Package,
+    path: str,
+    styles: dict[str, Style],
+    strings: dict[str, list[_TextRun]],
+    sheet: Worksheet,
+) -> None:
+    root = package.part(path)
+    reader = _CellReader(styles, strings, sheet)
+    for row_numbers, of_row, row in numbered(root.iterfind("{*}sheetData/{*}row"), first=1):
+        has_no_height = of_row.get("ht") == "0"
+        if of_row.get("hidden") in TRUE or has_no_height:
+            sheet.hidden_rows.add(row_numbers[0])
+        column = -1
+        for cell in children(row, "c"):
+            name = cell.get("r")
+            column = address_of(name.upper())[1] if name else column + 1
+            reader.read(cell, (row_numbers[0], column))
+        row.clear()  # so that the XML and its cells are not both held in memory
+
+    for columns in root.iterfind("{*}cols/{*}col"):
+        if columns.get("hidden") in TRUE:
+            sheet.hide_columns(range(int(columns.attrib["min"]) - 1, int(columns.attrib["max"])))
+    for merge in root.iterfind("{*}mergeCells/{*}mergeCell"):
+        corners = merge.attrib["ref"].split(":")
+        (top, left), (bottom, right) = address_of(corners[0]), address_of(corners[-1])
+        sheet.merge((top, left), height=bottom - top + 1, width=right - left + 1)
+
+    comments = package.part(package.links_from(path).get("comments", ""))
+    for comment in comments.iterfind("*/{*}comment"):
+        text = "".join(run.text for part in comment for run in _text_runs(part))
+        top_left = comment.attrib["ref"].partition(":")[0]
+        sheet.comment(address_of(top_left), _THREAD_PREAMBLE.sub("", text))
+
+
+class _CellReader:
+    """Puts the cells of one sheet's XML into a worksheet."""
+
+    def __init__(
+        self, styles: dict[str, Style], strings: dict[str, list[_TextRun]], sheet: Worksheet
     ) -> None:
-        kind, style = cell.get("t", "n"), self.styles.get(cell.get("s", "0"), Style())
-        parts = {local(part.tag): part for part in cell}
-        text = (parts["v"].text or "") if "v" in parts else ""
-        value: Value = _unescaped(text) if text or kind != "n" else None
-        if runs := _runs(parts["is"]) if "is" in parts else kind == "s" and self.strings.get(text):
-            sheet.book.cells.spend(len(runs) // 10)
-            kept = "".join(run for run, own in runs if not (style.struck if own is None else own))
-            value = kept if kept.strip() else "".join(run for run, _ in runs)
-            if style.struck == bool(kept.strip()):
-                style = style._replace(struck=not style.struck)
-        elif text and kind == "s":
-            value = Cell("?", unreadable="The workbook has lost this cell's text.")
-        elif text and kind in _TYPES:
-            value = sheet.book.typed(_TYPES[kind], text)
-        formula = None
-        if (source := parts.get("f")) is not None:
-            formula = Formula(source.text or "", place)
-            if source.get("t") == "shared":
-                formula = shared.setdefault(source.get("si"), formula)
-        sheet.put(place, value, style, formula)
+        self._styles = styles
+        self._strings = strings
+        self._sheet = sheet
+        self._shared_formulas: dict[str | None, Formula] = {}
+
+    def read(self, cell: Element, address: Address) -> None:
+        cell_type = cell.get("t", "n")
+        style = self._styles.get(cell.get("s", "0"), Style())
+        parts = {local_name(part.tag): part for part in cell}
+        stored = (parts["v"].text or "") if "v" in parts else ""
+
+        value: Value
+        if "is" in parts:  # an inline string
+            value, style = self._text_and_style(_text_runs(parts["is"]), style)
+        elif not stored:
+            value = None if cell_type == "n" else ""
+        elif cell_type == _SHARED_STRING and stored in self._strings:
+            value, style = self._text_and_style(self._strings[stored], style)
+        elif cell_type == _SHARED_STRING:
+            value = _LOST_TEXT
+        elif cell_type in _TYPES:
+            value = self._sheet.book.typed(_TYPES[cell_type], stored)
+        else:  # a formula's text, or an error such as #N/A
+            value = _unescaped(stored)
+
+        formula = self._formula(parts["f"], address) if "f" in parts else None
+        self._sheet.put(address, value, style, formula)
+
+    def _text_and_style(self, runs: list[_TextRun], style: Style) -> tuple[str, Style]:
+        """Return the text that is not struck through, or all of it as struck if there is none.
+
+        People correct a cell by striking a word and typing another beside it.
+        """
+        self._sheet.book.cells.spend(len(runs) // 10)
+        text = "".join(
+            run.text for run in runs if not (style.struck if run.struck is None else run.struck)
+        )
+        is_all_struck = not text.strip()
+        if is_all_struck:
+            text = "".join(run.text for run in runs)
+        if style.struck != is_all_struck:
+            style = style._replace(struck=is_all_struck)
+        return text, style
+
+    def _formula(self, element: Element, address: Address) -> Formula:
+        formula = Formula(element.text or "", origin=address)
+        if element.get("t") == "shared":  # only the first of the cells that share it has its text
+            return self._shared_formulas.setdefault(element.get("si"), formula)
+        return formula
+
+
+def _text_runs(item: Element) -> list[_TextRun]:
+    """Return the parts of a string. There is always at least one."""
+    runs = [_TextRun(_unescaped((plain.text or "")[:MAX_TEXT])) for plain in children(item, "t")]
+    for run in children(item, "r"):
+        font = run.find("{*}rPr")
+        struck = None if font is None else is_struck(font)
+        runs.append(_TextRun(_text_runs(run)[0].text, struck))
+    return runs or [_TextRun("")]
 
 
 def _unescaped(text: str) -> str:
-    """Excel writes a carriage return as `_x000D_`."""
-    return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16) or 32), text)
-
-
-def _runs(item: Element) -> Runs:
-    runs: Runs = [(_unescaped((t.text or "")[:MAX_TEXT]), None) for t in children(item, "t")]
-    for run in children(item, "r"):
-        font = run.find("{*}rPr")
-        runs.append((_runs(run)[0][0], None if font is None else _is_struck(font)))
-    return runs or [("", None)]
-
-
-def _is_struck(font: Element) -> bool:
-    return any(mark.get("val", "1") in _ON for mark in children(font, "strike"))
-
-
-def _colour(element: Element | None) -> str:
-    found = {} if element is None else element.attrib
-    if "rgb" in found:
-        return "#" + found["rgb"][-6:].upper()
-    name = " ".join(
-        f"{way} {found[way][:5]}" for way in ("theme", "indexed", "tint") if way in found
-    )
-    return _BLACK_AND_WHITE.get(name := re.sub(r" tint 0(\.0)?$", "", name), name)
-
-
-def _fill(fill: Element) -> str:
-    if (pattern := fill.find("{*}patternFill")) is None:
-        return _colour(fill.find("*/{*}stop/{*}color"))
-    kind = pattern.get("patternType", "none")
-    return {"none": "", "solid": _colour(pattern.find("{*}fgColor"))}.get(kind, kind[:20])
-
-
-def _styles(root: Element) -> dict[str, Style]:
-    formats = {str(number): code for number, code in BUILT_IN.items()}
-    for own in root.iterfind("{*}numFmts/*"):
-        formats[own.get("numFmtId", "")] = own.get("formatCode", "")
-    fills = {str(n): _fill(fill) for n, fill in enumerate(root.iterfind("{*}fills/*"))}
-    fonts = {
-        str(n): (_is_struck(font), _colour(font.find("{*}color")))
-        for n, font in enumerate(root.iterfind("{*}fonts/*"))
-    }
-    styles = {}
-    for number, style in enumerate(root.iterfind("{*}cellXfs/*")):
-        struck, ink = fonts.get(style.get("fontId", "0"), (False, ""))
-        shade = colour(fills.get(style.get("fillId", "0")), ink)
-        styles[str(number)] = Style(formats.get(style.get("numFmtId", ""), ""), struck, shade)
-    return styles
+    """Restore the control characters that Excel writes like `_x000D_`. A null becomes a space."""
+    return _ESCAPED_CHARACTER.sub(lambda code: chr(int(code[1], 16) or ord(" ")), text)
