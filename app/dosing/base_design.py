@@ -196,8 +196,20 @@ class BaseDesign(Input):
         dose = self.dose(level)
         if dose is None:
             return name
-        amount = f"{number(dose)} {self.dose_unit}" if self.dose_unit else f"dose {number(dose)}"
+        amount = self._amount_text(dose)
         return name if f" {amount} " in f" {name} " else f"{name} ({amount})"
+
+    def dose_name(self, level: int) -> str:
+        """A level by a name that does not change when others are inserted: `20 mg`.
+
+        A level that has neither an amount nor a label has only its position to go by.
+        """
+        if self.amounts and not self.dose_labels:
+            return self._amount_text(self.amounts[level - 1])
+        return self.label(level)
+
+    def _amount_text(self, dose: float) -> str:
+        return f"{number(dose)} {self.dose_unit}" if self.dose_unit else f"dose {number(dose)}"
 
     def _check_doses(self) -> None:
         for index, (lower, higher) in enumerate(pairwise(self.amounts or ()), start=1):

@@ -11,12 +11,14 @@ from app.access.roles import LOCAL
 from app.dosing import recommend
 from app.dosing.fields import DosingError
 from app.dosing.likelihoods.allowance import OutOfTimeError
+from app.faults import Audience, worded
 from app.forms.confirming import perform
 from app.forms.design import recipes, trying
 from app.forms.design.amendment import Amend
 from app.forms.design.command import opening_command
 from app.forms.design.comparison import Comparison
-from app.forms.design.form import DesignForm, hiding_rules, values_of
+from app.forms.design.form import DesignForm, values_of
+from app.forms.design.hiding import hiding_rules
 from app.forms.visit import Designing, Viewing, Visit, page_router, status_of
 from app.platform.errors import ConflictError, ForbiddenError, ServiceError
 from app.platform.slow import LISTS, REPORTS
@@ -74,7 +76,7 @@ def _design_page(visit: Visit, form: DesignForm, status: int = 200, **context: A
         "by_dose": trying.BY_DOSE,
         "hiding": hiding_rules(),
     }
-    return visit.page("design_form", status, **shared | context)
+    return visit.page("design_form", status, **(shared | context))
 
 
 @pages.post("/design/open")
@@ -91,7 +93,8 @@ def open_trial(visit: Designing) -> Response:
             new = NewTrial.model_validate(named | {"design": form.settings})
             trials.create_trial(visit.db, write, visit.caller, new)
         except (ConflictError, ForbiddenError) as error:
-            form.errors["id"], status = error.detail, status_of(error)
+            form.errors["id"] = worded(error.fault, Audience.PAGE)
+            status = status_of(error)
         except (ServiceError, DosingError, ValidationError) as error:
             form.blame_within("/design", error)
             status = _status(error)
@@ -107,7 +110,8 @@ def simulate(visit: Designing) -> Response:
     if not case:
         return _design_page(visit, form, 422, lead="The design cannot be simulated yet.")
     comparison = Comparison(case.design, form.settings, visit.values if visit.is_post else None)
-    status, state = 422 if visit.is_post else 200, visit.request.app.state
+    status = 422 if visit.is_post else 200
+    state = visit.request.app.state
     if visit.is_post and (body := comparison.request()):
         try:
             request = SimulationRequest.model_validate(body)

@@ -8,48 +8,69 @@ from app.forms.boxes import Box
 from app.platform.errors import InvalidError
 
 
-class Grid(NamedTuple):
+class BoxGrid(NamedTuple):
+    """Each box is named after the grid, its row and its column, as in `row2_patients`."""
+
     name: str
     row_title: str
-    columns: list[Box]
-    most: int
-    spare: int
+    columns: list[Box]  # the pointer of each has `{}` in place of the row's index
+    most_rows: int
+    spare_rows: int
 
     def cell(self, row: int, column: str) -> str:
+        """Return the name of a box. Rows are counted from 1."""
         return f"{self.name}{row}_{column}"
 
     def row_of(self, name: str) -> int | None:
+        """Return the row of the box with this name, or None if the box is not in the grid."""
         found = re.fullmatch(f"{self.name}([1-9][0-9]{{0,3}})_(.*)", name)
-        return int(found[1]) if found and any(c.name == found[2] for c in self.columns) else None
+        if found and any(column.name == found[2] for column in self.columns):
+            return int(found[1])
+        return None
 
     def rows(self, values: Mapping[str, str]) -> list[dict[str, str]]:
-        """Those with anything in them."""
-        numbers = {self.row_of(name) or 0 for name, text in values.items() if text} - {0}
-        if len(numbers) > self.most:
-            raise InvalidError(f"This form takes {self.most:,} rows at most.")
+        """Return the rows that have anything in them, each as its text by column."""
+        filled = {row for name, text in values.items() if text and (row := self.row_of(name))}
+        if len(filled) > self.most_rows:
+            raise InvalidError(f"This form takes {self.most_rows:,} rows at most.")
         return [
             {column.name: values.get(self.cell(row, column.name), "") for column in self.columns}
-            for row in sorted(numbers)
+            for row in sorted(filled)
         ]
 
     def values(self, rows: Iterable[Mapping[str, str]]) -> dict[str, str]:
-        numbered = enumerate(rows, start=1)
-        return {self.cell(n, column): text for n, row in numbered for column, text in row.items()}
+        """Return the text of each box, by its name, if the grid holds these rows."""
+        return {
+            self.cell(number, column): text
+            for number, row in enumerate(rows, start=1)
+            for column, text in row.items()
+        }
+
+    def with_rows(
+        self, values: Mapping[str, str], rows: Iterable[Mapping[str, str]]
+    ) -> dict[str, str]:
+        """Return a form's values with these rows in place of the ones that the grid had."""
+        others = {name: text for name, text in values.items() if not self.row_of(name)}
+        return others | self.values(rows)
 
     def closed_up(self, values: Mapping[str, str]) -> dict[str, str]:
-        """With no gaps, so that a row's number is its place in the request."""
-        others = {name: text for name, text in values.items() if not self.row_of(name)}
-        return others | self.values(self.rows(values))
+        """Return a form's values without empty rows, so that each row's number is its place."""
+        return self.with_rows(values, self.rows(values))
 
-    def boxes(self, filled: int) -> list[Box]:
-        """A column's pointer has `{}` for the row's index. An empty row needs nothing."""
-        return [
-            column._replace(
-                name=self.cell(row, column.name),
-                title=f"{self.row_title} {row}: {column.title}",
-                required=column.required and row <= filled,
-                pointer=(column.pointer or "").format(row - 1 if row <= filled else f"spare{row}"),
-            )
-            for row in range(1, filled + self.spare + 1)
-            for column in self.columns
-        ]
+    def boxes(self, filled_rows: int) -> list[Box]:
+        """Return the boxes of so many rows and of the spare ones, in which nothing is required."""
+        boxes = []
+        for row in range(1, filled_rows + self.spare_rows + 1):
+            is_spare = row > filled_rows
+            # A spare row is not in the request, so no fault there may point to it.
+            index = f"spare{row}" if is_spare else row - 1
+            boxes += [
+                column._replace(
+                    name=self.cell(row, column.name),
+                    title=f"{self.row_title} {row}: {column.title}",
+                    required=column.required and not is_spare,
+                    pointer=(column.pointer or "").format(index),
+                )
+                for column in self.columns
+            ]
+        return boxes

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from app.dosing import wording
+from app.dosing import Design, wording
 from app.reports.words import lone_level
+from app.trials.design_changes import design_changes, for_a_page, study_change
 from app.trials.schemas import AuditEvent, RecordedCohort
-from app.trials.settings import setting_changes, study_change
 from app.trials.trial import subject_changes
 
 _MARKS = {
@@ -38,14 +38,9 @@ def correction_text(event: AuditEvent) -> str | None:
             changes = (_cohort_change(old, new) for old, new in _pairs(before, after))
             return f"By import. {' '.join(changes)}"
         case "design_amended":
-            settings = setting_changes(before["design"], after["design"])
-            if "study" in after:
-                settings.append(study_change(before["study"], after["study"]))
-            if not settings:
-                return "Design sent again as it was, for new advice."
-            return f"Design amended: {'; '.join(setting.text for setting in settings)}."
+            return _amendment_text(before, after)
         case "study_changed":
-            return _study_move(before["study"], after["study"])
+            return f"{study_change(before['study'], after['study']).sentences[0]}."
         case "phase_2_dose_declared":
             dose = _dose_text(after["declared_phase_2_level"], after["dose"], after["label"])
             return f"Declared for phase 2: {dose}."
@@ -54,10 +49,13 @@ def correction_text(event: AuditEvent) -> str | None:
     return None
 
 
-def _study_move(was: str | None, now: str | None) -> str:
-    if was and now:
-        return f"Moved from study {was} to study {now}."
-    return f"Joined study {now}." if now else f"Left study {was}."
+def _amendment_text(before: dict[str, Any], after: dict[str, Any]) -> str:
+    changes = design_changes(Design(**before["design"]), Design(**after["design"]))
+    if "study" in after:
+        changes.append(study_change(before["study"], after["study"]))
+    if not changes:
+        return "Design sent again as it was, for new advice."
+    return ". ".join(["Design amended", *for_a_page(changes)]) + "."
 
 
 def _pairs(

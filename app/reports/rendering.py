@@ -14,7 +14,7 @@ from app.dosing.recommendation import step_text
 from app.reports import charts, words
 from app.reports.outlook import consequence
 from app.reports.rule_tables import grid
-from app.trials.settings import setting_text
+from app.trials.settings import settings_in_words
 
 
 def _emphasise(text: str, part: str | None) -> Markup:
@@ -47,7 +47,7 @@ templates.filters |= {
     "ratio": lambda glr: wording.ratio(math.log(glr)),
     "counted": wording.count,
     "listed": wording.listed,
-    "setting": setting_text,
+    "settings_in_words": settings_in_words,
     "sentence": wording.sentence_case,
     "heading": words.heading,
     "emphasise": _emphasise,

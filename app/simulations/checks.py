@@ -10,6 +10,7 @@ from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.dosing.simulation.search import MAX_CANDIDATES_A_SIZE
 from app.dosing.wording import listed
+from app.faults import Fault, Phrase, phrase
 from app.settings import Settings
 from app.simulations.schedule import Schedule
 from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest
@@ -63,8 +64,9 @@ def _check_single_enrolment(schedule: Schedule) -> None:
             continue
         cause = f"The {design.algorithm.title} design treats patients as they come"
         if not request.accrual:
-            message = f'{cause}, so it needs time: give "accrual": {{"mean_gap_days": …}}.'
-            raise DosingError("accrual", message)
+            gap = Phrase(api='"accrual": {"mean_gap_days": …}', page="the days between arrivals")
+            fault = phrase("{cause}, so it needs time: give {gap}.", cause=cause, gap=gap)
+            raise DosingError("accrual", fault)
         if request.search and index == 0:
             message = f"{cause}, and a search has no time. Compare its sizes as separate designs."
             raise DosingError("search", message)
@@ -76,8 +78,11 @@ def _check_responses(request: SimulationRequest, design: NamedDesign) -> None:
     for index, scenario in enumerate(request.scenarios):
         cause = f"The backfill of {design.name} needs a response"
         if scenario.kind != "fixed":
-            message = f"{cause}, so use fixed scenarios, with response_rates."
-            raise DosingError(f"scenarios/{index}/kind", message)
+            rates = Phrase(api="response_rates", page="true rates of response")
+            fault = phrase(
+                "{cause}, so use fixed scenarios, with {rates}.", cause=cause, rates=rates
+            )
+            raise DosingError(f"scenarios/{index}/kind", fault)
         if scenario.response_rates is None:
             message = f"{cause}, so give the true rate of response at each level."
             raise DosingError(f"scenarios/{index}/response_rates", message)
@@ -91,7 +96,11 @@ def _check_time(schedule: Schedule) -> None:
             field = f"designs/{index}/follow_up"
             if request.from_trial:
                 field, remedy = "accrual", "amend the trial's design to give it follow_up"
-            raise DosingError(field, f"Accrual needs the DLT window: {remedy}.")
+            fault = Phrase(
+                api=f"Accrual needs the DLT window: {remedy}.",
+                page="Accrual needs the DLT window.",
+            )
+            raise DosingError(field, fault)
         _check_responses(request, design)
         if request.accrual and request.accrual.arrivals_a_trial(design) > MAX_ARRIVALS_A_TRIAL:
             raise DosingError(
@@ -139,19 +148,27 @@ def warnings(job: Simulation, history: Sequence[Cohort]) -> Iterator[Notice]:
     request, designs = job.request, job.designs
     backfills = request.accrual and request.accrual.backfill
     if backfills and (plain := [d.name or "" for d in designs if not d.backfill]):
-        message = (
-            f"Backfill is simulated for {listed(plain)} too. With no backfill setting it has no "
-            "limit at a level, and uses up max_patients. To compare with no backfill, run a second "
-            "job with the same seed."
+        fault = Fault(
+            "backfill_without_limits",
+            "Backfill is simulated for {designs} too. With no backfill setting it has no limit at "
+            "a level, and uses up {size}. To compare with no backfill, run a second job with the "
+            "same seed.",
+            designs=listed(plain),
+            size=Phrase(api="max_patients", page="the sample size"),
         )
-        yield Notice(code="backfill_without_limits", message=message)
+        yield Notice.of(fault)
     if not backfills and (any(d.backfill for d in designs) or any(c.backfill for c in history)):
-        message = (
+        fault = Fault(
+            "backfill_not_simulated",
             "This simulation has no backfill: every simulated patient is in a dose-finding cohort. "
-            'To simulate it, give "backfill": true in accrual.'
+            "To simulate it, {remedy}.{so_far}",
+            remedy=Phrase(
+                api='give "backfill": true in accrual',
+                page="give the days between arrivals, and let those who wait take backfill",
+            ),
+            so_far=" The trial's backfill patients so far count as usual." if history else "",
         )
-        so_far = " The trial's backfill patients so far count as usual." * bool(history)
-        yield Notice(code="backfill_not_simulated", message=message + so_far)
+        yield Notice.of(fault)
     if any(d.expansion_patients for d in designs) or any(cohort.expansion for cohort in history):
         message = "The figures are of dose finding alone, and leave out expansion cohorts."
         yield Notice(code="expansion_not_simulated", message=message)

@@ -1,6 +1,6 @@
 """Amending a trial's design or study. Every cohort keeps the dose that it was given."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,15 +8,22 @@ from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_valida
 
 from app.dosing import Design, step
 from app.dosing.advice import Notice
+from app.dosing.captions import named
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import DosingError, example, invalid
 from app.dosing.recommendation import design_warnings
 from app.dosing.wording import sentence_case
+from app.faults import Fault, Phrase, phrase
 from app.platform.errors import InvalidError
+from app.trials import amendment_warnings
+from app.trials.design_changes import design_changes, for_the_api, study_change
+from app.trials.dose_changes import level_in, same_dose
 from app.trials.patches import patched
 from app.trials.schemas import Code, Justification, RecordedCohort
-from app.trials.settings import Settings, defaults_kept, removed, setting_changes, study_change
+from app.trials.settings import Settings
 from app.trials.trial import Change, Trial, history
+
+__all__ = ["Amendment", "amend", "same_dose"]
 
 
 class Amendment(Justification):
@@ -41,12 +48,21 @@ class Amendment(Justification):
     # `design` as it was sent, before its defaults were filled in.
     _sent: Settings = PrivateAttr(default_factory=dict)
 
+    @property
+    def is_of_design(self) -> bool:
+        return self.set is not None or self.design is not None
+
+    @property
+    def is_of_study(self) -> bool:
+        return "study" in self.model_fields_set
+
     @model_validator(mode="wrap")
     @classmethod
     def _one_way(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         amendment = validate(given)
-        ways = (amendment.set is not None) + (amendment.design is not None)
-        if ways == 2 or not (ways or "study" in amendment.model_fields_set):
+        gives_both = amendment.set is not None and amendment.design is not None
+        gives_nothing = not (amendment.is_of_design or amendment.is_of_study)
+        if gives_both or gives_nothing:
             message = "Give either `set`, with the settings to change, or the whole `design`."
             raise invalid("design" if amendment.set is None else "set", message)
         if "study" in (amendment.set or ()):
@@ -57,105 +73,94 @@ class Amendment(Justification):
 
 
 def amend(trial: Trial, amendment: Amendment) -> Change:
-    """A closed trial may still change its study, which decides nothing."""
-    is_of_design = amendment.set is not None or amendment.design is not None
-    change = _redesigned(trial, amendment) if is_of_design else Change(settings=[])
-    if "study" not in amendment.model_fields_set or amendment.study == trial.study:
+    """Change the design, the study or both. A closed trial may still change its study."""
+    change = _design_amended(trial, amendment) if amendment.is_of_design else Change(settings=[])
+    if not amendment.is_of_study or amendment.study == trial.study:
         return change
+    move = for_the_api([study_change(trial.study, amendment.study)])
     return replace(
         change,
         type=change.type or "study_changed",
         reason=amendment.reason,
         fields=change.fields | {"study": amendment.study},
-        settings=[*(change.settings or ()), study_change(trial.study, amendment.study)],
+        settings=[*(change.settings or ()), *move],
     )
 
 
-def _redesigned(trial: Trial, amendment: Amendment) -> Change:
+def _design_amended(trial: Trial, amendment: Amendment) -> Change:
     trial.check_open()
-    old, patch = trial.design.model_dump(mode="json"), amendment.set or {}
-    if new := amendment.design:
-        notices = removed(old, new.model_dump(mode="json"), amendment._sent)
-        return _replaced(trial, new, amendment.reason, notices)
-    new = patched(trial.design, patch)
-    notices = defaults_kept(old, new.model_dump(mode="json"), patch)
-    # The checks of a design point into `design`, which this body does not have.
+    if amendment.design:
+        new, given_in = amendment.design, "design"
+        warnings = amendment_warnings.settings_removed(trial.design, new, amendment._sent)
+    else:
+        new, given_in = patched(trial.design, amendment.set or {}), "set"
+        warnings = amendment_warnings.defaults_kept(trial.design, new, amendment.set or {})
     try:
-        return _replaced(trial, new, amendment.reason, notices)
+        return _with_design(trial, new, amendment.reason, warnings)
     except DosingError as error:
-        place, detail = f"/{error.field}", error.fault
-    except InvalidError as error:
-        place, detail = error.errors[0].pointer, error.fault
-    raise InvalidError.at(place.replace("/design", "/set", 1), detail)
+        setting = error.field.removeprefix("design/")
+        raise InvalidError.at(f"/{given_in}/{setting}", error.fault) from None
 
 
-def _replaced(trial: Trial, new: Design, reason: str, notices: Iterable[Notice]) -> Change:
+def _with_design(trial: Trial, new: Design, reason: str, warnings: Iterable[Notice]) -> Change:
+    """Return the change to the new design. A `DosingError` names the setting that forbids it."""
     old = trial.design
     check_fit_for_conduct(new)
-    settings = setting_changes(old.model_dump(mode="json"), new.model_dump(mode="json"))
-    # With outdated advice, the same design again asks for this release's.
+    settings = for_the_api(design_changes(old, new))
+    # A trial has warnings if its advice is outdated. The same design then asks for this release's.
     if not settings and not trial.warnings:
         return Change(warnings=design_warnings(new), settings=[])
     if trial.counted or trial.declared_phase_2_level:
         _check_doses_comparable(old, new)
     cohorts = [_carried(old, new, cohort) for cohort in trial.cohorts]
-    warnings = [*notices, *design_warnings(new)]
-    warnings += [*_renamed(trial, new, cohorts), *_shifted(old, new)]
+    all_warnings = [
+        *warnings,
+        *design_warnings(new),
+        *amendment_warnings.levels_renamed(trial, new, cohorts),
+        *amendment_warnings.positions_shifted(old, new),
+    ]
     if ending := _end_of_titration(trial, new, cohorts):
         cohorts[ending - 1].ends_titration = True
-        message = f"Titration stays ended: cohort {ending} is now marked ends_titration."
-        warnings.append(Notice(code="titration_stays_ended", message=message))
+        all_warnings.append(_titration_stays_ended(ending))
     return Change(
         "design_amended",
         reason,
         [cohort for cohort in cohorts if cohort != trial.stored(cohort)],
         {"design": new} | _declared_dose(trial, new),
-        warnings=warnings,
+        warnings=all_warnings,
         settings=settings,
     )
 
 
-def same_dose(old: Design, new: Design, level: int | None) -> int | None:
-    """The new design's number for a level of the old one."""
-    return _carried_level(new, level, old.dose(level), old.dose_label(level))
-
-
-def _carried_level(
-    design: Design, level: int | None, dose: float | None, label: str | None
-) -> int | None:
-    """Where a level of an earlier design is in this one: by amount, else label, else position."""
-    if dose is not None:
-        return design.level_of(dose)
-    if label is not None and design.dose_labels:
-        return design.level_labelled(label)
-    return level if level and level <= design.levels else None
-
-
 def _carried(old: Design, new: Design, cohort: RecordedCohort) -> RecordedCohort:
-    update: dict[str, Any] = {}
-    for prefix in "", "advised_":
-        level, dose, label = (getattr(cohort, prefix + name) for name in ("level", "dose", "label"))
-        level = _carried_level(new, level, dose, label)
-        update[f"{prefix}level"] = level
-        if level:  # otherwise the amount and the label still say what it was
-            update |= {f"{prefix}dose": new.dose(level), f"{prefix}label": new.dose_label(level)}
-    if update["level"] is None and cohort.level and not cohort.voided:
-        by_label = cohort.label and not cohort.dose
-        raise InvalidError.at(
-            "/design/dose_labels" if by_label else "/design/doses",
+    """Return a cohort with the dose that it had, and the dose advised, in the new design's terms.
+
+    If the new design lacks a dose, its level becomes None, and its amount and label are kept.
+    """
+    level = level_in(new, cohort.level, cohort.dose, cohort.label)
+    if level is None and cohort.level and not cohort.voided:
+        is_known_by_label = cohort.label and not cohort.dose
+        raise DosingError(
+            "dose_labels" if is_known_by_label else "doses",
             f"{sentence_case(old.label(cohort.level))} has patients, in cohort "
             f"{cohort.number}, so it must stay in the design.",
         )
+    advised = level_in(new, cohort.advised_level, cohort.advised_dose, cohort.advised_label)
+    update: dict[str, Any] = {"level": level, "advised_level": advised}
+    if level:
+        update |= {"dose": new.dose(level), "label": new.dose_label(level)}
+    if advised:
+        update |= {"advised_dose": new.dose(advised), "advised_label": new.dose_label(advised)}
     return cohort.model_copy(update=update)
 
 
 def _declared_dose(trial: Trial, new: Design) -> dict[str, int]:
-    """The dose for phase 2 stays the same dose, under its new number."""
+    """Return the field that keeps the dose for phase 2 the same dose, under its new number."""
     if (level := trial.declared_phase_2_level) is None:
         return {}
     if (carried := same_dose(trial.design, new, level)) is None:
-        raise InvalidError.at(
-            "/design/doses",
+        raise DosingError(
+            "doses",
             f"{sentence_case(trial.design.label(level))} is the declared dose for phase 2. Keep it "
             "in the design, or first withdraw that.",
         )
@@ -163,7 +168,7 @@ def _declared_dose(trial: Trial, new: Design) -> dict[str, int]:
 
 
 def _end_of_titration(trial: Trial, new: Design, cohorts: list[RecordedCohort]) -> int | None:
-    """The number of the cohort that ended titration, if the new design would replay past it."""
+    """Return the number of the cohort that ended titration, if the new design would go past it."""
     if not trial.design.titration or not trial.leading:
         return None
     ended = step.titration_ended_at(trial.design, history(trial.cohorts))
@@ -171,26 +176,38 @@ def _end_of_titration(trial: Trial, new: Design, cohorts: list[RecordedCohort]) 
         # Switching titration off ends it too, even if a later amendment switches it on.
         return None if new.titration else trial.leading[-1].number
     would_end = step.titration_ended_at(new, history(cohorts))
+    ends_in_time = would_end is not None and would_end <= ended
     ending = trial.counted[ended]
-    if ending.ends_titration or (would_end is not None and would_end <= ended):
-        return None
-    return ending.number
+    return None if ending.ends_titration or ends_in_time else ending.number
+
+
+def _titration_stays_ended(cohort_number: int) -> Notice:
+    fault = Fault(
+        "titration_stays_ended",
+        "Titration stays ended: cohort {number} is now marked {mark}.",
+        number=cohort_number,
+        mark=Phrase(api="ends_titration", page="as having ended it"),
+    )
+    return Notice.of(fault)
 
 
 def _check_doses_comparable(old: Design, new: Design) -> None:
     """Refuse an amendment after which nobody could say which dose a cohort had."""
     if old.dose_unit and new.dose_unit != old.dose_unit:
-        detail = f"Cohorts are recorded in {old.dose_unit}: keep that as the dose_unit."
-        raise InvalidError.at("/design/dose_unit", detail)
+        fault = phrase(
+            "Cohorts are recorded in {unit}: keep that as the {setting}.",
+            unit=old.dose_unit,
+            setting=named(Design, "dose_unit"),
+        )
+        raise DosingError("dose_unit", fault)
     if old.amounts:
         if not new.amounts:
-            detail = "Cohorts are recorded by amount: list the amounts."
-            raise InvalidError.at("/design/doses", detail)
+            raise DosingError("doses", "Cohorts are recorded by amount: list the amounts.")
     elif old.dose_labels and new.dose_labels:
         kept = [level for level in map(new.level_labelled, old.dose_labels) if level]
         if kept != sorted(kept):
-            detail = f"The labels must keep their order: {', '.join(old.dose_labels)}."
-            raise InvalidError.at("/design/dose_labels", detail)
+            message = f"The labels must keep their order: {', '.join(old.dose_labels)}."
+            raise DosingError("dose_labels", message)
     elif new.levels != old.levels:
         _check_positions_hold(old, new)
 
@@ -198,40 +215,21 @@ def _check_doses_comparable(old: Design, new: Design) -> None:
 def _check_positions_hold(old: Design, new: Design) -> None:
     """Levels known only by position can change at the top, and nothing must suggest otherwise."""
     if old.dose_labels:
-        detail = "Cohorts are recorded by label: list the dose_labels."
-        raise InvalidError.at("/design/dose_labels", detail)
-    present = f"of the present {old.levels} levels; then add"
+        fault = phrase(
+            "Cohorts are recorded by label: list the {setting}.",
+            setting=named(Design, "dose_labels"),
+        )
+        raise DosingError("dose_labels", fault)
     if new.amounts:
-        detail = f"First give the amounts {present} doses in a second amendment."
-        raise InvalidError.at("/design/doses", detail)
+        raise DosingError(
+            "doses",
+            f"First give the amounts of the present {old.levels} levels; then add doses in a "
+            "second amendment.",
+        )
     shared = range(1, min(old.levels, new.levels) + 1)
     if new.dose_labels and any(new.level_labelled(str(level)) != level for level in shared):
-        detail = f"First give the labels {present} levels in a second amendment."
-        raise InvalidError.at("/design/dose_labels", detail)
-
-
-def _renamed(trial: Trial, design: Design, cohorts: list[RecordedCohort]) -> Iterator[Notice]:
-    """Treated doses that people will now call by another name."""
-    names = {
-        was.level: f"{trial.design.label(was.level)} is now {design.label(now.level)}"
-        for was, now in zip(trial.cohorts, cohorts, strict=True)
-        if was.level and now.level and not was.voided and (was.label or now.label)
-        if (was.label or str(was.level)) != (now.label or str(now.level))
-    }
-    if names:
-        changes = "; ".join(names[level] for level in sorted(names))
-        message = f"Doses that have patients were renamed: {changes}. Check that this is right."
-        yield Notice(code="levels_renamed", message=message)
-
-
-def _shifted(old: Design, new: Design) -> Iterator[Notice]:
-    """Settings that name a position: the same number can come to mean another dose."""
-    # To start at the lowest dose still means that, unless labels show it to be a level -1.
-    start = old.start_level if old.start_level > 1 or new.dose_labels else None
-    for setting, level in ("start_level", start), ("titration_up_to", old.titration_up_to):
-        if level and level == getattr(new, setting) and level != same_dose(old, new, level):
-            message = (
-                f"{setting} is still {level}. That position was {old.label(level)}, and is now "
-                f"{new.label(level)}."
-            )
-            yield Notice(code="position_shifted", message=message)
+        raise DosingError(
+            "dose_labels",
+            f"First give the labels of the present {old.levels} levels; then add levels in a "
+            "second amendment.",
+        )

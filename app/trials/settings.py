@@ -1,82 +1,67 @@
-"""What an amendment changed in a design, setting by setting."""
+"""A design as a flat list of settings: the value of each, its default, and both in words.
+
+A setting is known by its path, such as `k1` or `stopping.patients_at_dose`.
+"""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 from pydantic import ValidationError
 
 from app.dosing import Design, wording
-from app.dosing.advice import Notice
-from app.trials.schemas import SettingChange
+from app.dosing.captions import caption_of
+from app.faults import Phrase
 
-Settings = dict[str, Any]
-Path = tuple[str, ...]
+Settings = dict[str, Any]  # a design, or a part of one, as JSON
 
-
-def setting_changes(old: Settings, new: Settings) -> list[SettingChange]:
-    """The differences between two designs, each given as JSON with its defaults filled in."""
-    before, after = dict(_flat(old)), dict(_flat(new))
-    changes = []
-    for path in before | after:
-        was, now = before.get(path), after.get(path)
-        if was != now:
-            name, is_default = ".".join(path), now is None or _default(new, path) == now
-            text = f"{name} from {setting_text(was)} to {setting_text(now)}"
-            text += " (the default)" if is_default else ""
-            changes.append(
-                SettingChange(setting=name, before=was, after=now, is_default=is_default, text=text)
-            )
-    return changes
+# Their values are positions, which come to mean other doses when the list of doses changes.
+SETTINGS_BY_POSITION = "start_level", "titration_up_to"
+# A number with more significant digits than this was computed, and not typed by anybody.
+_MOST_TYPED_DIGITS = 8
 
 
-def study_change(was: str | None, now: str | None) -> SettingChange:
-    text = f"study from {setting_text(was)} to {setting_text(now)}"
-    return SettingChange(setting="study", before=was, after=now, is_default=now is None, text=text)
+def flattened(settings: Settings) -> Settings:
+    """Return each setting by its path.
+
+    >>> flattened({"k1": 2, "stopping": {"patients_at_dose": 9}, "backfill": {}})
+    {'k1': 2, 'stopping.patients_at_dose': 9, 'backfill': {}}
+    """
+    flat: Settings = {}
+    for name, value in settings.items():
+        if isinstance(value, dict) and value:
+            flat |= {f"{name}.{path}": inner for path, inner in flattened(value).items()}
+        else:
+            flat[name] = value
+    return flat
 
 
-def removed(old: Settings, new: Settings, sent: Settings) -> Iterator[Notice]:
-    """The settings that were chosen, and that a whole design has undone by leaving them out."""
-    lost = [
-        f"{'.'.join(path)} (it was {setting_text(was)})"
-        for path, was, now in _left_out(old, new, sent)
-        if was not in (None, now, _default(old, path))
-    ]
-    if lost:
-        yield Notice(
-            code="settings_removed",
-            message=f"The design that was sent leaves out {wording.listed(lost)}. What is left "
-            "out no longer applies, or takes its default. If that was not meant, amend again, "
-            "with `set`, which keeps the settings that it does not name.",
-        )
+def value_at(settings: Settings, path: str) -> Any:
+    """Return the value of a setting, or None if it is not set."""
+    value: Any = settings
+    for name in path.split("."):
+        value = (value or {}).get(name)
+    return value
 
 
-def defaults_kept(old: Settings, new: Settings, patch: Settings) -> Iterator[Notice]:
-    """A default that follows from other settings is stored as a value, and so stays behind."""
-    kept = [
-        f"{'.'.join(path)} is still {setting_text(was)}, where its default would now be "
-        f"{setting_text(default)}"
-        for path, was, now in _left_out(old, new, patch)
-        if was is not None and was == now
-        if (default := _default(new, path)) not in (None, was) and was == _default(old, path)
-    ]
-    if kept:
-        message = f"{'; '.join(kept)}. To take a new default, set the setting to null."
-        yield Notice(code="defaults_kept", message=message)
+def default_of(design: Design, path: str) -> Any:
+    """Return what a setting would be if the design left it out, or None if it may not."""
+    try:
+        without_it = Design.model_validate(_without(design.model_dump(mode="json"), path))
+    except ValidationError:
+        return None
+    return value_at(without_it.model_dump(mode="json"), path)
 
 
-def _left_out(
-    old: Settings, new: Settings, sent: Settings, within: Path = ()
-) -> Iterator[tuple[Path, Any, Any]]:
-    """Each setting that was sent no value, with what it was and what it is."""
-    for name, was in old.items():
-        now, given = new.get(name), sent.get(name)
-        if given is None:
-            yield (*within, name), was, now
-        elif all(isinstance(value, dict) for value in (was, now, given)):
-            yield from _left_out(was, new[name], given, (*within, name))
+def _without(settings: Settings, path: str) -> Settings:
+    name, _, rest = path.partition(".")
+    if rest:
+        return settings | {name: _without(settings[name], rest)}
+    return {other: value for other, value in settings.items() if other != name}
 
 
 def setting_text(value: Any) -> str:
+    """Write a value as the API's messages do."""
     if isinstance(value, dict):
         parts = ", ".join(f"{name} {setting_text(part)}" for name, part in value.items())
         return f"({parts or 'none'})"
@@ -89,27 +74,80 @@ def setting_text(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def _flat(settings: Settings, within: Path = ()) -> Iterator[tuple[Path, Any]]:
-    for name, value in settings.items():
-        if isinstance(value, dict) and value:
-            yield from _flat(value, (*within, name))
-        else:
-            yield (*within, name), value
+def page_text(design: Design, path: str, value: Any, *, rounded: bool = True) -> str:
+    """Write a value of one of the design's settings as a page shows it."""
+    if value is None:
+        return "none"
+    if path in SETTINGS_BY_POSITION:
+        return design.dose_name(value)
+    if path == "doses":
+        return _doses_text(design, value)
+    if path == "decision_table":
+        return wording.listed([table_row_text(row) for row in value])
+    if isinstance(value, dict):
+        return ", ".join(_titled(design, flattened({path: value}))) if value else "yes"
+    if isinstance(value, list):
+        return ", ".join(page_text(design, path, item, rounded=rounded) for item in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return _short_number(value) if rounded else wording.number(value)
+    return caption_of(design, path).choices.get(value, str(value))
 
 
-def _default(design: Settings, path: Path) -> Any:
-    """What the setting would be if it were left out; None if it cannot be."""
-    try:
-        value: Any = Design.model_validate(_without(design, path)).model_dump(mode="json")
-    except ValidationError:
-        return None
-    for name in path:
-        value = (value or {}).get(name)
-    return value
+def value_phrase(design: Design, path: str, value: Any) -> Phrase:
+    """Write a value of one of the design's settings for a message."""
+    return Phrase(api=setting_text(value), page=page_text(design, path, value))
 
 
-def _without(settings: Settings, path: Path) -> Settings:
-    name, rest = path[0], path[1:]
-    if rest:
-        return settings | {name: _without(settings[name], rest)}
-    return {other: value for other, value in settings.items() if other != name}
+def settings_in_words(design: Design) -> str:
+    """List a design's settings for a page. Its method and target are left to the page's heading."""
+    names = Design.model_fields.keys() - {"method", "target"}
+    settings = design.model_dump(mode="json", include=names)
+    chosen = {path: value for path, value in flattened(settings).items() if value is not False}
+    return "; ".join(_titled(design, chosen)) + "."
+
+
+def _titled(design: Design, flat: Settings) -> Iterator[str]:
+    for path, value in flat.items():
+        if value is not None:
+            yield f"{caption_of(design, path).title}: {page_text(design, path, value)}"
+
+
+def table_row_text(row: Settings) -> str:
+    """Write a row of a protocol's own decision table."""
+    return f"with {wording.count(row['patients'], 'patient')} ({table_moves_text(row)})"
+
+
+def table_moves_text(row: Settings) -> str:
+    """Write what a row of a protocol's own decision table does."""
+    moves = [
+        ("escalate", "≤", row["escalate_max"]),
+        ("de-escalate", "≥", row["deescalate_min"]),
+        ("eliminate", "≥", row["eliminate_min"]),
+    ]
+    return ", ".join(
+        f"never {move}" if dlts is None else f"{move} if DLTs {sign} {dlts}"
+        for move, sign, dlts in moves
+    )
+
+
+def _doses_text(design: Design, doses: int | list[float]) -> str:
+    if isinstance(doses, int):
+        return wording.count(doses, "level")
+    return ", ".join(map(wording.number, doses))
+
+
+def _short_number(value: float) -> str:
+    """Write a number as it was typed or, if it was computed, to three significant digits.
+
+    >>> [_short_number(value) for value in (0.9995, 1 / 3, 0.083973491311)]
+    ['0.9995', '1/3', '0.084']
+    """
+    if float(f"{value:.{_MOST_TYPED_DIGITS}g}") == value:
+        return wording.number(value)
+    fraction = Fraction(value).limit_denominator(100)
+    if float(fraction) == value:
+        return str(fraction)
+    shortened = float(f"{value:.3g}")
+    return wording.number(value if shortened == 1 else shortened)  # a rate must not read as 1

@@ -12,6 +12,7 @@ from app.dosing.simulation.threshold_sweep import sweep_exactly
 
 RATES, TRUE_MTD = [0.1, 0.22, 0.45], 2
 ACCURATE, SAFE = {"min_correct_mtd_pct": 99}, {"max_overtreated_pct": 0}
+FIELDS = {"over-treatment": "max_overtreated_pct", "correct MTDs": "min_correct_mtd_pct"}
 STOP = {"stopping": {"patients_at_dose": 9}}
 
 
@@ -40,14 +41,14 @@ def best(settings, **search):
     [
         ({}, ACCURATE, ["Lower", "Search k1 and k2", "Try sample sizes above 15"]),
         ({}, ACCURATE | {"k1": [1, 2]}, ["Lower", "Try sample sizes above 15"]),
-        ({"method": "boin"} | STOP, ACCURATE, ["Lower", "Raise stopping.patients_at_dose"]),
+        ({"method": "boin"} | STOP, ACCURATE, ["Lower", "Raise “Stop at this many"]),
         ({"method": "boin", "stopping": {"patients_at_dose": 18}}, ACCURATE, ["Lower", "Try sam"]),
         ({"method": "3+3"}, ACCURATE | {"max_patients": [6]}, ["Lower", "Try sample sizes"]),
         ({"method": "3+3"}, ACCURATE | {"max_patients": [18]}, ["Lower", "Try a method"]),
-        ({}, SAFE | {"k1": [1, 2]}, ["Raise max_over", "Search values of k1 above 2"]),
-        ({"start_level": 3}, SAFE | {"k1": [1, 100]}, ["Raise max_over", "Start at a lower"]),
-        ({"method": "boin"} | STOP, SAFE, ["Raise max_over"]),
-        ({"method": "boin", "titration": True}, SAFE, ["Raise max_over", "Do without titration"]),
+        ({}, SAFE | {"k1": [1, 2]}, ["Raise the limit", "Search values of k1 above 2"]),
+        ({"start_level": 3}, SAFE | {"k1": [1, 100]}, ["Raise the limit", "Start at a lower"]),
+        ({"method": "boin"} | STOP, SAFE, ["Raise the limit"]),
+        ({"method": "boin", "titration": True}, SAFE, ["Raise the limit", "Do without titration"]),
         ({"method": "boin"}, SAFE | ACCURATE, ["Loosen both", "Try sample sizes"]),
     ],
 )
@@ -77,8 +78,8 @@ def test_each_looser_limit_that_is_named_gives_a_choice():
     tried = 0
     for limits in ACCURATE, SAFE, SAFE | ACCURATE, apart:
         for text in advice({}, **ranges, **limits):
-            named = re.findall(r"(\w+_pct) to ([\d.]*\d)", text)
-            if looser := {name: float(value) for name, value in named}:
+            named = re.findall(r"limit on ([\w -]+?) to ([\d.]+)%", text)
+            if looser := {FIELDS[name]: float(value) for name, value in named}:
                 assert searched({}, **ranges, **limits | looser)[1].chosen
                 tried += 1
     assert tried == 5

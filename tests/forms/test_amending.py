@@ -37,19 +37,19 @@ def form(trial, **options):
             {"titration": True, "titration_up_to": 3},
             {"doses": "5, 10, 20, 40, 80"},
             {"doses": [5, 10, 20, 40, 80], "start_level": 2, "titration_up_to": 4},
-            "Changes Doses: from 10, 20, 40, 80 to 5, 10, 20, 40, 80 Reason",
+            "Changes 5 mg was added below 10 mg Reason",
         ),
         (
             {},
             {"start_level": "20"},
             {"start_level": 2},
-            "Starting dose: from level 1 (10 mg) to level 2 (20 mg)",
+            "Starting dose: from 10 mg to 20 mg",
         ),
         (
             {"doses": 4, "dose_unit": None},
             {"doses": "0.5, 1, 2, 4"},
             {"doses": [0.5, 1, 2, 4]},
-            "Doses: from 4 to 0.5, 1, 2, 4",
+            "Level 1 is now dose 0.5",
         ),
         (
             {"follow_up": PARTIAL},
@@ -89,7 +89,7 @@ def form(trial, **options):
                     dict(zip(ROW, (6, 1, 3, 4), strict=True)),
                 ]
             },
-            "from 3/0/2/never to 3/0/2/3, 6/1/3/4",
+            "a row with 6 patients (escalate if DLTs ≤ 1, de-escalate if DLTs ≥ 3, eliminate if",
         ),
     ],
 )

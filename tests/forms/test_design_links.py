@@ -53,7 +53,7 @@ def test_thresholds_that_are_left_over_from_another_method_are_set_aside(api):
         ("start_level", "6", "“6” is not a dose of this design"),
         ("id", "a b", "letters, digits"),
         ("settings", "{titration}", "not valid JSON"),
-        ("settings", '{"titraton": true}', "titraton: This is not known"),
+        ("settings", '{"titraton": true}', "“titraton”: This is not known"),
         ("settings", '{"target": 0.3}', "own box"),
     ],
     ids=lambda value: value[:20],

@@ -132,7 +132,7 @@ def leaves(model, within=()):
 
 
 def test_every_setting_has_a_box_and_every_box_is_tried():
-    boxed = {setting.path for setting in SETTINGS.values()}
+    boxed = {tuple(setting.path.split(".")) for setting in SETTINGS.values()}
     assert set(leaves(Design)) == boxed | {("decision_table",)}
     assert {name for typed, _ in TYPED for name in typed} >= SETTINGS.keys()
 
@@ -142,7 +142,9 @@ def test_the_form_opens_the_trial_that_the_api_would(api, typed, settings):
     ours, theirs, named = new_id(), new_id(), {"title": MARKUP, "study": new_id()}
     page = Tab.open(api, "/design").press("Open as a trial", id=ours, **named, **typed)
     assert f"/trials/{ours}?done=" in page.url
-    ok(api.post("/v1/trials", json={"id": theirs, **named, "design": DESIGN | settings}), 201)
+    whole_cohorts = {} if settings["method"] == "3+3" else {"min_patients_to_escalate": 3}
+    design = DESIGN | whole_cohorts | settings
+    ok(api.post("/v1/trials", json={"id": theirs, **named, "design": design}), 201)
     made, sent = (ok(api.get(f"/v1/trials/{i}/audit"))["items"] for i in (ours, theirs))
     assert [event["after"] | {"id": theirs} for event in made] == [sent[0]["after"]]
 
@@ -163,7 +165,7 @@ ODD = [
 def test_a_design_put_into_boxes_comes_out_the_same(settings):
     design = Design(**DESIGN | settings)
     form = DesignForm.filled(values_of(design.model_dump(mode="json")))
-    form.spell()
+    form.read_settings()
     assert (form.errors, form.unused, form.design()) == ({}, [], design)
 
 

@@ -77,7 +77,9 @@ def test_the_protocol_says_when_it_scores_a_design_by_another_mtd_than_its_own(w
     boin = AT_30 | {"method": "boin", "mtd_rule": "boin"}
     job = worker.simulate(designs=[boin], scenarios=[NEAR_MISS], trials=20)
     assert Page(worker.http.get(f"{path(job)}/protocol")).has_in_order(
-        '"true_mtd": "closest"', "not the design's own definition", "would be level 3 (40 mg)"
+        "true MTD taken as the level closest to the target",
+        "not the design's own definition",
+        "would be level 3 (40 mg)",
     )
     assert "own definition" not in Page(worker.http.get(f"{path(timed)}/protocol")).text
 
@@ -113,7 +115,7 @@ def test_a_search_that_chooses_nothing_says_what_could_help(worker):
         designs=[design], scenarios=[NEAR_MISS], search=search, trials=100, seed=1
     )
     assert Page(worker.http.get(f"{path(job)}/report")).has_in_order(
-        "No candidate is within the limits", "Lower min_correct_mtd_pct", "stops at 9 patients"
+        "No candidate is within the limits", "Lower the limit on", "stops at 9 patients"
     )
 
 

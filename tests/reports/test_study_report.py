@@ -80,7 +80,7 @@ def test_the_home_page_and_a_trials_report_lead_to_the_study_and_tell_its_moves(
         ok(arm.post("/amendments", reason="New plan", **body))
     page = Page(api.get(f"{arm.path}/report"))
     assert ("href", f"../../studies/{study}/report") in page.attributes
-    assert page.has_in_order("Joined study S1.", "Left study S1.", f"study from none to {study}")
+    assert page.has_in_order("Joined study S1.", "Left study S1.", f"Joined study {study}.")
     assert "An arm of study S1" in Page(api.get(f"{arm.path}/report?version=2")).text
     assert "An arm of" not in Page(api.get(f"{arm.path}/report?version=3")).text
     assert ("href", f"v1/studies/{study}/report") in Page(api.get("/")).attributes

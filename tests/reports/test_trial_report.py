@@ -130,7 +130,7 @@ def test_an_earlier_version_is_the_page_that_was_served_then(api):
     assert again.html.partition("<main>")[2] == then.html.partition("<main>")[2]
     assert again.has_in_order("This is an earlier report", "is of version 4")
     assert "earlier report" not in now.text
-    assert "k1 from 2 to 1.5 (the default)" in now.text
+    assert "k1: from 2 to 1.5 (the default)" in now.text
     assert api.get(f"{trial.path}/report?version=5").status_code == 404
 
 

@@ -15,7 +15,8 @@ from app.dosing.simulation.scenarios import TrueMtd, true_mtd
 from app.dosing.state import Cohort
 from app.dosing.tools.pathways import every_dlt_count
 
-_INSTEAD = 'Use sampling ("exact": false), or fewer levels or patients.'
+# A failed job stores this, so it must suit both the API and the job's report.
+_INSTEAD = "Use sampling in place of exact sums, or fewer levels or patients."
 
 
 class TooMuchWorkError(Exception):

@@ -6,6 +6,7 @@ A remedy is named only if it bears on the limit that failed, and the design leav
 import math
 from collections.abc import Iterator, Sequence
 
+from app.dosing.captions import named
 from app.dosing.design import Design
 from app.dosing.fields import MAX_THRESHOLD, MAX_TRIAL_PATIENTS
 from app.dosing.simulation.search import FrontierPoint, Search
@@ -44,10 +45,12 @@ def _looser_limits(
     """Limits that a candidate would meet on the same draws."""
 
     def raising(point: FrontierPoint) -> str:
-        return f"max_overtreated_pct to {number(math.ceil(10 * point.overtreated_pct) / 10)}"
+        limit = math.ceil(10 * point.overtreated_pct) / 10
+        return f"the limit on over-treatment to {number(limit)}%"
 
     def lowering(point: FrontierPoint) -> str:
-        return f"min_correct_mtd_pct to {number(math.floor(10 * point.correct_mtd_pct) / 10)}"
+        limit = math.floor(10 * point.correct_mtd_pct) / 10
+        return f"the limit on correct MTDs to {number(limit)}%"
 
     if accurate:
         yield f"Raise {raising(min(accurate, key=lambda point: point.overtreated_pct))}."
@@ -89,9 +92,10 @@ def _more_accuracy(search: Search, best: FrontierPoint) -> Iterator[str]:
             )
     elif settled and settled <= size:
         has_no_room = size - design.cohort_size < max(best.mean_patients, settled)
+        setting = named(design, "stopping.patients_at_dose").page
         along = f", and also try {larger}" if has_no_room and size < MAX_TRIAL_PATIENTS else ""
         yield (
-            f"Raise stopping.patients_at_dose or remove it{along}. The design stops at "
+            f"Raise {setting} or remove it{along}. The design stops at "
             f"{count(settled, 'patient')} on one dose, and the largest candidate {used}."
         )
     elif size < MAX_TRIAL_PATIENTS:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from app.forms.design.form import TABLE, values_of
-from app.forms.design.trying import link
+from app.forms.design.form import values_of
+from app.forms.design.table import TABLE
+from app.forms.design.trying import FOR_A_NEW_DESIGN, link
 from app.trials.settings import Settings
 
 
@@ -13,7 +14,8 @@ def _recipe(method: str, target: float, levels: int, **settings: Any) -> Setting
 
 
 def _rows(*rows: tuple[int, int, int, int]) -> list[Settings]:
-    return [{c.name: count for c, count in zip(TABLE.columns, row, strict=True)} for row in rows]
+    names = [column.name for column in TABLE.columns]
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 _BOIN: Settings = {
@@ -51,8 +53,24 @@ RECIPES = {
         "3+3", 1 / 3, 4, follow_up={"window_days": 28, "sentinel_days": 7, "stagger_days": 2}
     ),
     "A level -1": _recipe(
-        "sd", 0.25, 4, doses=[5, 10, 20, 40], dose_labels=["-1", "1", "2", "3"], start_level=2
+        "sd",
+        0.25,
+        4,
+        doses=[5, 10, 20, 40],
+        dose_labels=["-1", "1", "2", "3"],
+        start_level=2,
+        min_patients_to_escalate=3,
     ),
     "Expansion": _recipe("3+3", 1 / 3, 3, mtd_patients=3, expansion_patients=12),
 }
-LINKS = {title: link(values_of(settings)) for title, settings in RECIPES.items()}
+
+
+def _link(settings: Settings) -> str:
+    """Return a recipe's link. Like any new design, it escalates only on a whole cohort."""
+    values = values_of(settings)
+    if settings.get("follow_up") is _TITE:  # whose purpose is to escalate before outcomes are in
+        return link(values)
+    return link(values | FOR_A_NEW_DESIGN)
+
+
+LINKS = {title: _link(settings) for title, settings in RECIPES.items()}
