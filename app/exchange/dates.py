@@ -21,16 +21,20 @@ _SERIAL = re.compile(r"([3-6][0-9]{4})([.,][0-9]+)?")  # a date cell that has lo
 
 
 def date_in(cell: Cell, order: DateOrder | None) -> date | None:
-    """With no order, only a date cell, or text that starts with its year or names its month."""
+    """Return the date in a cell, or None.
+
+    Without an order, it reads only a date cell, or text that starts with its year or names its
+    month.
+    """
     if cell.date:
         return cell.date
     if order and (serial := _SERIAL.fullmatch(cell.text)):
         return cell.day_zero + timedelta(days=int(serial[1]))
-    return _spelt(cell.text[:61], order)
+    return _date_in_text(cell.text[:61], order)
 
 
 def date_parts(text: str) -> list[str]:
-    """The numbers and the month's name in a text that holds nothing else but a time."""
+    """Return the numbers and the month's name in a text, if it holds nothing else but a time."""
     if len(text) > 60:
         return []
     bare = _FILLER.sub(" ", _TIME.sub("", text))
@@ -39,12 +43,19 @@ def date_parts(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=8192)
-def _spelt(text: str, order: DateOrder | None) -> date | None:
+def _date_in_text(text: str, order: DateOrder | None) -> date | None:
     parts = date_parts(text.removesuffix(".0"))
-    if len(parts) != 1 or not parts[0].isdecimal():
-        return _from_parts(parts, order) if len(parts) == 3 else None
-    # Run together, and perhaps without the 0 that a spreadsheet drops from 03022025.
-    digits = parts[0].zfill(8) if len(parts[0]) == 7 else parts[0]
+    if len(parts) == 3:
+        return _from_parts(parts, order)
+    if len(parts) == 1 and parts[0].isdecimal():
+        return _from_digits(parts[0], order)
+    return None
+
+
+def _from_digits(digits: str, order: DateOrder | None) -> date | None:
+    """Read a date whose figures are run together, such as 03022025."""
+    if len(digits) == 7:
+        digits = "0" + digits  # which a spreadsheet drops
     if len(digits) not in (6, 8):
         return None
     day = _from_parts([digits[:2], digits[2:4], digits[4:]], order)
@@ -54,7 +65,8 @@ def _spelt(text: str, order: DateOrder | None) -> date | None:
 
 
 def _from_parts(parts: list[str], order: DateOrder | None) -> date | None:
-    is_year_first = len(parts[0]) == 4 or (order == "ymd" and len(parts[0]) == len(parts[2]) == 2)
+    has_short_ends = len(parts[0]) == 2 and len(parts[2]) == 2
+    is_year_first = len(parts[0]) == 4 or (order == "ymd" and has_short_ends)
     if parts[0].isalpha():
         month, day, year = parts
     elif is_year_first:
@@ -73,10 +85,11 @@ def _from_parts(parts: list[str], order: DateOrder | None) -> date | None:
 
 
 def _month(name: str) -> int:
+    """Return the number of the month that a word names, or 0."""
     found = (n for n, start in enumerate(_MONTHS, start=1) if re.match(start, name.lower()))
     return next(found, 0)
 
 
 def swapped(day: date) -> date:
-    """With its day for its month, if it can be."""
+    """Return the date with day and month exchanged, or as it is if its day could be no month."""
     return date(day.year, day.day, day.month) if day.day <= 12 else day

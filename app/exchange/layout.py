@@ -12,9 +12,11 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from app.dosing.fields import Flag, Input, Real, example, invalid
-from app.exchange.faults import quoted
+from app.exchange.faults import quoted, with_facts
 from app.exchange.notation import DecimalMark, Key, text_key, value_key
 from app.exchange.options import DateOrder, Text
+from app.exchange.phrases import ROWS, use_phrase
+from app.faults import Fault, Phrase, Remedy
 from app.platform.errors import pointer
 
 Use = Literal[
@@ -25,15 +27,18 @@ Use = Literal[
 ]  # fmt: skip
 Meaning = StrictBool | StrictInt | Real | StrictStr | None
 
-SKIPS = ("skip", "skip_subject")
-NAMES = ("subject", "site", "cohort")
+JsonPath = tuple[str | int, ...]  # a place in a layout
+
+SKIPS = ("skip", "skip_subject")  # the meanings that leave a row out, under any use
+NAMES = ("subject", "site", "cohort")  # the uses whose values are text, so that 01 is not 1
 DOSES = ("dose", "level", "label")
 DATES = ("date", "followed_to", "as_of", "dlt_on", "enrolled")
 FLAGS = ("backfill", "expansion", "ends_titration", "cohort_is_id")
 OF_A_COHORT = ("cohort", "order", *DOSES, "unit", "backfill", "expansion")
-# Each beats those after it.
+# Where a subject is given several of these, the earliest in the list prevails.
 OUTCOMES = ("dlt", "not_evaluable", "pending", "not_evaluable_unless_pending", "no_dlt")
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+# The settings of a column that suit only one use.
 _ONLY_FOR = {
     "overrides": "outcome",
     "asked_at": "outcome",
@@ -43,18 +48,22 @@ _ONLY_FOR = {
 
 
 class Comparison(NamedTuple):
-    """A key such as `<75`."""
+    """A key of `values` that stands for a range of numbers, such as `<75`."""
 
     holds: Callable[[Decimal, Decimal], bool]
     bound: Decimal
 
     @classmethod
     def of(cls, text: str, decimal: DecimalMark | None) -> Self | None:
+        """Return the comparison that a text spells, or None if it is an ordinary value."""
         found = re.fullmatch(r"([<>]=?)(.+)", text_key(text))
-        bound = value_key(found[2], decimal) if found else None
-        return cls(_COMPARE[found[1]], bound) if found and isinstance(bound, Decimal) else None
+        if not found:
+            return None
+        bound = value_key(found[2], decimal)
+        return cls(_COMPARE[found[1]], bound) if isinstance(bound, Decimal) else None
 
     def overlaps(self, other: Self) -> bool:
+        """Return whether some number is in both ranges. Five trial points are enough to tell."""
         low, high = sorted((self.bound, other.bound))
         points = low - 1, low, (low + high) / 2, high, high + 1
         return any(self.holds(x, self.bound) and other.holds(x, other.bound) for x in points)
@@ -85,17 +94,32 @@ class ColumnRule(Input):
 
     @property
     def uses(self) -> list["ColumnRule"]:
+        """A rule for each use that the column has."""
         return [rule for rule in (self, *self.also) if rule.use != "ignore"]
 
+    @property
+    def sheet_keys(self) -> set[str]:
+        return set(map(text_key, self.sheets))
+
     def key(self, text: str, decimal: DecimalMark | None) -> Key:
+        """Return what is compared of a value: two texts with one key are one value."""
         return text_key(text) if self.use in NAMES else value_key(text, decimal)
 
+    def comparisons(self, decimal: DecimalMark | None) -> dict[str, Comparison]:
+        """Return those keys of `values` that are ranges, each with its comparison."""
+        if self.use in NAMES:
+            return {}
+        return {text: found for text in self.values if (found := Comparison.of(text, decimal))}
+
     def is_on(self, sheet: str | None) -> bool:
-        return not (self.sheets and sheet) or text_key(sheet) in map(text_key, self.sheets)
+        """Return whether the rule holds on a sheet. In a file without sheets, every rule does."""
+        if not self.sheets or not sheet:
+            return True
+        return text_key(sheet) in map(text_key, self.sheets)
 
 
 class ProposedLayout(Input):
-    """It may lack a column that a layout needs."""
+    """A layout that is not checked as a whole, and so may lack a column that it needs."""
 
     sheets: list[str] = Field([], max_length=1000, description="By default, the only one.")
     ignore_sheets: list[str] = Field([], description="Not read. They may be absent.")
@@ -126,7 +150,7 @@ class ProposedLayout(Input):
         return self.rows in ("events", "mixed")
 
     def as_written(self) -> dict[str, Any]:
-        """Only what was given: `"other": null` says more than no `other`."""
+        """Return only the fields that were given, since `"other": null` differs from no `other`."""
         return self.model_dump(mode="json", exclude_unset=True)
 
     @property
@@ -134,8 +158,8 @@ class ProposedLayout(Input):
         text = json.dumps(self.as_written(), sort_keys=True, separators=(",", ":"))
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def rules(self) -> Iterator[tuple[str, tuple[str | int, ...], ColumnRule]]:
-        """Each use of each heading, with its place in the JSON."""
+    def rules(self) -> Iterator[tuple[str, JsonPath, ColumnRule]]:
+        """Yield each use of each heading, with its place in the JSON."""
         for heading, rule in self.columns.items():
             yield heading, ("columns", heading), rule
             for index, further in enumerate(rule.also):
@@ -155,71 +179,148 @@ class Layout(ProposedLayout):
     )
 
     @model_validator(mode="after")
-    def _sound(self) -> Self:
-        for place, message in self._faults():
-            raise invalid(pointer(place)[1:], message)
+    def _is_sound(self) -> Self:
+        for place, fault in self._faults():
+            raise invalid(pointer(place)[1:], fault)
         return self
 
-    def _faults(self) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    def _faults(self) -> Iterator[tuple[JsonPath, Fault]]:
         if twins := _twins(list(self.columns), text_key):
-            yield ("columns",), f"{twins} are one heading. A repeated one is written `NAME (2)`."
+            remedy = Remedy(api="A repeated one is written `NAME (2)`.", page="")
+            template = "{twins} are one heading."
+            yield ("columns",), Fault("heading_twice", template, remedy, twins=twins)
         if twins := _twins(self.sheets + self.ignore_sheets, text_key):
-            yield ("sheets",), f"{twins} are one sheet: name it once."
+            template = "{twins} are one sheet: name it once."
+            yield ("sheets",), Fault("sheet_twice", template, twins=twins)
         sheets = set(map(text_key, self.sheets))
-        rules = {text_key(heading): rule for heading, rule in self.columns.items()}
-        for heading, place, rule in self.rules():
-            for name, message in _faults_in(rule, self.decimal):
-                yield (*place, name), f"{quoted(heading)}: {message}"
-            if not sheets.issuperset(map(text_key, rule.sheets)):
-                yield (*place, "sheets"), f"{quoted(heading)} names a sheet that `sheets` lacks."
-            if not rules.keys() >= set(map(text_key, rule.joined_to)):
-                yield (*place, "joined_to"), f"{quoted(heading)} is joined to no known heading."
-            if len(place) > 2 and rule.also:
-                yield (*place, "also"), "List all of a column's further uses in one `also`."
+        yield from self._faults_of_columns(sheets)
         if not sheets.issuperset(map(text_key, self.subject_sheets)):
-            yield ("subject_sheets",), "Each of subject_sheets must be in `sheets`."
-        for heading in self.fill_down if isinstance(self.fill_down, list) else ():
-            if text_key(heading) not in rules:
-                yield ("fill_down",), f"fill_down names {quoted(heading)}, which is no heading."
-            elif any(rule.use in ("outcome", "dlts") for rule in rules[text_key(heading)].uses):
-                yield ("fill_down",), f"{quoted(heading)} gives outcomes, which are never filled."
-        yield from ((("columns",), message) for message in self._lacks())
+            rule = Phrase(
+                api="Each of subject_sheets must be in `sheets`.",
+                page="A sheet that brings in patients must be one that is read.",
+            )
+            yield ("subject_sheets",), Fault("subject_sheet_not_read", "{rule}", rule=rule)
+        for fault in self._faults_of_fill_down():
+            yield ("fill_down",), fault
+        for fault in self._missing_columns():
+            yield ("columns",), fault
 
-    def _lacks(self) -> Iterator[str]:
+    def _faults_of_columns(self, sheet_keys: set[str]) -> Iterator[tuple[JsonPath, Fault]]:
+        heading_keys = set(map(text_key, self.columns))
+        for heading, place, rule in self.rules():
+            faults = list(_faults_in(rule, self.decimal))
+            if not sheet_keys >= rule.sheet_keys:
+                faults.append(("sheets", _SHEET_NOT_READ))
+            if not heading_keys.issuperset(map(text_key, rule.joined_to)):
+                faults.append(("joined_to", _JOINED_TO_NOTHING))
+            if rule.also and rule is not self.columns[heading]:
+                faults.append(("also", _ALSO_NESTED))
+            for name, fault in faults:
+                yield (*place, name), with_facts(fault, heading=quoted(heading))
+
+    def _faults_of_fill_down(self) -> Iterator[Fault]:
+        if not isinstance(self.fill_down, list):
+            return
+        rules = {text_key(heading): rule for heading, rule in self.columns.items()}
+        for heading in self.fill_down:
+            rule = rules.get(text_key(heading))
+            if rule is None:
+                yield Fault(
+                    "fill_down_unknown",
+                    "{setting} names {heading}, which is no heading.",
+                    setting=Phrase(api="fill_down", page="“A blank cell”"),
+                    heading=quoted(heading),
+                )
+            elif any(use.use in ("outcome", "dlts") for use in rule.uses):
+                template = "{heading} gives outcomes, which are never filled."
+                yield Fault("fill_down_outcomes", template, heading=quoted(heading))
+
+    def _missing_columns(self) -> Iterator[Fault]:
         uses = {rule.use for _, _, rule in self.rules()}
         if uses.isdisjoint(DOSES):
-            yield "A layout needs a column whose use is dose, level or label."
-        for use in "subject", "outcome", "patients", "dlts":
-            is_a_count = use in ("patients", "dlts")
-            is_needed = self.rows == "mixed" or (self.rows == "counts") == is_a_count
+            what = Phrase(api="whose use is dose, level or label", page="for the dose")
+            yield Fault("column_needed", "A layout needs a column {what}.", what=what)
+
+        kind = ROWS[self.rows].lower().partition(":")[0]
+        given_rows = Phrase(api=f'With "rows": "{self.rows}"', page=f"Where a row is {kind}")
+        for use, purpose in _PURPOSES.items():
+            is_needed = use in _NEEDED[self.rows]
             if is_needed and use not in uses:
-                yield f'With "rows": "{self.rows}", a layout needs a column whose use is {use}.'
+                what = Phrase(api=f"whose use is {use}", page=f"for {purpose}")
+                template = "{given_rows}, a layout needs a column {what}."
+                yield Fault("column_needed", template, given_rows=given_rows, what=what)
             elif use in uses and not is_needed:
-                yield f'With "rows": "{self.rows}", no column can have the use {use}.'
+                what = Phrase(api=f"have the use {use}", page=f"be used for {purpose}")
+                template = "{given_rows}, no column can {what}."
+                yield Fault("column_not_allowed", template, given_rows=given_rows, what=what)
+
+        if self.rows == "counts":
+            return
+        of_subjects = [r for r in self.columns.values() if any(u.use == "subject" for u in r.uses)]
         for sheet in self.sheets:
-            named = (r for r in self.columns.values() if r.is_on(sheet))
-            if self.rows != "counts" and all(u.use != "subject" for r in named for u in r.uses):
-                yield f"Sheet {quoted(sheet)} needs a subject column, by which it is joined."
+            if not any(rule.is_on(sheet) for rule in of_subjects):
+                template = "Sheet {sheet} needs a subject column, by which it is joined."
+                yield Fault("sheet_without_subjects", template, sheet=quoted(sheet))
 
 
-def _faults_in(rule: ColumnRule, decimal: DecimalMark | None) -> Iterator[tuple[str, str]]:
-    """Whether a meaning suits its use is checked against the design, when a trial is given it."""
+# The uses that each kind of row needs. It may have none of the others here.
+_NEEDED = {
+    "subjects": ("subject", "outcome"),
+    "events": ("subject", "outcome"),
+    "counts": ("patients", "dlts"),
+    "mixed": ("subject", "outcome", "patients", "dlts"),
+}
+_PURPOSES = {
+    "subject": "the patient's id",
+    "outcome": "the outcome",
+    "patients": "the count of evaluable patients",
+    "dlts": "the count of DLTs",
+}
+# Each of these is given its column's `heading` as a fact.
+_SHEET_NOT_READ = Fault(
+    "column_on_unread_sheet",
+    "{heading} names a sheet that {is_not_read}.",
+    is_not_read=Phrase(api="`sheets` lacks", page="is not read"),
+)
+_JOINED_TO_NOTHING = Fault("joined_to_nothing", "{heading} is joined to no known heading.")
+_ALSO_NESTED = Fault(
+    "also_nested",
+    "List all of a column's further uses {together}.",
+    together=Phrase(api="in one `also`", page="together"),
+)
+_IGNORED_WITH_VALUES = Fault(
+    "ignored_with_values",
+    "{heading}: an ignored column is not looked at.",
+    Remedy(api="To watch it, use filter.", page=f"Or choose {use_phrase('filter').page}."),
+)
+
+
+def _faults_in(rule: ColumnRule, decimal: DecimalMark | None) -> Iterator[tuple[str, Fault]]:
+    """Yield each field of a column's rule that is at fault.
+
+    Whether a meaning suits its use depends on the design, so that is checked when a trial is given
+    the layout.
+    """
     if rule.use == "ignore" and (rule.values or rule.has_other):
-        yield "values", "an ignored column is not looked at. To watch it, use filter."
+        yield "values", _IGNORED_WITH_VALUES
     for name, use in _ONLY_FOR.items():
         if getattr(rule, name) and rule.use != use:
-            yield name, f"{name} is only for the use {use}."
+            setting = Phrase(api=name, page="one of its settings")
+            template = "{heading}: {setting} is only for the use {use}."
+            yield name, Fault("setting_unsuited", template, setting=setting, use=use_phrase(use))
     if twins := _twins(list(rule.values), lambda text: rule.key(text, decimal)):
-        yield "values", f"{twins} are one value: keep one."
-    texts = () if rule.use in NAMES else rule.values
-    comparisons = [(text, found) for text in texts if (found := Comparison.of(text, decimal))]
-    # Of any three, two overlap.
-    for (text, one), (other_text, other) in combinations(comparisons[:3], 2):
+        template = "{heading}: {twins} are one value: keep one."
+        yield "values", Fault("value_twice", template, twins=twins)
+    # Each range is open at one end, so of any three, two overlap.
+    first_three = list(rule.comparisons(decimal).items())[:3]
+    for (text, one), (other_text, other) in combinations(first_three, 2):
         if one.overlaps(other):
-            yield "values", f"{quoted(text)} and {quoted(other_text)} overlap."
+            ranges = f"{quoted(text)} and {quoted(other_text)}"
+            yield "values", Fault("ranges_overlap", "{heading}: {ranges} overlap.", ranges=ranges)
 
 
 def _twins(texts: list[str], key: Callable[[str], Key]) -> str | None:
+    """Name the first two texts that have the same key, if any do."""
     seen: dict[Key, str] = {}
     for text in texts:
         if key(text) in seen:

@@ -1,4 +1,4 @@
-"""What a file is understood to say: patients in order of treatment, and how they were read."""
+"""What a file is understood to say: its patients, and how they were read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,9 +8,9 @@ from typing import Literal
 from app.dosing.advice import Notice
 from app.dosing.entries import Outcome, Response
 from app.dosing.fields import name_key
-from app.exchange.findings import Place
 from app.exchange.formats.grid import Cell
 from app.exchange.provenance import RowsLeftOut, SheetLeftOut, TableRead
+from app.exchange.tables import RowAddress
 
 # What the order rests on. `numbers` count the cohorts; `labels` may only name their levels.
 Basis = Literal["cohort_order", "dates", "numbers", "labels", "rows"]
@@ -53,28 +53,33 @@ class Entry:
         return name_key(self.subject)
 
     @property
+    def address(self) -> RowAddress:
+        return self.sheet, self.row
+
+    @property
     def treated(self) -> int:
-        """The places that it takes in a cohort. One who is not evaluable is replaced."""
+        """How many places it takes in a cohort. One who is not evaluable is replaced, so none."""
         return self.patients or int(self.outcome != "not_evaluable")
 
     @property
     def leads(self) -> bool:
+        """Whether it is of the escalation itself, and not backfill or expansion."""
         return not (self.backfill or self.expansion)
 
 
 @dataclass
 class Listing:
     format: str
-    entries: list[Entry]  # in order of treatment
-    as_listed: list[Entry]
-    basis: Basis
-    rival: list[Entry] | None  # in another order that the file allows
+    entries: list[Entry]  # in order of treatment, as far as `basis` gives it
+    as_listed: list[Entry]  # in the order of the file's rows
     columns: dict[str, str]  # each field's column, as the file names it
     tables: list[TableRead]
     sheets_left_out: list[SheetLeftOut]
-    left_out: dict[Place, str]  # why each row is
+    left_out: dict[RowAddress, str]  # why each row was left out
     warnings: list[Notice]
-    # By a confirmed layout, or this service's own export: all means just what it says.
+    basis: Basis = "rows"
+    rival: list[Entry] | None = None  # the entries in another order that the file allows
+    # Nothing was guessed: the file was read by a confirmed layout, or is this service's own export.
     is_certain: bool = True
     unread: str | None = None  # columns that were passed over, and may matter
     # By key, why the file takes a subject out: struck through, removed, or never treated.
@@ -85,9 +90,12 @@ class Listing:
         rows: dict[tuple[str | None, str], list[int]] = {}
         for (sheet, row), reason in self.left_out.items():
             rows.setdefault((sheet, reason), []).append(row)
-        return [RowsLeftOut(sheet=s, rows=sorted(r), reason=why) for (s, why), r in rows.items()]
+        return [
+            RowsLeftOut(sheet=sheet, rows=sorted(numbers), reason=reason)
+            for (sheet, reason), numbers in rows.items()
+        ]
 
     def column(self, field: str) -> str:
-        """The column to blame. A level may come from the dose or the label."""
+        """Return the heading to name for a field. A level may come from the dose or the label."""
         others = ("dose", "label") if field == "level" else ()
         return next(filter(None, map(self.columns.get, (field, *others))), field)

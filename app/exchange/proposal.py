@@ -7,17 +7,24 @@ from pydantic import BaseModel, Field
 
 from app.dosing import Design
 from app.dosing.fields import DosingError
+from app.exchange.faults import cause_of
 from app.exchange.formats.grid import Document
 from app.exchange.inference import propose
-from app.exchange.inference.questions import Question
 from app.exchange.layout import ProposedLayout
 from app.exchange.options import ImportOptions
+from app.exchange.questions import Question
 from app.exchange.reading import MisfitError, read
 from app.exchange.reading.fitting import fit
+from app.exchange.reconciliation.order.by_the_file import in_order_of_treatment
 from app.exchange.revision import revised
+from app.exchange.tables import Column
+from app.faults import Fault, Message, Phrase
 from app.platform.errors import ServiceError
 
-_MOST_VALUES, _SAMPLE, _MOST_SHOWN = 30, 5, 1000
+_MOST_VALUES = 30
+_SAMPLE = 5
+_MOST_SHOWN = 1000  # columns of a sheet
+_MOST_OBJECTIONS = 20
 
 
 class ColumnValues(BaseModel):
@@ -42,6 +49,7 @@ def new_layout(
 
 
 def changed_layout(document: Document, design: Design, saved: ProposedLayout) -> Proposal:
+    """Propose a saved layout again, with only what the file has changed."""
     try:
         read(document, saved, design)
     except MisfitError as misfit:
@@ -49,36 +57,38 @@ def changed_layout(document: Document, design: Design, saved: ProposedLayout) ->
             written, questions = revised(document, saved, misfit.differences, design)
             return _proposal(document, ProposedLayout.model_validate(written), questions)
     except (ServiceError, DosingError):
-        pass
+        pass  # the file fits the layout, and the objections say why it is refused all the same
     return _proposal(document, saved, _objections(document, saved, design))
 
 
 def _objections(document: Document, layout: ProposedLayout, design: Design) -> list[Question]:
-    """What a reading by the layout would refuse or warn of."""
+    """Return a question for each thing that a reading by the layout would refuse or warn of."""
+    causes: list[Message]
     try:
-        return [
-            Question(message=notice.message) for notice in read(document, layout, design).warnings
-        ]
+        listing = in_order_of_treatment(read(document, layout, design), design)
+        return [Question.of(warning.fault) for warning in listing.warnings]
     except MisfitError as misfit:
-        said = [each.sentence(names_sheets=True) for each in misfit.differences[:20]]
-        said = said or [misfit.findings.refusal().detail.removeprefix("Nothing was imported. ")]
+        causes = [each.fault(names_sheets=True) for each in misfit.differences[:_MOST_OBJECTIONS]]
+        causes = causes or [cause_of(misfit.findings.refusal())]
     except (ServiceError, DosingError) as refusal:
-        said = [str(refusal).removeprefix("Nothing was imported: ")]
-    return [
-        Question(message=f"As proposed, the file is refused: {text}", blocks=True) for text in said
-    ]
+        causes = [cause_of(refusal)]
+    opening = Phrase(api="As proposed, the file is refused: ", page="")
+    faults = (Fault("refused", "{opening}{cause}", opening=opening, cause=each) for each in causes)
+    return [Question.of(fault, blocks=True) for fault in faults]
 
 
 def _proposal(document: Document, layout: ProposedLayout, questions: list[Question]) -> Proposal:
-    columns = []
-    for table in fit(document, layout).tables:
-        for column in table.columns[:_MOST_SHOWN]:
-            values = [text[:200] for text in column.distinct(_MOST_VALUES)]
-            is_sample = len(values) > _MOST_VALUES
-            shown = values[:_SAMPLE] if is_sample else values
-            columns.append(
-                ColumnValues(
-                    name=column.heading, sheet=table.sheet, values=shown, is_sample=is_sample
-                )
-            )
+    tables = fit(document, layout).tables
+    columns = [_values_of(column) for table in tables for column in table.columns[:_MOST_SHOWN]]
     return Proposal(layout=layout.as_written(), questions=questions, columns=columns)
+
+
+def _values_of(column: Column) -> ColumnValues:
+    values = [text[:200] for text in column.distinct(_MOST_VALUES)]
+    is_sample = len(values) > _MOST_VALUES
+    return ColumnValues(
+        name=column.heading,
+        sheet=column.table.sheet,
+        values=values[:_SAMPLE] if is_sample else values,
+        is_sample=is_sample,
+    )

@@ -1,81 +1,108 @@
 """Reading by a confirmed layout, and the refusal of a file that has drifted from it."""
 
-from typing import Any
-
 from app.dosing import Design
-from app.exchange.faults import MAX_FAULTS, located, quoted, some
+from app.exchange.faults import MAX_FAULTS, cause_of, first_few, not_imported, quoted, some
 from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
 from app.exchange.reading import MisfitError, read
 from app.exchange.reading.fitting import Difference
-from app.exchange.revision import revised
-from app.platform.errors import InvalidError, ServiceError, pointer
+from app.exchange.reconciliation.order.by_the_file import in_order_of_treatment
+from app.exchange.revision import Revision, revised
+from app.faults import Fault, Phrase, Remedy
+from app.platform.errors import FaultAt, InvalidError, ServiceError, pointer
 
 _MOST_NAMED = 100
+_CORRECT_OR_CONFIRM = Remedy(
+    api="Correct the file; or check `proposal`, which is the layout with these changes, and "
+    "save it.",
+    page="Correct the file, or confirm these changes to the layout.",
+)
+
+
+def revision_in(refusal: ServiceError) -> Revision | None:
+    """Return the layout that would fit, if a file was refused for differing from its own."""
+    cause = cause_of(refusal)
+    if isinstance(cause, Fault) and cause.code == "layout_changed":
+        revision: Revision = cause.facts["revision"]
+        return revision
+    return None
 
 
 def read_by_the_one_that_fits(
     documents: dict[str, Document], layouts: dict[str, ProposedLayout], design: Design
 ) -> tuple[str, Listing]:
-    """Both are by the layout's name, since a layout says how its file's text is decoded."""
+    """Return the name of the only layout that describes the file, and what it reads there.
+
+    There is a document for each layout's name, since a layout says how text is decoded.
+    """
+    # A layout fits even if some of the file's rows are at fault.
     fitting: dict[str, Listing | ServiceError] = {}
-    misfits: dict[str, MisfitError] = {}
+    differences: dict[str, list[Difference]] = {}
     for name, layout in layouts.items():
         try:
-            fitting[name] = read(documents[name], layout, design)
+            fitting[name] = in_order_of_treatment(read(documents[name], layout, design), design)
         except MisfitError as misfit:
             if misfit.differences:
-                misfits[name] = misfit
+                differences[name] = misfit.differences
             else:
                 fitting[name] = misfit.findings.refusal()
         except ServiceError as refusal:
             fitting[name] = refusal
+
     if len(fitting) > 1:
-        detail = f"The file fits the layouts {some(map(quoted, fitting))}. Name one with ?layout=."
-        raise InvalidError.at("/query/layout", detail, code="layout-ambiguous")
-    for name, result in fitting.items():
+        fault = Fault(
+            "layout_ambiguous",
+            "The file fits the layouts {names}.",
+            Remedy(api="Name one with ?layout=.", page="Choose one."),
+            names=some(map(quoted, fitting)),
+        )
+        raise InvalidError.at("/query/layout", fault, code="layout-ambiguous")
+    if fitting:
+        [(name, result)] = fitting.items()
         if isinstance(result, ServiceError):
             raise result
         return name, result
-    name = min(misfits, key=lambda name: _distance(misfits[name].differences))
-    which = f"the layout {quoted(name, 100)}" if name else "the layout"
-    which = (
-        f"any of the trial's layouts. The nearest is {quoted(name, 100)}"
-        if len(misfits) > 1
-        else which
-    )
-    raise _changed(which, documents[name], layouts[name], misfits[name].differences, design)
+
+    nearest = min(differences, key=lambda name: _distance(differences[name]))
+    if len(differences) > 1:
+        which = f"any of the trial's layouts. The nearest is {quoted(nearest, 100)}"
+    else:
+        which = f"the layout {quoted(nearest, 100)}" if nearest else "the layout"
+    raise _layout_changed(which, documents[nearest], layouts[nearest], differences[nearest], design)
 
 
 def _distance(differences: list[Difference]) -> tuple[int, int]:
+    """Return how far a file is from a layout. Other sheets or headings outweigh any new values."""
     return sum(difference.kind != "value" for difference in differences), len(differences)
 
 
-def _at(place: str, detail: str) -> dict[str, Any]:
-    return {"pointer": place, "detail": detail}
-
-
-def _changed(
+def _layout_changed(
     which: str,
     document: Document,
     layout: ProposedLayout,
     differences: list[Difference],
     design: Design,
 ) -> InvalidError:
-    errors: list[dict[str, Any]] = []
+    errors = []
     for each in differences[:MAX_FAULTS]:
-        place = pointer(("columns", each.heading) if "sheet" not in each.kind else ("sheets",))
-        said = _at(place, each.sentence(names_sheets=len(layout.sheets) > 1))
-        errors.append(said | ({"row": each.rows[0], "column": each.heading} if each.rows else {}))
-    more = f" See errors for {len(errors) - _MOST_NAMED} more." if errors[_MOST_NAMED:] else ""
-    proposal, questions = revised(document, layout, differences, design)
+        place = pointer(("sheets",) if each.is_of_a_sheet else ("columns", each.heading))
+        in_file = {"row": each.rows[0], "column": each.heading} if each.rows else {}
+        errors.append(FaultAt(place, each.fault(names_sheets=len(layout.sheets) > 1), in_file))
+    revision = revised(document, layout, differences, design)
+    fault = Fault(
+        "layout_changed",
+        "{the} file does not fit {which}. {differences}",
+        _CORRECT_OR_CONFIRM,
+        the=Phrase(api="the", page="The"),
+        which=which,
+        differences=first_few([error.fault for error in errors], _MOST_NAMED),
+        revision=revision,
+    )
     return InvalidError(
-        f"Nothing was imported: the file does not fit {which}. "
-        f"{' '.join(error['detail'] for error in errors[:_MOST_NAMED])}{more} Correct the file; "
-        "or check `proposal`, which is the layout with these changes, and save it.",
+        not_imported(fault, mark=":"),
         code="layout-changed",
-        errors=[located(error) for error in errors],
-        proposal=proposal,
-        questions=[question.model_dump() for question in questions],
+        errors=errors,
+        proposal=revision.proposal,
+        questions=[question.model_dump() for question in revision.questions],
     )

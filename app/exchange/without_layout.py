@@ -7,15 +7,17 @@ from dataclasses import replace
 from app.dosing import Design
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
-from app.exchange.ambiguous_dates import read_in_any_order
 from app.exchange.faults import unreadable
 from app.exchange.findings import Findings
 from app.exchange.formats.grid import Document
 from app.exchange.inference import Inference, column_report, infer
 from app.exchange.layout import ProposedLayout
-from app.exchange.options import ImportOptions
+from app.exchange.options import DateOrder, ImportOptions
 from app.exchange.patient_list import Listing
 from app.exchange.reading import MisfitError, read
+from app.exchange.reconciliation.order.ambiguous_dates import read_in_any_order
+from app.exchange.reconciliation.order.by_the_file import in_order_of_treatment
+from app.faults import Fault, Remedy
 from app.platform.errors import ConflictError, InvalidError, ServiceError
 
 
@@ -31,15 +33,16 @@ def interpret(
     if questions.faults:
         _refuse_with_the_readers_faults(document, layout, inference)
 
-    def read_by(layout: ProposedLayout) -> Listing:
+    def read_by(order: DateOrder | None) -> Listing:
         try:
-            return read(document, layout, design)
+            dated = layout.model_copy(update={"date_order": order})
+            return in_order_of_treatment(read(document, dated, design), design)
         except MisfitError as misfit:
             if misfit.findings.faults:
                 raise misfit.findings.refusal() from None
-            raise unreadable(misfit.differences[0].sentence(names_sheets=True)) from None
+            raise unreadable(misfit.differences[0].fault(names_sheets=True)) from None
 
-    listing = read_in_any_order(read_by, layout, inference.date_orders, design)
+    listing = read_in_any_order(read_by, inference.date_orders, design)
     warnings = [*listing.warnings, *questions.warnings]
     if unread := None if inference.is_export else column_report.unread_columns(survey):
         message = f"Not read: {unread}. If one bears on a patient's outcome, confirm a layout."
@@ -79,8 +82,10 @@ def pointing_to_a_layout(trial_id: str | None) -> Iterator[None]:
         yield
     except (InvalidError, ConflictError) as refusal:
         if trial_id and refusal.code != "trial-closed":
-            refusal.fault = refusal.detail + (
-                " To say what the file means, confirm a layout: POST the file to "
-                f"/v1/trials/{trial_id}/layout-proposal."
+            remedy = Remedy(
+                api="To say what the file means, confirm a layout: POST the file to "
+                f"/v1/trials/{trial_id}/layout-proposal.",
+                page="",
             )
+            refusal.fault = Fault("layout_guessed", "{refusal}", remedy, refusal=refusal.fault)
         raise

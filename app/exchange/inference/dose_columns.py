@@ -113,7 +113,7 @@ def _use_levels(
     pairs = set(zip(map(cells.__getitem__, said), said.values(), strict=True))
     values = Values(design, decimal)
     stands = all(
-        level and values.stands_for(use, cell, level_as(design, use, level))
+        level and values.needs_no_entry(use, cell, level_as(design, use, level))
         for cell, level in pairs
     )
     if not stands or not level_as(design, use, 1):
@@ -147,7 +147,7 @@ def _use_unit(survey: Survey, column: Guess) -> None:
     """Each is known to be the design's, where it stands beside a dose that is read."""
     unit, values = survey.design.dose_unit, Values(survey.design)
     cells = set(column.cells.values())
-    stands = all(values.stands_for("unit", cell, unit) for cell in cells)
+    stands = all(values.needs_no_entry("unit", cell, unit) for cell in cells)
     rule = survey.use(column, Rule("unit", stands=stands))
     amounts = dose_words.Doses(survey.design)
     for cell in sorted(cells, key=shown):

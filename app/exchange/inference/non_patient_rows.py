@@ -9,7 +9,8 @@ from app.exchange.inference.fill_down import fill_down
 from app.exchange.inference.survey import Survey
 from app.exchange.layout import DOSES
 from app.exchange.notation import is_placeholder
-from app.exchange.tables import SHIFTED, Line
+from app.exchange.odd_rows import SHIFTED, lone_lines, shifted_lines, withdrawn_lines
+from app.exchange.tables import Line
 
 _TOTAL = re.compile(
     r"((grand |sub-? ?)?totals?|sum(me)?|gesamt|overall|all (doses|levels|cohorts))"
@@ -38,12 +39,12 @@ def screen(survey: Survey, found: Candidate) -> None:
             "again. Delete them, or that row."
         )
     groups = ("subject",), DOSES, ("dlt",), ("dlts",), ("patients",), ("date",)
-    gone = table.struck_lines([c.column for c in map(first, group) if c] for group in groups)
+    gone = withdrawn_lines(table, ([c.column for c in map(first, group) if c] for group in groups))
     skips_hidden = survey.options.hidden_rows == "skip"
     table.drop(
         [*gone, *(ln for ln in table.lines if ln.row.removed or (skips_hidden and ln.row.hidden))]
     )
-    lone = table.lone_lines()
+    lone = lone_lines(table)
     _check_lone_lines(survey, found, list(lone))
     table.drop([line for line, column in lone.items() if column is None])
     totals = [] if found.is_export else _totals(survey, found)
@@ -97,7 +98,7 @@ def _totals(survey: Survey, found: Candidate) -> list[Line]:
 def _check_fields(survey: Survey, found: Candidate) -> None:
     table, columns = found.table, found.columns
     dose, outcome = (c.column if c else None for c in map(columns.first, ("dose", "dlt")))
-    shifted = table.shifted_lines(dose, outcome, is_outcome_word)
+    shifted = shifted_lines(table, dose, outcome, is_outcome_word)
     width = max((row.width for row in table.header), default=0)
     longer = (line for line in table.lines if line.row.width > width > 0)
     shifted += [line for line in longer if any(map(str.strip, line.row.texts[width:]))]

@@ -2,18 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from pydantic import BaseModel, Field
-
 from app.exchange.findings import Findings
+from app.exchange.questions import Question
+from app.faults import Audience, Fault, worded
 
 _MOST = 100
-
-
-class Question(BaseModel):
-    message: str
-    column: str | None = Field(None, description="Its heading in the layout.")
-    rows: list[int] = Field([], description="The first few that raise it.")
-    blocks: bool = Field(False, description="An import without a layout is refused over it.")
 
 
 @dataclass
@@ -30,9 +23,18 @@ class Questions(Findings):
     def ask(self, message: str, column: str | None = None) -> None:
         self.asked.append(Question(message=message, column=column))
 
+    def warn(self, code: str, message: str, noun: str = "", name: object = None) -> None:  # type: ignore[override]
+        before, _, after = message.partition("{}") if noun else (message, "", "")
+        if noun:
+            fault = Fault(code, "{before}{which}{after}", before=before, after=after)
+            self.warn_about(noun, name, fault)
+        else:
+            super().warn(Fault(code, "{message}", message=message))
+
     def all(self) -> list[Question]:
         rows: dict[tuple[str, str], list[int]] = {}
-        for line, column, detail in self.faults:
+        for line, column, fault in self.faults:
+            detail = worded(fault, Audience.API)
             rows.setdefault((column, self.reworded.get(detail, detail)), []).append(line.number)
         faults = [
             Question(message=detail, column=column, rows=numbers[:20], blocks=True)

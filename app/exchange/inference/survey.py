@@ -16,6 +16,7 @@ from app.exchange.layout import DOSES, NAMES, Meaning
 from app.exchange.notation import shown, text_key, value_key
 from app.exchange.options import ImportOptions
 from app.exchange.tables import Column, Line
+from app.faults import Message
 
 
 @dataclass
@@ -84,7 +85,7 @@ class Survey:
             return columns[0].cells
         return {line: cell for column in reversed(columns) for line, cell in column.cells.items()}
 
-    def fault(self, line: Line, column: Guess | str, detail: str) -> None:
+    def fault(self, line: Line, column: Guess | str, detail: Message) -> None:
         """`column` may be a field, for the column that it is read from."""
         if isinstance(column, str):
             own = map(self.table_of(line).columns.first, DOSES if column == "level" else (column,))

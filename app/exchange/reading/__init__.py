@@ -1,8 +1,10 @@
-"""From a file's tables and a layout to patients in order of treatment.
+"""The one reader: from a file's grids and a layout to the patients that the file lists.
 
-It is exact: it has no list of words, and infers no meaning. It knows the design, but not what the
-trial has recorded.
+It is exact: it has no list of words, and guesses nothing. It knows the design, but not what the
+trial has recorded. It leaves the patients in the file's order, for `reconciliation.order` to sort.
 """
+
+from dataclasses import dataclass
 
 from app.dosing import Design
 from app.exchange.findings import Findings
@@ -12,61 +14,84 @@ from app.exchange.patient_list import Listing
 from app.exchange.provenance import ColumnUse, TableRead
 from app.exchange.reading import cohorts, remarks, rows, subjects
 from app.exchange.reading.date_checks import check_dates
-from app.exchange.reading.fitting import Fit, MisfitError, fit
-from app.exchange.reading.meanings import Meanings
-from app.exchange.reading.order import put_in_order
+from app.exchange.reading.fitting import FoundTables, MisfitError, fit
+from app.exchange.reading.meanings import EntryRows, Meanings
+from app.exchange.tables import Column
 
-__all__ = ["MisfitError", "read"]
+__all__ = ["MisfitError", "RowsRead", "read", "read_rows"]
+
+
+@dataclass
+class RowsRead:
+    """All that the reader made of a file, even if some of its rows are at fault."""
+
+    document: Document
+    meanings: Meanings
+    everyone: list[EntryRows]  # with those who have no dose yet, and those with a cell at fault
+    treated: list[EntryRows]
+    withdrawn: dict[str, str]  # by a subject's key, why a row of theirs was left out
+
+    @property
+    def findings(self) -> Findings:
+        return self.meanings.findings
+
+    def listing(self) -> Listing:
+        """Return the listing, or raise MisfitError with every difference and every row at fault."""
+        meanings, findings, found = self.meanings, self.findings, self.meanings.found
+        if found.differences or findings.faults:
+            raise MisfitError([*found.differences, *meanings.unknown.values()], findings)
+        remarks.warn_of_remarks(self.treated, meanings)
+        entries = [entry for entry, _ in self.treated]
+        keys = {entry.key for entry in entries}
+        return Listing(
+            format=self.document.format,
+            entries=entries,
+            as_listed=entries,
+            columns=_column_of_each_field(meanings),
+            tables=_tables_read(found),
+            sheets_left_out=found.sheets_left_out,
+            left_out=findings.left_out,
+            warnings=[*self.document.warnings, *findings.warnings],
+            withdrawn={key: why for key, why in self.withdrawn.items() if key not in keys},
+        )
 
 
 def read(document: Document, layout: ProposedLayout, design: Design) -> Listing:
-    """Raises MisfitError, with every difference from the layout and every row at fault."""
+    """Read a file by a layout. Raises MisfitError if it differs, or has rows at fault."""
+    return read_rows(document, layout, design).listing()
+
+
+def read_rows(document: Document, layout: ProposedLayout, design: Design) -> RowsRead:
+    """Read as much of a file as the layout allows, and note each fault instead of raising it."""
     found = fit(document, layout)
     findings = Findings(names_sheets=len(found.tables) > 1, left_out=found.left_out)
     meanings = Meanings(found, layout, design, findings)
-    withdrawn = rows.screen(meanings)
-    meanings.check()
-    listed = subjects.read_subjects(meanings) + cohorts.read_counts(meanings)
-    listed = cohorts.settled(listed, meanings)
-    check_dates(listed, meanings)
-    if found.differences or findings.faults:
-        raise MisfitError([*found.differences, *meanings.unknown.values()], findings)
-    remarks.warn_of_remarks(listed, meanings)
-
-    ordered = put_in_order([entry for entry, _ in listed], design)
-    keys = {entry.key for entry in ordered.entries}
-    return Listing(
-        format=document.format,
-        entries=ordered.entries,
-        as_listed=[entry for entry, _ in listed],
-        basis=ordered.basis,
-        rival=ordered.rival,
-        columns=_columns(meanings),
-        tables=_tables(found),
-        sheets_left_out=found.sheets_left_out,
-        left_out=findings.left_out,
-        warnings=[*document.warnings, *findings.warnings],
-        withdrawn={key: why for key, why in withdrawn.items() if key not in keys},
-    )
+    withdrawn = rows.keep_only_data(meanings)
+    meanings.check_every_value()
+    everyone = subjects.read_subjects(meanings) + cohorts.read_counts(meanings)
+    treated = cohorts.treated_in_cohorts(everyone, meanings)
+    check_dates(treated, meanings)
+    return RowsRead(document, meanings, everyone, treated, withdrawn)
 
 
-def _columns(meanings: Meanings) -> dict[str, str]:
-    """The first column of each field. That of the outcome is the first that can say DLT."""
+def _column_of_each_field(meanings: Meanings) -> dict[str, str]:
+    """Name the first column of each use. That of the outcome is the first that can say DLT."""
     readings = sorted(meanings.readings, key=lambda reading: not reading.asks_for_dlt)
-    named = [("dlt" if r.use == "outcome" else r.use, r.heading) for r in readings]
-    return {field: heading for field, heading in reversed(named) if field != "filter"}
+    return {
+        "dlt" if reading.use == "outcome" else reading.use: reading.heading
+        for reading in reversed(readings)
+        if reading.use != "filter"
+    }
 
 
-def _tables(found: Fit) -> list[TableRead]:
+def _tables_read(found: FoundTables) -> list[TableRead]:
+    def use_of(column: Column) -> ColumnUse:
+        uses = ", ".join(rule.use for rule in found.rules.get(column, ()))
+        return ColumnUse(name=column.heading[:200], use=uses or None)
+
     return [
         TableRead(
-            sheet=table.sheet,
-            header_row=table.header_row,
-            columns=[
-                ColumnUse(name=column.heading[:200], use=", ".join(uses) or None)
-                for column in table.columns
-                for uses in [[rule.use for rule in found.rules.get(column, ())]]
-            ],
+            sheet=table.sheet, header_row=table.header_row, columns=[*map(use_of, table.columns)]
         )
         for table in found.tables
     ]

@@ -4,35 +4,44 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from app.dosing import Design
 from app.dosing.entries import DLT_DETAILS
-from app.exchange.faults import quoted, struck_alone
+from app.exchange.faults import struck_alone, unusable_cell
 from app.exchange.findings import Findings
 from app.exchange.formats.grid import Cell
-from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Comparison, ProposedLayout
+from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, ProposedLayout
 from app.exchange.notation import shown, text_key
-from app.exchange.reading.fitting import Difference, Fit
-from app.exchange.tables import Column, Line, without_blanks
+from app.exchange.patient_list import Entry
+from app.exchange.reading.fitting import Difference, FoundTables
+from app.exchange.tables import Column, Line, Table, without_blanks
 from app.exchange.values import NoMeaningError, Values
+from app.faults import Fault, fault_of
 
-_UNLISTED = object()
+_UNLISTED = object()  # None can't serve, since it is a meaning: "this says nothing"
 
 
-class Reading:
+class EntryRows(NamedTuple):
+    """An entry, and the rows that it was read from."""
+
+    entry: Entry
+    lines: list[Line]
+
+
+class ColumnReading:
     """One column under one rule."""
 
     def __init__(self, column: Column, rule: ColumnRule, values: Values) -> None:
-        self.column, self.rule, self.values = column, rule, values
-        self.use, self.heading = rule.use, column.heading
-        self.listed = {rule.key(text, values.decimal): m for text, m in rule.values.items()}
-        texts = () if rule.use in NAMES else rule.values
-        self.comparisons = [
-            (found, rule.values[text])
-            for text in texts
-            if (found := Comparison.of(text, values.decimal))
-        ]
+        self.column = column
+        self.rule = rule
+        self.values = values
+        self.use = rule.use
+        self.heading = column.heading
+        self.listed = {
+            rule.key(text, values.decimal): meaning for text, meaning in rule.values.items()
+        }
+        self.comparisons = rule.comparisons(values.decimal)
         # Once one value has a meaning of its own, a new one is never taken as it stands.
         self.is_closed = any(key != "" and m not in SKIPS for key, m in self.listed.items())
         meanings = {*self.listed.values(), rule.other}
@@ -41,126 +50,163 @@ class Reading:
 
     @cached_property
     def cells(self) -> dict[Line, Cell]:
-        beside = self.column.table.columns if self.rule.joined_to else ()
-        by_key = {text_key(column.heading): column for column in beside}
-        others = [by_key[key] for key in map(text_key, self.rule.joined_to) if key in by_key]
+        """The filled cells, after the rule's `joined_to` and `blank_values`."""
+        others = []
+        if self.rule.joined_to:
+            by_key = {text_key(column.heading): column for column in self.column.table.columns}
+            others = [by_key[key] for key in map(text_key, self.rule.joined_to) if key in by_key]
         blanks = set(map(text_key, self.rule.blank_values))
         return without_blanks(self.column.joined_to(others), blanks)
 
     @cached_property
-    def said(self) -> dict[Line, Any]:
-        """The lines on which it says something. A ValueError stands for what cannot be read."""
-        cells = self.cells
-        meanings = {cell: self.meaning(cell) for cell in set(cells.values())}
-        if (blank := self.meaning(None)) is None:
-            return {line: m for line, cell in cells.items() if (m := meanings[cell]) is not None}
-        pairs = ((line, cells.get(line)) for line in self.column.table.lines)
-        return {
-            line: m for line, cell in pairs if (m := meanings[cell] if cell else blank) is not None
-        }
+    def by_line(self) -> dict[Line, Any]:
+        """The meaning on each row that has one. A ValueError stands for what can't be read."""
+        meanings = {cell: self.meaning(cell) for cell in {None, *self.cells.values()}}
+        lines = self.cells if meanings[None] is None else self.column.table.lines
+        cell_on = self.cells.get
+        return {line: meaning for line in lines if (meaning := meanings[cell_on(line)]) is not None}
 
     def text(self, line: Line) -> str:
         return shown(self.cells.get(line))
 
     def meaning(self, cell: Cell | None) -> Any:
-        is_site = self.use == "site"  # it decides nothing, however it is marked
+        """Return what a cell, or a blank, means; or the ValueError that says why it can't."""
+        is_site = self.use == "site"  # a site decides nothing, however its cell is marked
         if cell and cell.unreadable and not is_site:
-            return ValueError(cell.unreadable)
+            return unusable_cell(cell.unreadable)
         try:
-            meaning = self._looked_up(cell)
+            meaning = self._look_up(cell)
         except ValueError as error:
             meaning = error
-        is_moot = (
-            is_site or meaning in (None, "keep") or (self.use == "subject" and meaning in SKIPS)
-        )
-        return struck_alone(cell.text) if cell and cell.struck and not is_moot else meaning
+        if not (cell and cell.struck):
+            return meaning
+        skips_the_subject = self.use == "subject" and meaning in SKIPS
+        decides_nothing = is_site or meaning in (None, "keep") or skips_the_subject
+        return meaning if decides_nothing else struck_alone(cell.text)
 
-    def _looked_up(self, cell: Cell | None) -> Any:
-        text = cell.text if cell and self.use in NAMES else shown(cell)
-        key = self.rule.key(text, self.values.decimal)
-        meaning: Any = self.listed.get(key, _UNLISTED)
-        if cell and cell.unit:
-            meaning = self.listed.get(text_key(f"{text} {cell.unit}"), meaning)
-        if meaning is _UNLISTED and isinstance(key, Decimal):
-            meaning = next((m for c, m in self.comparisons if c.holds(key, c.bound)), _UNLISTED)
-        if meaning is _UNLISTED and cell and self.rule.has_other:
-            meaning = self.rule.other
+    def _look_up(self, cell: Cell | None) -> Any:
+        meaning = self._listed_meaning(cell)
         if meaning is not _UNLISTED:
             return self.values.mapped(self.use, meaning)
         if cell and not self.is_closed:
             return self.values.literal(self.use, cell, verbatim=self.rule.verbatim)
         if cell or self.use in ("outcome", "filter"):
-            raise NoMeaningError("")
+            raise NoMeaningError
         return None
+
+    def _listed_meaning(self, cell: Cell | None) -> Any:
+        """Look for the text with its unit, the text alone, a range, and last the rule's `other`."""
+        text = cell.text if cell and self.use in NAMES else shown(cell)
+        key = self.rule.key(text, self.values.decimal)
+        if cell and cell.unit and (with_unit := text_key(f"{text} {cell.unit}")) in self.listed:
+            return self.listed[with_unit]
+        if key in self.listed:
+            return self.listed[key]
+        if isinstance(key, Decimal):
+            for range_text, comparison in self.comparisons.items():
+                if comparison.holds(key, comparison.bound):
+                    return self.rule.values[range_text]
+        return self.rule.other if cell and self.rule.has_other else _UNLISTED
 
 
 class Meanings:
-    """All of a file's columns that are read."""
+    """All of a file's columns that are read, and the faults that have been found in them."""
 
     def __init__(
-        self, found: Fit, layout: ProposedLayout, design: Design, findings: Findings
+        self, found: FoundTables, layout: ProposedLayout, design: Design, findings: Findings
     ) -> None:
-        self.fit, self.layout, self.design, self.findings = found, layout, design, findings
+        self.found = found
+        self.layout = layout
+        self.design = design
+        self.findings = findings
+        self.table_order = {table: place for place, table in enumerate(found.tables)}
+        self.unknown: dict[object, Difference] = {}  # one for each value that has no meaning
+        self._columns_at_fault: dict[Line, set[Column]] = defaultdict(set)
+
         values = Values(design, layout.decimal, layout.date_order, layout.swapped_dates)
         self.readings = [
-            Reading(column, rule, values) for column, rules in found.rules.items() for rule in rules
+            ColumnReading(column, rule, values)
+            for column, rules in found.rules.items()
+            for rule in rules
         ]
-        self.by_use: dict[str, list[Reading]] = defaultdict(list)
+        self._by_use: dict[str, list[ColumnReading]] = defaultdict(list)
+        self._by_table: dict[Table, list[ColumnReading]] = defaultdict(list)
+        self._by_table_and_use: dict[tuple[Table, str], list[ColumnReading]] = defaultdict(list)
         for reading in self.readings:
-            self.by_use[reading.use].append(reading)
-        self.unknown: dict[object, Difference] = {}
-        self._faulted: set[tuple[Line, Column]] = set()
+            self._by_use[reading.use].append(reading)
+            self._by_table[reading.column.table].append(reading)
+            self._by_table_and_use[reading.column.table, reading.use].append(reading)
 
     @property
     def lines(self) -> list[Line]:
-        return [line for table in self.fit.tables for line in table.lines]
+        return [line for table in self.found.tables for line in table.lines]
 
-    def of(self, *uses: str) -> list[Reading]:
-        return [reading for use in uses for reading in self.by_use[use]]
+    def of(self, *uses: str) -> list[ColumnReading]:
+        """Return the readings for these uses, on every sheet."""
+        return [reading for use in uses for reading in self._by_use[use]]
 
-    def check(self) -> None:
-        """Every value needs a meaning, but for those that are only read on one of many rows."""
+    def in_table(self, table: Table, *uses: str) -> list[ColumnReading]:
+        """Return one table's readings for these uses, or all of its readings if none is named."""
+        if not uses:
+            return self._by_table[table]
+        return [reading for use in uses for reading in self._by_table_and_use[table, use]]
+
+    def beside(self, lines: Sequence[Line], *uses: str) -> list[ColumnReading]:
+        """Return the readings for these uses in the tables that these rows are of."""
+        if len(self.found.tables) == 1:
+            return self.of(*uses)
+        tables = sorted({line.table for line in lines}, key=self.table_order.__getitem__)
+        return [r for use in uses for table in tables for r in self._by_table_and_use[table, use]]
+
+    def check_every_value(self) -> None:
+        """Record a fault for each value that has no meaning.
+
+        Some columns are read on only one of a subject's rows, such as the dose among events. Unless
+        the layout lists their values, those are checked only where they are read.
+        """
         seldom_read = (*DLT_DETAILS, *DOSES) if self.layout.has_events else DLT_DETAILS
         for reading in self.readings:
-            rule = reading.rule
-            if reading.is_closed or not (rule.use in seldom_read or rule.first):
-                said = reading.said
-                if not any(issubclass(kind, ValueError) for kind in set(map(type, said.values()))):
-                    continue
+            if (reading.use in seldom_read or reading.rule.first) and not reading.is_closed:
+                continue
+            kinds = set(map(type, reading.by_line.values()))  # quicker than a look at each row
+            if any(issubclass(kind, ValueError) for kind in kinds):
                 for line in reading.column.table.lines:
-                    if isinstance(said.get(line), ValueError):
-                        self.value(reading, line)
+                    self.value(reading, line)
 
-    def value(self, reading: Reading, line: Line) -> Any:
-        """None if it says nothing, and for a fault, which is recorded."""
-        meaning = reading.said.get(line)
+    def value(self, reading: ColumnReading, line: Line) -> Any:
+        """Return a cell's meaning. It is None if it has none, or is a fault, which is recorded."""
+        meaning = reading.by_line.get(line)
         if not isinstance(meaning, ValueError):
             return meaning
-        if (line, reading.column) not in self._faulted:
-            self._faulted.add((line, reading.column))
-            detail = str(meaning)
-            if isinstance(meaning, NoMeaningError):
-                text, sheet = reading.text(line), line.table.sheet
-                new = Difference("value", sheet, reading.heading, reading.use, text, detail)
-                self.unknown.setdefault((reading, text_key(text)), new).rows.append(line.number)
-                detail = quoted(text) + (detail.removeprefix("It") or " has no meaning.")
-            self.findings.fault(line, reading.heading, detail)
+        if reading.column not in self._columns_at_fault[line]:
+            self._columns_at_fault[line].add(reading.column)
+            self._record(reading, line, meaning)
         return None
 
-    def said(self, lines: Sequence[Line], *uses: str) -> Iterator[tuple[Line, Reading, Any]]:
-        for reading in self.of(*uses):
-            for line in filter(reading.said.__contains__, lines):
+    def _record(self, reading: ColumnReading, line: Line, error: ValueError) -> None:
+        if not isinstance(error, NoMeaningError):
+            self.findings.fault(line, reading.heading, fault_of(error))
+            return
+        text = reading.text(line)
+        new = Difference("value", line.table.sheet, reading.heading, reading.use, text, error.why)
+        self.unknown.setdefault((reading, text_key(text)), new).rows.append(line.number)
+        self.findings.fault(line, reading.heading, error.about(text))
+
+    def values_on(
+        self, lines: Sequence[Line], *uses: str
+    ) -> Iterator[tuple[Line, ColumnReading, Any]]:
+        """Yield each value that these rows have for these uses, column by column."""
+        for reading in self.beside(lines, *uses):
+            for line in filter(reading.by_line.__contains__, lines):
                 if (value := self.value(reading, line)) is not None:
                     yield line, reading, value
 
-    def is_spoilt(self, lines: Sequence[Line]) -> bool:
-        """Whether a cell of theirs is at fault already, so that more would only confuse."""
-        if not self._faulted:
-            return False
-        return any((line, r.column) in self._faulted for r in self.readings for line in lines)
+    def has_a_fault(self, lines: Sequence[Line]) -> bool:
+        """Return whether a cell on these rows is at fault, after which more would only confuse."""
+        return not self._columns_at_fault.keys().isdisjoint(lines)
 
-    def fault(self, line: Line, use: str, detail: str) -> None:
-        """At the line's column of that use. A level may come from the dose or the label."""
-        readings = self.of(*DOSES) if use == "level" else self.of(use)
-        own = (r.heading for r in readings if r.column.table is line.table)
-        self.findings.fault(line, next(own, use), detail)
+    def fault(self, line: Line, use: str, fault: Fault) -> None:
+        """Record a fault at the row's column for a use. A level may be a dose or a label too."""
+        uses = DOSES if use == "level" else (use,)
+        readings = self.in_table(line.table, *uses)
+        self.findings.fault(line, readings[0].heading if readings else use, fault)

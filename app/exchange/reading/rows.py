@@ -1,4 +1,4 @@
-"""Which rows are data: by what the format says of them, and by the layout's skips."""
+"""Which rows are data: by what the format says of them, and by the values that a layout skips."""
 
 import re
 
@@ -7,66 +7,100 @@ from app.exchange.faults import quoted
 from app.exchange.formats.grid import Row
 from app.exchange.layout import DOSES, OF_A_COHORT, SKIPS
 from app.exchange.notation import text_key, with_site
-from app.exchange.reading.meanings import Meanings, Reading
-from app.exchange.tables import SHIFTED, Column, Line, Table
+from app.exchange.odd_rows import SHIFTED, lone_lines, shifted_lines, withdrawn_lines
+from app.exchange.phrases import for_both
+from app.exchange.reading.meanings import ColumnReading, Meanings
+from app.exchange.tables import Column, Line, Table, drop_lines
+from app.faults import Fault
 
-NO_DOSE = "The subject has neither dose nor outcome."
 _STRUCK_TOGETHER = (("subject",), DOSES, ("patients",), ("dlts",), ("date",))
+_ABOVE_THE_HEADER = Fault(
+    "patient_above_header",
+    "The row reads as a patient, but is above the header.",
+    for_both("Move the header up."),
+)
 
 
-def screen(meanings: Meanings) -> dict[str, str]:
-    """Leave in the tables only their data. Returns why each subject is out, by key."""
+def keep_only_data(meanings: Meanings) -> dict[str, str]:
+    """Take every row that is not data out of its table, and fill down what the layout says.
+
+    Returns, by key, why a subject's row was taken out.
+    """
     withdrawn: dict[str, str] = {}
-    for table in meanings.fit.tables:
-        own = [reading for reading in meanings.readings if reading.column.table is table]
-        _check_header_is_first(table, own, meanings)
-        _drop_marked(table, own, meanings, withdrawn)
-        _drop_notes(table, own, meanings)
-        _fill_down(table, own, meanings)
-    _drop_skipped(meanings, withdrawn)
-    for table in meanings.fit.tables:
-        _check_fields(table, meanings)
+    for table in meanings.found.tables:
+        _check_header_is_first(table, meanings)
+        withdrawn |= _drop_withdrawn(table, meanings)
+        _drop_hidden(table, meanings)
+        _drop_notes(table, meanings)
+        _drop_empty(table, meanings)
+        _fill_down(table, meanings)
+    withdrawn = _drop_skipped(meanings, withdrawn)
+    for table in meanings.found.tables:
+        _refuse_shifted(table, meanings)
     return withdrawn
 
 
-def subject_of(line: Line, meanings: Meanings) -> str | None:
-    """Their id, even on a row that is skipped or at fault."""
-    for reading in meanings.by_use["subject"]:
-        if cell := reading.cells.get(line):
-            name = reading.said.get(line)
-            name = name if isinstance(name, str) and name not in SKIPS else cell.text
-            for sites in meanings.by_use["site"]:
-                if sites.rule.numbers_subjects and isinstance(site := sites.said.get(line), str):
-                    return with_site(site, name)
-            return name
-    return None
+def bare_ids(meanings: Meanings) -> dict[Line, str]:
+    """Return the subject's id on each row, without its site, even if it is skipped or at fault."""
+    ids = {}
+    for reading in reversed(meanings.of("subject")):  # so that a table's first such column wins
+        by_line = reading.by_line
+        for line, cell in reading.cells.items():
+            name = by_line.get(line)
+            ids[line] = name if isinstance(name, str) and name not in SKIPS else cell.text
+    return {line: ids[line] for line in meanings.lines if ids.get(line)}
 
 
-def _columns(own: list[Reading], uses: tuple[str, ...]) -> list[Column]:
-    return [reading.column for reading in own if reading.use in uses]
+def numbering_sites(meanings: Meanings) -> dict[Line, str] | None:
+    """Return each row's site if subjects are numbered within sites, and otherwise None."""
+    readings = [reading for reading in meanings.of("site") if reading.rule.numbers_subjects]
+    if not readings:
+        return None
+    return {
+        line: site
+        for reading in reversed(readings)
+        for line, site in reading.by_line.items()
+        if isinstance(site, str)
+    }
 
 
-def _check_header_is_first(table: Table, own: list[Reading], meanings: Meanings) -> None:
-    """A sort that takes in the header leaves patients above it, where nothing is read."""
-    strays, below = [], table.header_row
+def leave_out_undosed(lines: list[Line], subject: str | None, meanings: Meanings) -> None:
+    meanings.findings.leave_out(lines, "The subject has neither dose nor outcome.")
+    warning = Fault("subjects_without_dose", "Left out, with neither dose nor outcome: {which}.")
+    meanings.findings.warn_about("subject", subject, warning)
+
+
+def warn_of_note(row: int, text: str, meanings: Meanings) -> None:
+    warning = Fault("notes_not_read", "Left out, as notes: {which}.")
+    meanings.findings.warn_about("row", f"{row}, {quoted(text, 200)}", warning)
+
+
+def _columns(table: Table, meanings: Meanings, uses: tuple[str, ...]) -> list[Column]:
+    return [reading.column for reading in meanings.in_table(table) if reading.use in uses]
+
+
+def _check_header_is_first(table: Table, meanings: Meanings) -> None:
+    """Refuse patients just above the header, where a sort that took in the header leaves them."""
+    strays = []
+    number_below = table.header_row
     for row in reversed(table.above):
         line = Line(table, row, row.number)
-        if row.number + 1 != below or line.is_lone:
+        if row.number + 1 != number_below or line.is_lone:
             break
-        if not _is_a_patient(row, own):
-            return  # those below it are its own, as under another table's header
+        if not _is_a_patient(row, meanings.in_table(table)):
+            return  # it may be the header of another table, and the strays its rows
         strays.append(line)
-        below = row.number
+        number_below = row.number
     for line in strays:
-        detail = "The row reads as a patient, but is above the header. Move the header up."
-        meanings.fault(line, "subject", detail)
+        meanings.fault(line, "subject", _ABOVE_THE_HEADER)
 
 
-def _is_a_patient(row: Row, own: list[Reading]) -> bool:
-    """It has an id, a dose of the design, and no count or column's number for an outcome."""
+def _is_a_patient(row: Row, readings: list[ColumnReading]) -> bool:
+    """Return whether a row has an id and a dose of the design, and no count for its outcome."""
     has_id = has_dose = False
-    for reading in own:
-        if not (cell := row.cells.get(reading.column.place)):
+    for reading in readings:
+        cell = row.cells.get(reading.column.place)
+        if not cell:
             continue
         meaning = reading.meaning(cell)
         is_a_count = isinstance(meaning, ValueError) and re.fullmatch(r"[2-9]|\d\d+", cell.text)
@@ -79,118 +113,163 @@ def _is_a_patient(row: Row, own: list[Reading]) -> bool:
     return has_id and has_dose
 
 
-def _drop_marked(
-    table: Table, own: list[Reading], meanings: Meanings, withdrawn: dict[str, str]
-) -> None:
-    findings = meanings.findings
-    outcomes = [reading.column for reading in own if reading.asks_for_dlt]
-    struck = table.struck_lines([outcomes, *(_columns(own, uses) for uses in _STRUCK_TOGETHER)])
-    gone = dict.fromkeys(struck, "struck through")
-    gone |= {line: f"marked {line.row.removed}" for line in table.lines if line.row.removed}
+def _drop_withdrawn(table: Table, meanings: Meanings) -> dict[str, str]:
+    """Drop the rows that are struck through or removed. Returns how, by their subjects' keys."""
+    outcomes = [reading.column for reading in meanings.in_table(table) if reading.asks_for_dlt]
+    groups = [outcomes, *(_columns(table, meanings, uses) for uses in _STRUCK_TOGETHER)]
+    gone = withdrawn_lines(table, groups)
+    withdrawn = {}
     for line, how in gone.items():
         code = "removed_rows" if line.row.removed else "struck_rows"
-        findings.warn(code, f"Left out, as removed or struck ({how}): {{}}.", "row", line.number)
-        findings.leave_out([line], f"It is {how}.")
-        for column in _columns(own, ("subject",)):
-            if cell := column.cells.get(line):
+        warning = Fault(code, "Left out, as removed or struck ({how}): {which}.", how=how)
+        meanings.findings.warn_about("row", line.number, warning)
+        meanings.findings.leave_out([line], f"It is {how}.")
+        for reading in meanings.in_table(table, "subject"):
+            if cell := reading.column.cells.get(line):
                 withdrawn[name_key(cell.text)] = how
     table.drop(gone)
+    return withdrawn
+
+
+def _drop_hidden(table: Table, meanings: Meanings) -> None:
     if meanings.layout.hidden_rows == "skip":
         hidden = [line for line in table.lines if line.row.hidden]
-        findings.leave_out(hidden, "It is hidden.")
+        meanings.findings.leave_out(hidden, "It is hidden.")
         table.drop(hidden)
 
 
-def _drop_notes(table: Table, own: list[Reading], meanings: Meanings) -> None:
-    """A row with one cell is a note, unless other rows or sheets may give it the rest."""
-    findings, subjects, layout = meanings.findings, _columns(own, ("subject",)), meanings.layout
-    is_joined = len(meanings.fit.listing) < len(meanings.fit.tables) or layout.subject_sheets
-    is_one_of_many = layout.has_events and all(r.meaning(None) in (None, "keep") for r in own)
+def _drop_notes(table: Table, meanings: Meanings) -> None:
+    """Drop each row that has only one cell, unless other rows or sheets may give it the rest."""
+    layout, found = meanings.layout, meanings.found
+    subject_columns = _columns(table, meanings, ("subject",))
+    sheets_are_joined = len(found.subject_lists) < len(found.tables) or layout.subject_sheets
+    blanks_say_nothing = all(r.meaning(None) in (None, "keep") for r in meanings.in_table(table))
+    an_id_is_enough = sheets_are_joined or (layout.has_events and blanks_say_nothing)
     notes = []
-    for line, column in table.lone_lines().items():
-        if (column and layout.fill_down) or (column in subjects and (is_joined or is_one_of_many)):
+    for line, column in lone_lines(table).items():
+        is_an_id = column in subject_columns
+        if (column and layout.fill_down) or (is_an_id and an_id_is_enough):
             continue
         notes.append(line)
-        if column in subjects:
-            findings.leave_out([line], NO_DOSE)
-            warn_of_no_dose(line.opening, meanings)
+        if is_an_id:
+            leave_out_undosed([line], line.opening, meanings)
         else:
-            findings.leave_out([line], "It is a note.")
+            meanings.findings.leave_out([line], "It is a note.")
             warn_of_note(line.number, line.opening, meanings)
     table.drop(notes)
-    filled = set[Line]().union(*(reading.column.cells for reading in own))
+
+
+def _drop_empty(table: Table, meanings: Meanings) -> None:
+    filled = set[Line]().union(*(reading.column.cells for reading in meanings.in_table(table)))
     empty = [line for line in table.lines if line not in filled]
-    findings.leave_out(empty, "It has nothing in the columns that were read.")
+    meanings.findings.leave_out(empty, "It has nothing in the columns that were read.")
     table.asides += [line.row for line in empty]
     table.drop(empty)
 
 
-def warn_of_note(row: int, text: str, meanings: Meanings) -> None:
-    said = f"{row}, {quoted(text, 200)}"
-    meanings.findings.warn("notes_not_read", "Left out, as notes: {}.", "row", said)
-
-
-def warn_of_no_dose(subject: str | None, meanings: Meanings) -> None:
-    message = "Left out, with neither dose nor outcome: {}."
-    meanings.findings.warn("subjects_without_dose", message, "subject", subject)
-
-
-def _fill_down(table: Table, own: list[Reading], meanings: Meanings) -> None:
-    layout, of_cohort = meanings.layout, _columns(own, OF_A_COHORT)
+def _fill_down(table: Table, meanings: Meanings) -> None:
+    layout = meanings.layout
+    if not layout.fill_down:
+        return
+    of_a_cohort = _columns(table, meanings, OF_A_COHORT)
     if isinstance(layout.fill_down, list):
         named = set(map(text_key, layout.fill_down))
         columns = [column for column in table.columns if text_key(column.heading) in named]
-    elif layout.fill_down:
-        # So is an arm that stands only beside each block's dose, and whose blank means nothing.
-        heads = {line for column in _columns(own, DOSES) for line in column.cells}
-        filters = [r.column for r in own if r.use == "filter" and "" not in r.listed]
-        columns = [*of_cohort, *(column for column in filters if heads >= column.cells.keys())]
-        columns += _columns(own, ("subject",)) if layout.has_events else []
     else:
-        return
-    table.fill_down(columns, next(iter(_columns(own, ("cohort",))), None), of_cohort)
+        columns = [*of_a_cohort, *_filters_beside_the_dose(table, meanings)]
+        if layout.has_events:
+            columns += _columns(table, meanings, ("subject",))
+    cohort = next(iter(_columns(table, meanings, ("cohort",))), None)
+    table.fill_down(columns, cohort, of_a_cohort)
 
 
-def _drop_skipped(meanings: Meanings, withdrawn: dict[str, str]) -> None:
-    findings, gone, whole = meanings.findings, dict[Line, str](), dict[str, str]()
-    for reading in meanings.readings:
-        if reading.may_skip:
-            for line, meaning in reading.said.items():
-                if meaning in SKIPS:
-                    text = reading.text(line)
-                    why = f"{quoted(reading.heading)} is {quoted(text) if text else 'blank'}"
-                    gone.setdefault(line, why)
-                    if meaning == "skip_subject" and (name := subject_of(line, meanings)):
-                        whole.setdefault(name_key(name), why)
-    if not (gone or withdrawn):
-        return
-    keys = {line: name_key(subject_of(line, meanings)) for line in meanings.lines}
-    withdrawn |= {keys[line]: why for line, why in gone.items() if keys[line]} | whole
-    listing = meanings.fit.listing
-    stay = {keys[line] for table in listing for line in table.lines if line not in gone}
+def _filters_beside_the_dose(table: Table, meanings: Meanings) -> list[Column]:
+    """Return the columns, such as an arm, that are filled only where a block gives its dose."""
+    dosed = {line for column in _columns(table, meanings, DOSES) for line in column.cells}
+    return [
+        reading.column
+        for reading in meanings.in_table(table, "filter")
+        if "" not in reading.listed and dosed >= reading.column.cells.keys()
+    ]
+
+
+def _drop_skipped(meanings: Meanings, withdrawn: dict[str, str]) -> dict[str, str]:
+    """Drop the rows that the layout skips, and the other rows of subjects who are out.
+
+    Returns `withdrawn` with the subjects of those rows added.
+    """
+    skipped, skipped_wholly = _skipped_lines(meanings)
+    if not (skipped or withdrawn):
+        return withdrawn
+    names = _full_ids(meanings)
+    keys = {line: name_key(name) for line, name in names.items()}
+    out_wholly: dict[str, str] = {}
+    for line, why in skipped_wholly.items():
+        if line in keys:
+            out_wholly.setdefault(keys[line], why)
+    out_by_a_row = {keys[line]: why for line, why in skipped.items() if line in keys}
+    withdrawn = withdrawn | out_by_a_row | out_wholly
+
+    # One whom no list of subjects still has takes their rows on the joined sheets with them.
+    lists = meanings.found.subject_lists
+    still_listed = {
+        key for line, key in keys.items() if line.table in lists and line not in skipped
+    }
     for line, key in keys.items():
-        if key in whole or (key in withdrawn and key not in stay):
-            gone.setdefault(line, withdrawn[key])
-    for line, why in gone.items():
-        findings.leave_out([line], f"{why}.")
-        outcomes = (reading.said.get(line) for reading in meanings.of("outcome", "dlts"))
-        if any(said == "dlt" or (isinstance(said, int) and said) for said in outcomes):
-            message = "Left out, though with a DLT: {}. " + f"{why}."
-            findings.warn("dlt_left_out", message, "row", _named(line, meanings))
-    for table in meanings.fit.tables:
-        table.drop(gone)
+        if key in out_wholly or (key in withdrawn and key not in still_listed):
+            skipped.setdefault(line, withdrawn[key])
+
+    for line, why in skipped.items():
+        meanings.findings.leave_out([line], f"{why}.")
+        if _has_a_dlt(line, meanings):
+            warning = Fault("dlt_left_out", "Left out, though with a DLT: {which}. {why}.", why=why)
+            row = f"{line.number}, {names[line][:100]}" if line in names else line.number
+            meanings.findings.warn_about("row", row, warning)
+    drop_lines(skipped)
+    return withdrawn
 
 
-def _named(line: Line, meanings: Meanings) -> str:
-    subject = subject_of(line, meanings)
-    return f"{line.number}, {subject[:100]}" if subject else str(line.number)
+def _skipped_lines(meanings: Meanings) -> tuple[dict[Line, str], dict[Line, str]]:
+    """Return why each skipped row is, and the same for those that skip their whole subject."""
+    skipped: dict[Line, str] = {}
+    skipped_wholly: dict[Line, str] = {}
+    for reading in meanings.readings:
+        if not reading.may_skip:
+            continue
+        for line, meaning in reading.by_line.items():
+            if meaning not in SKIPS:
+                continue
+            text = reading.text(line)
+            why = f"{quoted(reading.heading)} is {quoted(text) if text else 'blank'}"
+            skipped.setdefault(line, why)
+            if meaning == "skip_subject":
+                skipped_wholly.setdefault(line, why)
+    return skipped, skipped_wholly
 
 
-def _check_fields(table: Table, meanings: Meanings) -> None:
-    outcomes = sorted(meanings.of("outcome"), key=lambda reading: not reading.asks_for_dlt)
-    known = {key for reading in outcomes[:1] for key in reading.listed} - {""}
-    dose, outcome = (next((r.column for r in own), None) for own in (meanings.of("dose"), outcomes))
-    shifted = table.shifted_lines(dose, outcome, lambda text: text_key(text) in known)
+def _full_ids(meanings: Meanings) -> dict[Line, str]:
+    sites = numbering_sites(meanings) or {}
+    return {
+        line: with_site(sites[line], name) if line in sites else name
+        for line, name in bare_ids(meanings).items()
+    }
+
+
+def _has_a_dlt(line: Line, meanings: Meanings) -> bool:
+    outcomes = (r.by_line.get(line) for r in meanings.in_table(line.table, "outcome"))
+    counts = (r.by_line.get(line) for r in meanings.in_table(line.table, "dlts"))
+    return "dlt" in outcomes or any(isinstance(count, int) and count > 0 for count in counts)
+
+
+def _refuse_shifted(table: Table, meanings: Meanings) -> None:
+    outcomes = meanings.in_table(table, "outcome")
+    outcome = max(outcomes, key=lambda reading: reading.asks_for_dlt, default=None)
+    dose = next(iter(_columns(table, meanings, ("dose",))), None)
+
+    def is_outcome(text: str) -> bool:
+        return bool(outcome and text_key(text) and text_key(text) in outcome.listed)
+
+    shifted = shifted_lines(table, dose, outcome.column if outcome else None, is_outcome)
     for line in shifted:
         meanings.fault(line, "level", SHIFTED)
     table.drop(shifted)

@@ -9,7 +9,7 @@ from app.exchange.options import ImportOptions
 from app.exchange.patient_list import Entry, Listing
 from app.exchange.reconciliation.follow_up import check_follow_up
 from app.exchange.reconciliation.identities import new_sites, recorded_ids
-from app.exchange.reconciliation.order_choice import choose_plan
+from app.exchange.reconciliation.order.choice import choose_plan
 from app.exchange.reconciliation.plan import Plan
 from app.exchange.reconciliation.summary import absences
 from app.platform.errors import ConflictError

@@ -1,7 +1,7 @@
 """Where the file's cohorts stand among the recorded ones."""
 
+from app.exchange.notation import numbered
 from app.exchange.patient_list import Basis
-from app.exchange.reading.order import numbered
 from app.exchange.reconciliation.grouping import FileCohort
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial

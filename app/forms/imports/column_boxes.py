@@ -12,10 +12,11 @@ from app.dosing import Design
 from app.exchange.faults import some
 from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Comparison, Meaning
 from app.exchange.values import CHOICES, level_as
+from app.faults import Audience, worded
 from app.forms.boxes import Box
 from app.forms.imports.contents import Contents
 from app.forms.imports.fields import Fields, lines, put
-from app.forms.imports.words import OUTCOMES, USES, meaning_words, option, plain
+from app.forms.imports.words import OUTCOMES, USES, meaning_words, option
 
 MOST_VALUES = 200
 LISTED = (*CHOICES, *DOSES)  # the uses that have a box for every value
@@ -114,7 +115,7 @@ class RuleBoxes:
             hint = "" if key in in_file or key in unknown else "Not in this file."
             if found := unknown.get(key):
                 hint = f"In row{'s' * (len(found.rows) > 1)} {some(found.rows, 5)}."
-                hint = f"{hint} {plain(found.why)}".strip()
+                hint = f"{hint} {worded(found.why, Audience.PAGE)}".strip()
             self._add_value(text, hint, is_unknown=key in unknown)
 
     def _note_literal(self, text: str, value: Any) -> None:

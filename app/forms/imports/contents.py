@@ -13,7 +13,7 @@ from app.exchange.layout import NAMES, ColumnRule, ProposedLayout
 from app.exchange.notation import shown, text_key
 from app.exchange.reading import MisfitError, read
 from app.exchange.reading.fitting import Difference, fit
-from app.exchange.reading.meanings import Reading
+from app.exchange.reading.meanings import ColumnReading
 from app.exchange.service import open_by
 from app.exchange.tables import Column
 from app.exchange.values import Values
@@ -50,9 +50,9 @@ class Contents:
         texts = (text for column in self.columns(heading) for text in column.distinct(SAMPLE))
         return list(dict.fromkeys(texts))[: SAMPLE + 1]
 
-    def readings(self, heading: str, rule: ColumnRule) -> list[Reading]:
+    def readings(self, heading: str, rule: ColumnRule) -> list[ColumnReading]:
         own = (column for column in self.columns(heading) if rule.is_on(column.table.sheet))
-        return [Reading(column, rule, self.values) for column in own]
+        return [ColumnReading(column, rule, self.values) for column in own]
 
     def cells(self, heading: str, rule: ColumnRule) -> dict[str, Cell | None]:
         """A cell for each text that the rule meets, and None for a blank."""

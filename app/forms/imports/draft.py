@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from app.exchange.inference.questions import Question
 from app.exchange.layout import Layout, ProposedLayout
 from app.exchange.options import ImportOptions
+from app.exchange.questions import Question
 from app.exchange.routes import MAX_FILE_BYTES
 from app.forms.visit import Visit
 from app.platform.bodies import MAX_JSON_BYTES, MEGABYTE, parse_json

@@ -7,8 +7,8 @@ from typing import Any
 
 from app.dosing import Design
 from app.exchange.faults import quoted, some
-from app.exchange.inference.questions import Question
 from app.exchange.notation import text_key
+from app.exchange.questions import Question
 from app.forms.boxes import Box, Form
 from app.forms.imports.column_boxes import LISTED, RuleBoxes, uses_for
 from app.forms.imports.contents import SAMPLE, Contents

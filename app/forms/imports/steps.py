@@ -10,9 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 from app.dosing.entries import Reason
 from app.dosing.fields import Day, DosingError
 from app.exchange import saved, service
-from app.exchange.inference.questions import Question
 from app.exchange.notation import text_key
 from app.exchange.options import LAYOUT_NAME, ImportOptions
+from app.exchange.questions import Question
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.imports import recording, words
 from app.forms.imports.draft import Draft
