@@ -21,7 +21,7 @@ def tabulated(rule: Callable[[Numbers, Numbers], Numbers], patients: Ints, dlts:
     if patients.size < 64 or patients.dtype.kind == "f":
         return rule(patients.astype(float), dlts.astype(float))
     width = int(dlts.max()) + 1
-    pairs = patients.astype(np.intp) * width + dlts
+    pairs = patients.astype(np.intp) * width + dlts  # each pair as one number
     seen = distinct(pairs)
     values = rule((seen // width).astype(float), (seen % width).astype(float))
     table = np.empty(seen[-1] + 1, dtype=values.dtype)
@@ -52,7 +52,7 @@ def distinct_columns(rows: Sequence[Ints]) -> tuple[Ints, Ints]:
     packed, span = np.zeros(len(rows[0]), dtype=np.int64), 1
     for row in rows:
         radix = int(row.max()) + 1
-        if span * radix >= 2**63:
+        if span * radix >= 2**63:  # the next row would overflow, so number the kinds so far anew
             kinds, packed = np.unique(packed, return_inverse=True)
             span = len(kinds)
         if radix > 1:

@@ -24,7 +24,7 @@ class ModelFit(NamedTuple):
 
     @property
     def weighs_pending(self) -> bool:
-        """Whether part follow-up is in the fit, as it never is in that of the MTD."""
+        """Whether partial follow-up is in the fit, as it never is in that of the MTD."""
         followed = self.state.followed
         return bool(followed and followed.each_share.any())
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from app.dosing import Design
 from app.dosing.advice import ResponseLevel, Selection
 from app.dosing.recommendation.selection import response_levels
-from app.dosing.tools.selection_plan import Outcomes
+from app.dosing.tools.selection_plan import ArmOutcomes
 from app.trials.trial import Trial, history
 
 USUAL_ARM = 20
@@ -42,7 +42,7 @@ def responses(trial: Trial) -> Responses | None:
 def _better_dose_pct(patients: int) -> tuple[float, float]:
     """Under the default rule, where the lower dose is the better, and where the higher is."""
     rule = {"min_response_rate": 0.25, "min_patients": 1}
-    outcomes = Outcomes(Design(method="sd", target=0.3, doses=2, selection=rule), patients)
+    outcomes = ArmOutcomes(Design(method="sd", target=0.3, doses=2, selection=rule), patients)
     return (
         outcomes.chances([0.10, 0.25], [0.40, 0.40]).selection_pct[1],
         outcomes.chances([0.15, 0.20], [0.25, 0.45]).selection_pct[2],

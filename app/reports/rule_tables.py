@@ -29,20 +29,23 @@ class EffectiveCounts(NamedTuple):
     rows: list[EffectiveRow]
 
 
-class Grid(NamedTuple):
+class DecisionGrid(NamedTuple):
+    """A decision table with a letter in each cell. The rows `beyond` it would not fit a page."""
+
     patients: list[int]
     rows: dict[str, list[str]]  # by the number of DLTs: E, S, D, DU or nothing
     beyond: list[DecisionRow]
 
 
-def grid(rows: list[DecisionRow]) -> Grid:
+def grid(rows: list[DecisionRow]) -> DecisionGrid:
     shown = rows[:GRID_PATIENTS]
+    # From this many DLTs on, every column says the same, so the last line stands for them all.
     last = max(row.patients if row.eliminate_min is None else row.eliminate_min for row in shown)
-    cells = {
-        f"{dlts}+" if dlts == last < len(shown) else str(dlts): [_cell(row, dlts) for row in shown]
-        for dlts in range(last + 1)
-    }
-    return Grid([row.patients for row in shown], cells, rows[GRID_PATIENTS:])
+    cells = {}
+    for dlts in range(last + 1):
+        stands_for_more = dlts == last and last < len(shown)
+        cells[f"{dlts}+" if stands_for_more else str(dlts)] = [_cell(row, dlts) for row in shown]
+    return DecisionGrid([row.patients for row in shown], cells, rows[GRID_PATIENTS:])
 
 
 def _cell(row: DecisionRow, dlts: int) -> str:
@@ -87,10 +90,10 @@ class Rules:
         most = _usual_most(design)
         table = tables.full_table(design, most)
         if design.elimination and most < design.most_patients:
+            by_backfill = "after backfill, or " if design.backfill else ""
             note = (
-                f"A level can have more than {most} patients only "
-                f"{'after backfill, or ' if design.backfill else ''}if the trial leaves it and "
-                "comes back. The rule for dose transitions then applies as written."
+                f"A level can have more than {most} patients only {by_backfill}if the trial leaves "
+                "it and comes back. The rule for dose transitions then applies as written."
             )
             table.notes = [*(table.notes or ()), note]
         return table
@@ -127,11 +130,13 @@ def _usual_most(design: Design) -> int:
 def _on_first_visits(design: Design) -> list[EffectiveCounts]:
     """Each level's effective counts, after one cohort free of DLT at each level on the way."""
     levels = range(design.start_level, design.levels + 1)[:EXAMPLE_LEVELS]
+    # There is a state for each level with each number of DLTs, and `here` is its current level.
     here = np.repeat(np.array(levels, dtype=np.int16), EXAMPLE_DLTS)
     dlts = np.tile(np.arange(EXAMPLE_DLTS), len(levels))
     state = step.start(design).take(np.zeros(len(here), dtype=int))
     for level in levels:
-        state = step.record(design, state, level, design.cohort_size * (level < here), 0)
+        patients = np.where(level < here, design.cohort_size, 0)
+        state = step.record(design, state, level, patients, 0)
     state = step.record(design, state, here, dlts, dlts)
     is_here = np.arange(1, design.levels + 1)[:, None] == here
 

@@ -3,6 +3,7 @@
 from statistics import fmean
 from typing import NamedTuple
 
+from app.dosing.simulation.characteristics import SCORES
 from app.dosing.simulation.remedies import remedies
 from app.dosing.simulation.search import FrontierPoint, Search
 from app.simulations.schemas import NamedDesign, Simulation
@@ -37,9 +38,9 @@ def search_view(job: Simulation) -> SearchView | None:
     scores = []
     for design in job.designs:
         results = [result for result in job.results if result.design == design.name]
-        means = (fmean(getattr(result, name) for result in results) for name in Score._fields[1:])
-        scores.append(Score(design, *means))
-    afresh = scores.pop() if found.chosen else None
+        means = {name: fmean(getattr(result, name) for result in results) for name in SCORES}
+        scores.append(Score(design, **means))
+    afresh = scores.pop() if found.chosen else None  # the job's last design is the choice
     # Where no level is tolerable, every patient is over-treated.
     unavoidable = fmean(100 * (result.true_mtd_pct[0] >= 100 - 1e-9) for result in job.results)
     return SearchView(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from app.dosing import Design
 from app.dosing.rules.base import Table
-from app.dosing.tools.selection_plan import Outcomes, SelectionPlan, usual_sizes
+from app.dosing.tools.selection_plan import ArmOutcomes, SelectionPlan, usual_sizes
 from app.dosing.wording import percent, sentence_case
 from app.reports.simulation_view import ScenarioResults
 
@@ -30,7 +30,7 @@ def planned(
 
 
 def in_scenarios(design: Design, sections: Sequence[ScenarioResults]) -> list[Table]:
-    """For those with response rates: the true MTD against the level below it."""
+    """Compare the true MTD with the level below it, in each scenario that has response rates."""
     cases = [
         (section, section.scenario)
         for section in sections
@@ -38,7 +38,7 @@ def in_scenarios(design: Design, sections: Sequence[ScenarioResults]) -> list[Ta
     ]
     if not (design.selection and cases and design.levels > 1):
         return []
-    arms, rows = [Outcomes(design, size) for size in usual_sizes(design)], []
+    arms, rows = [ArmOutcomes(design, size) for size in usual_sizes(design)], []
     for section, scenario in cases[:MOST_SCENARIOS]:
         higher = max(section.truth or 0, 2)
         pair = slice(higher - 2, higher)
@@ -52,9 +52,10 @@ def in_scenarios(design: Design, sections: Sequence[ScenarioResults]) -> list[Ta
             rows.append([str(section.number), sentence_case(doses), str(arm.patients), *shares])
     note = (
         "Each scenario compares its true MTD with the level below, or else the two lowest levels. "
-        + _METHOD
-        + f" Only the first {MOST_SCENARIOS} are shown." * (len(cases) > MOST_SCENARIOS)
+        f"{_METHOD}"
     )
+    if len(cases) > MOST_SCENARIOS:
+        note += f" Only the first {MOST_SCENARIOS} are shown."
     headings = "Scenario", "True rates", "Patients at each", "Lower dose", "Higher dose", "No dose"
     return [Table(_TITLE, note, headings, rows)]
 
@@ -64,5 +65,5 @@ def _rates(dlt_rate: float, response_rate: float) -> str:
 
 
 def _shares(selection_pct: Sequence[float]) -> list[str]:
-    """With that of no dose last."""
+    """Return the cells of a row, in which the chance of no dose comes last."""
     return [f"{share:.1f}%" for share in (*selection_pct[1:], selection_pct[0])]

@@ -175,13 +175,13 @@ def warnings(job: Simulation, history: Sequence[Cohort]) -> Iterator[Notice]:
     if not request.accrual and any(design.follows_in_part for design in designs):
         message = (
             "Without accrual, every outcome is known before the next cohort, so a design that "
-            "advises on part follow-up behaves as one that waits."
+            "advises on partial follow-up behaves as one that waits."
         )
         yield Notice(code="follow_up_not_simulated", message=message)
     if request.search and request.accrual and (designs[0].follows_in_part or backfills):
         message = (
             "The search scores its candidates on complete outcomes. The results are in calendar "
-            "time, with part follow-up or backfill, so the choice may miss a limit there."
+            "time, with partial follow-up or backfill, so the choice may miss a limit there."
         )
         yield Notice(code="search_without_time", message=message)
     if job.search and job.search.chosen is None:

@@ -70,10 +70,10 @@ def fast_glr(method, n, x, c, target, doses, skeleton):
     """Of one history, or of one in each column."""
     n, x, current = n.reshape(len(n), -1), x.reshape(len(n), -1), np.ravel(c) + 1
     if method == "pow":
-        return power.Fit(n, x, skeleton).log_glr(current, target)
+        return power.PowerFit(n, x, skeleton).log_glr(current, target)
     if method == "lgx":
         z = logistic.scaled_doses(len(n), list(doses))
-        return logistic.Fit(n, x, z).log_glr(current, target)
+        return logistic.LogisticFit(n, x, z).log_glr(current, target)
     if method == "iso":
         return isotonic.log_glr(n, x, current, target)
     cells = current - 1, np.arange(len(current))
@@ -178,7 +178,9 @@ def test_the_logistic_fit_reaches_the_observed_rates_of_two_nearly_equal_doses()
     ],
 )
 def test_the_logistic_fit_goes_on_above_the_tried_levels(dlts, rates):
-    fit = logistic.Fit(np.c_[[4, 4, 0, 0]], np.c_[[*dlts, 0, 0]], logistic.scaled_doses(4, None))
+    fit = logistic.LogisticFit(
+        np.c_[[4, 4, 0, 0]], np.c_[[*dlts, 0, 0]], logistic.scaled_doses(4, None)
+    )
     assert fit.rates.ravel() == pytest.approx(rates, abs=1e-9)
 
 
@@ -192,7 +194,7 @@ def test_the_logistic_solver_settles_on_extreme_counts_and_doses():
             n[current - 1, np.arange(300)] += 1
             x = rng.binomial(n, np.sort(rng.beta(0.2, 0.2, n.shape), axis=0))
             z = logistic.scaled_doses(levels, doses)
-            best, target = logistic.Fit(n, x, z), rng.choice([0.01, 0.3])
+            best, target = logistic.LogisticFit(n, x, z), rng.choice([0.01, 0.3])
             assert np.isfinite(best.log_glr(current, target)).all()
             # At the maximum, the fitted DLTs add up to the observed ones.
             fitted = (n * best.rates).sum(axis=0)

@@ -7,12 +7,12 @@ from app.dosing.likelihoods import binomial
 
 
 def log_glr(patients: Numbers, responses: Numbers, least: float) -> Floats:
-    """A response rate above `least`, against one at or below it.
+    """Return the log GLR for a response rate above `least`, against one at or below it.
 
     >>> np.exp(log_glr(np.array([3]), np.array([3]), 0.5)).round(2)
     array([8.])
     """
-    return 0.0 - binomial.log_glr(patients, responses, least)
+    return 0.0 - binomial.log_glr(patients, responses, least)  # never -0.0
 
 
 def log_gain_glrs(patients: Numbers, responses: Numbers) -> Floats:
@@ -26,7 +26,8 @@ def log_gain_glrs(patients: Numbers, responses: Numbers) -> Floats:
     """
     rates = responses / patients
     alone = binomial.log_likelihood(patients, responses, rates)
-    both, responded = patients[:-1] + patients[1:], responses[:-1] + responses[1:]
-    gap = alone[:-1] + alone[1:] - binomial.log_likelihood(both, responded, responded / both)
+    pair_patients, pair_responses = patients[:-1] + patients[1:], responses[:-1] + responses[1:]
+    pooled = binomial.log_likelihood(pair_patients, pair_responses, pair_responses / pair_patients)
+    gap = alone[:-1] + alone[1:] - pooled
     signed: Floats = np.sign(np.diff(rates)) * np.maximum(gap, 0)
-    return signed + 0.0
+    return signed + 0.0  # never -0.0

@@ -12,7 +12,7 @@ from time import thread_time
 
 
 class OutOfTimeError(Exception):
-    """Not a `DosingError`: nothing is wrong with the input, so none of their handlers fits."""
+    """The allowance is spent. It is not a `DosingError`, since nothing is wrong with the input."""
 
 
 @dataclass
@@ -35,7 +35,10 @@ def allowance(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def metered() -> Iterator[None]:
-    """A short piece of work, with no other inside it. It is not begun once the time is spent."""
+    """Charge a short piece of work to the allowances, or refuse to begin it if one is spent.
+
+    Such pieces must not be nested, or their time would count twice.
+    """
     allowances = _in_force.get()
     if any(each.seconds_left <= 0 for each in allowances):
         raise OutOfTimeError

@@ -15,14 +15,17 @@ def log_likelihood(patients: Numbers, dlts: Numbers, rate: Floats | float) -> Fl
 
 
 def fitted_log_likelihood(patients: Numbers, dlts: Numbers, rate: Floats) -> Floats:
-    """The same, and much quicker, at a rate that is 0 or 1 only if the counts all but agree."""
+    """Do as `log_likelihood` does, but much quicker, for a rate that was fitted to the counts.
+
+    It is wrong at a rate of 0 with a DLT, or of 1 with a patient free of DLT. No fit gives those.
+    """
     terms: Floats = dlts * np.log(np.maximum(rate, 1e-300))
     terms += (patients - dlts) * np.log(np.maximum(1 - rate, 2**-54))
     return terms
 
 
 def observed_rate(patients: Numbers, dlts: Numbers) -> Floats:
-    """x / n, and 0 with nobody."""
+    """Return x / n, or 0 where there is no patient."""
     rate: Floats = dlts / np.where(patients > 0, patients, 1)
     return rate
 

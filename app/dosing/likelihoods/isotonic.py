@@ -28,27 +28,31 @@ class _Pools(NamedTuple):
 
 
 def _row(weights: Numbers, totals: Numbers, used: Bools) -> tuple[_Pools, Ints, Ints]:
-    """A pool for each cell that is used, with its state and the index of its level."""
-    cells = np.flatnonzero(used.T)
-    state = cells // len(used)
-    level = cells - state * len(used)
-    cells = level * used.shape[1] + state
+    """Lay the used cells in a row. Return a pool for each, its state, and its level from 0."""
+    levels, states = used.shape
+    by_state_then_level = np.flatnonzero(used.T)
+    state = by_state_then_level // levels
+    level = by_state_then_level - state * levels
+    cells = level * states + state
     weight, total = weights.take(cells).astype(float), totals.take(cells).astype(float)
     return _Pools(np.arange(len(cells)), weight, total), state, level
 
 
 def _pooled(pools: _Pools, part: Ints) -> _Pools:
-    """Pool adjacent violators, all at once, until the rates rise within each part of the row."""
+    """Pool adjacent violators, all at once, until the rates rise within each part of the row.
+
+    `part` has a number for each place in the row. Places with different numbers are never pooled.
+    """
     while True:
-        rate, parts = pools.rate, part.take(pools.first)
-        apart = np.ones(len(rate), dtype=bool)
-        apart[1:] = (rate[1:] > rate[:-1]) | (parts[1:] != parts[:-1])
-        kept = np.flatnonzero(apart)
-        if len(kept) == len(rate):
+        rate, part_of_pool = pools.rate, part.take(pools.first)
+        begins_a_run = np.ones(len(rate), dtype=bool)
+        begins_a_run[1:] = (rate[1:] > rate[:-1]) | (part_of_pool[1:] != part_of_pool[:-1])
+        firsts = np.flatnonzero(begins_a_run)
+        if len(firsts) == len(rate):
             return pools
-        pool = apart.cumsum()
-        weight, total = np.bincount(pool, pools.weight), np.bincount(pool, pools.total)
-        pools = _Pools(pools.first.take(kept), weight[1:], total[1:])
+        run = begins_a_run.cumsum()  # counted from 1
+        weight, total = np.bincount(run, pools.weight), np.bincount(run, pools.total)
+        pools = _Pools(pools.first.take(firsts), weight[1:], total[1:])
 
 
 def fit(weights: Numbers, totals: Numbers) -> Floats:
@@ -71,17 +75,20 @@ def log_glr(patients: Numbers, dlts: Ints, current: Ints, target: float) -> Floa
     above are fitted alone and floored at it. Pooling on from those fits gives the best fit.
     """
     # Levels below both c and the first DLT have a rate of 0 in both fits.
-    first = np.minimum(lowest(dlts > 0), current)
-    cells, state, level = _row(patients, dlts, (patients > 0) & (level_numbers(len(dlts)) >= first))
-    side = np.sign(level + 1 - current.take(state))
-    apart = _pooled(cells, 3 * state + side)
-    best = _pooled(apart, state)
+    lowest_needed = np.minimum(lowest(dlts > 0), current)
+    used = (patients > 0) & (level_numbers(len(dlts)) >= lowest_needed)
+    cells, state, level = _row(patients, dlts, used)
+    side = np.sign(level + 1 - current.take(state))  # -1 below c, 0 at it and 1 above
+    each_side_alone = _pooled(cells, part=3 * state + side)
+    best = _pooled(each_side_alone, part=state)
 
-    def height(pools: _Pools, rate: Floats) -> Numbers:
+    def log_likelihood(pools: _Pools, rate: Floats) -> Numbers:
         terms = binomial.fitted_log_likelihood(pools.weight, pools.total, rate)
         return np.bincount(state.take(pools.first), terms)
 
-    rate = apart.rate
-    pinned = np.where((rate - target) * side.take(apart.first) > 0, rate, target)
-    gap = height(best, best.rate) - height(apart, pinned)
-    return binomial.signed(gap, best.rates_along(len(side)).take(np.flatnonzero(side == 0)), target)
+    rate = each_side_alone.rate
+    is_on_its_side_of_target = (rate - target) * side.take(each_side_alone.first) > 0
+    pinned_rate = np.where(is_on_its_side_of_target, rate, target)
+    gap = log_likelihood(best, best.rate) - log_likelihood(each_side_alone, pinned_rate)
+    best_rate_at_current = best.rates_along(len(side)).take(np.flatnonzero(side == 0))
+    return binomial.signed(gap, best_rate_at_current, target)

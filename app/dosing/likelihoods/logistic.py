@@ -24,27 +24,32 @@ def scaled_doses(levels: int, amounts: list[float] | None) -> Floats:
     return scaled
 
 
-class Fit:
+class LogisticFit:
     """The curve that fits each state best: flat, a step, or a line of logits in between.
 
-    >>> fit = Fit(np.array([[3], [6], [3]]), np.array([[0], [1], [2]]), np.array([0, 0.5, 1]))
+    >>> patients, dlts = np.array([[3], [6], [3]]), np.array([[0], [1], [2]])
+    >>> fit = LogisticFit(patients, dlts, z=np.array([0, 0.5, 1]))
     >>> fit.rates.ravel().round(2), np.exp(fit.log_glr(np.array([2]), 0.25)).round(2)
     (array([0.01, 0.15, 0.68]), array([1.24]))
     """
 
     def __init__(self, patients: Numbers, dlts: Ints, z: Floats) -> None:
-        top = binomial.levels_reached(patients)
-        self._n, self._x, self._z, self._z_above = patients[:top], dlts[:top], z[:top], z[top:]
-        self._powers = self._z ** np.arange(3.0)[:, None]
-        # Over the levels: plain, and weighted by z.
-        self._n_sums = self._powers[:2] @ self._n.astype(float)
-        self._x_sums = self._powers[:2] @ self._x.astype(float)
-        self._pooled = binomial.observed_rate(self._n_sums[0], self._x_sums[0])
-        self._first_dlt, self._last_free = lowest(self._x > 0), highest(self._n > self._x)
+        tried = binomial.levels_reached(patients)
+        self._patients, self._dlts = patients[:tried], dlts[:tried]
+        self._z, self._z_untried = z[:tried], z[tried:]
+        self._powers = self._z ** np.arange(3.0)[:, None]  # three rows: 1, z and z squared
+        # Sums over the levels: plain, and weighted by z.
+        self._all_patients, self._z_of_patients = self._powers[:2] @ self._patients.astype(float)
+        self._all_dlts, self._z_of_dlts = self._powers[:2] @ self._dlts.astype(float)
+        self._pooled_rate = binomial.observed_rate(self._all_patients, self._all_dlts)
+        self._lowest_with_dlt = lowest(self._dlts > 0)
+        self._highest_without = highest(self._patients > self._dlts)
 
-        rising = self._x_sums[1] - self._n_sums[1] * self._pooled > 1e-12
-        overlap = self._first_dlt < self._last_free
-        self._is_step, self._lines = rising & ~overlap, np.flatnonzero(rising & overlap)
+        # The slope is above 0 if the DLTs lie at higher doses than the patients do on average.
+        is_rising = self._z_of_dlts - self._z_of_patients * self._pooled_rate > 1e-12
+        outcomes_overlap = self._lowest_with_dlt < self._highest_without
+        self._is_step = is_rising & ~outcomes_overlap
+        self._lines = np.flatnonzero(is_rising & outcomes_overlap)  # the states that have a line
         self._line_counts = self._counts(self._lines)
         self._logits = free_logits(*self._line_counts, self._powers)
 
@@ -55,34 +60,27 @@ class Fit:
         It is flat where the slope is not identified. Under separation it is the observed rate at
         tried levels, 0 below the last patient free of DLT and 1 above.
         """
-        top = len(self._z)
-        rates = np.full((top + len(self._z_above), len(self._pooled)), self._pooled)
-        if (steps := np.flatnonzero(self._is_step)).size:
-            n, x = self._counts(steps)
-            above = level_numbers(top) > self._last_free[steps]
-            rates[:top, steps] = np.where(n > 0, binomial.observed_rate(n, x), above)
-            rates[top:, steps] = 1
+        tried = len(self._z)
+        rates = np.full((tried + len(self._z_untried), len(self._pooled_rate)), self._pooled_rate)
+        steps = np.flatnonzero(self._is_step)
+        if steps.size:
+            patients, dlts = self._counts(steps)
+            is_above_edge = level_numbers(tried) > self._highest_without[steps]
+            observed = binomial.observed_rate(patients, dlts)
+            rates[:tried, steps] = np.where(patients > 0, observed, is_above_edge)
+            rates[tried:, steps] = 1
         if self._lines.size:
-            untried = self._logits[-1] + self._slopes * (self._z_above[:, None] - self._z[-1])
+            untried = self._logits[-1] + self._slopes * (self._z_untried[:, None] - self._z[-1])
             rates[:, self._lines] = expit(np.concatenate([self._logits, untried]))
         return rates
 
     def log_glr(self, current: Ints, target: float) -> Floats:
-        """The log GLR. On p_c = target, the logits turn about that of the target."""
-        n, x = at_level(self._n, current), at_level(self._x, current)
-        rate = np.where(self._is_step, binomial.observed_rate(n, x), self._pooled)
+        """Return the log GLR, for each state's current level."""
+        patients, dlts = at_level(self._patients, current), at_level(self._dlts, current)
+        rate = np.where(self._is_step, binomial.observed_rate(patients, dlts), self._pooled_rate)
         rate[self._lines] = expit(at_level(self._logits, current[self._lines]))
-
-        # A flat line puts everyone at the target; a step, only those at c.
-        (all_n, dosed_n), (all_x, dosed_x) = self._n_sums, self._x_sums
-        is_step = (self._first_dlt >= current) & (self._last_free <= current)
-        n, x = np.where(is_step, n, all_n), np.where(is_step, x, all_x)
-        pinned = x * math.log(target) + (n - x) * math.log1p(-target)
-        z = self._z.take(current - 1)
-        rising = dosed_x - z * all_x - target * (dosed_n - z * all_n) > 1e-12
-        if (lines := np.flatnonzero(rising & ~is_step)).size:
-            pinned[lines] = self._pinned_height(lines, Pivot.at(z[lines], target))
-        return binomial.signed(self._height() - pinned, rate, target)
+        pinned = self._pinned_log_likelihood(current, target, patients, dlts)
+        return binomial.signed(self._best_log_likelihood() - pinned, rate, target)
 
     @cached_property
     def _slopes(self) -> Floats:
@@ -90,23 +88,49 @@ class Fit:
         return slopes
 
     def _counts(self, states: Ints) -> tuple[Floats, Floats]:
-        return self._n.take(states, 1).astype(float), self._x.take(states, 1).astype(float)
+        patients, dlts = self._patients.take(states, axis=1), self._dlts.take(states, axis=1)
+        return patients.astype(float), dlts.astype(float)
 
-    def _height(self) -> Floats:
-        """The best log-likelihood. Under a step, only the level at its edge adds to that."""
-        if len(self._lines) == len(self._pooled):  # as a real trial mostly has it
+    def _best_log_likelihood(self) -> Floats:
+        """Return the overall maximum. Under a step, only the level at its edge adds to that."""
+        if len(self._lines) == len(self._pooled_rate):  # as a real trial mostly has it
             return log_likelihood(*self._line_counts, self._logits)
-        n = np.where(self._is_step, at_level(self._n, self._last_free), self._n_sums[0])
-        x = np.where(self._is_step, at_level(self._x, self._last_free), self._x_sums[0])
-        height = binomial.fitted_log_likelihood(n, x, binomial.observed_rate(n, x))
+        edge = self._highest_without
+        patients = np.where(self._is_step, at_level(self._patients, edge), self._all_patients)
+        dlts = np.where(self._is_step, at_level(self._dlts, edge), self._all_dlts)
+        rate = binomial.observed_rate(patients, dlts)
+        best = binomial.fitted_log_likelihood(patients, dlts, rate)
         if self._lines.size:
-            height[self._lines] = log_likelihood(*self._line_counts, self._logits)
-        return height
+            best[self._lines] = log_likelihood(*self._line_counts, self._logits)
+        return best
 
-    def _pinned_height(self, states: Ints, pivot: Pivot) -> Floats:
-        """The search starts from the best line, which is seldom far off, or else from flat."""
-        start = np.zeros((2, len(self._pooled)))
-        start[0] = pivot.logit
-        start[0, self._lines], start[1, self._lines] = self._logits[0], self._slopes
-        n, x = self._counts(states)
-        return log_likelihood(n, x, pinned_logits(n, x, self._powers, pivot, start.take(states, 1)))
+    def _pinned_log_likelihood(
+        self, current: Ints, target: float, patients_here: Numbers, dlts_here: Numbers
+    ) -> Floats:
+        """Return the maximum among the curves that have the target at the current level."""
+        # A flat curve puts everybody at the target. A step fits all perfectly but those here.
+        is_step = (self._lowest_with_dlt >= current) & (self._highest_without <= current)
+        patients = np.where(is_step, patients_here, self._all_patients)
+        dlts = np.where(is_step, dlts_here, self._all_dlts)
+        pinned: Floats = dlts * math.log(target) + (patients - dlts) * math.log1p(-target)
+
+        # A line does better than the flat curve if the likelihood gains as that begins to turn.
+        z = self._z.take(current - 1)
+        moment_of_dlts = self._z_of_dlts - z * self._all_dlts
+        moment_of_patients = self._z_of_patients - z * self._all_patients
+        is_rising = moment_of_dlts - target * moment_of_patients > 1e-12
+        lines = np.flatnonzero(is_rising & ~is_step)
+        if lines.size:
+            pinned[lines] = self._of_pinned_lines(lines, Pivot.at(z[lines], target))
+        return pinned
+
+    def _of_pinned_lines(self, states: Ints, pivot: Pivot) -> Floats:
+        """Return the largest log-likelihood of a line through the pivot, for these states."""
+        # The search starts from the best line, which is seldom far off, or else from a flat one.
+        start = np.zeros((2, len(self._pooled_rate)))
+        intercepts, slopes = start
+        intercepts[:] = pivot.logit
+        intercepts[self._lines], slopes[self._lines] = self._logits[0], self._slopes
+        patients, dlts = self._counts(states)
+        logits = pinned_logits(patients, dlts, self._powers, pivot, start.take(states, axis=1))
+        return log_likelihood(patients, dlts, logits)

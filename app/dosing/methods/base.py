@@ -21,17 +21,22 @@ from app.dosing.wording import percent_beside, sentence_case
 ESCALATE, STAY, DEESCALATE = 1, 0, -1
 
 
-class Evidence(NamedTuple):
+class MethodEvidence(NamedTuple):
+    """What a method makes of the counts of each state."""
+
     signal: Ints
     log_glr: Floats | None = None
     # For a method that proposes the next level. Otherwise that is the current one plus the signal.
     level: Ints | None = None
 
 
+Evidence = MethodEvidence  # the name by which a method written for 1.2.0 imports it
+
+
 class Finding(NamedTuple):
     """The evidence at the current level of one trial, for putting into words."""
 
-    patients: float  # an effective count, under part follow-up
+    patients: float  # an effective count, under partial follow-up
     dlts: int
     signal: int
     log_glr: float
@@ -77,7 +82,7 @@ class Method(DesignPart[DesignT], ABC):
         return sentence_case(self.title) if is_a_word else self.title
 
     @abstractmethod
-    def weigh(self, design: DesignT, state: State) -> Evidence:
+    def weigh(self, design: DesignT, state: State) -> MethodEvidence:
         """The evidence at each state's current level, which has patients unless `has_posterior`."""
 
     @abstractmethod
@@ -101,28 +106,31 @@ class Method(DesignPart[DesignT], ABC):
 
     def assess(self, design: DesignT, state: State) -> tuple[Ints, Floats, Ints]:
         """The signal, the log GLR and the level that they point to. With no evidence, stay."""
-        informed = np.flatnonzero(
-            (state.current if self.has_posterior else state.here(state.patients)) > 0
-        )
-        signal, log_glr = np.zeros(len(state), dtype=np.int16), np.full(len(state), np.nan)
+        signal = np.zeros(len(state), dtype=np.int16)
+        log_glr = np.full(len(state), np.nan)
         level = state.current.copy()
-        if informed.size:
-            everyone = informed.size == len(state)
-            evidence = self.weigh(design, state if everyone else state.take(informed))
-            where = slice(None) if everyone else informed
-            signal[where] = evidence.signal
-            level += signal
-            if evidence.level is not None:
-                level[where] = evidence.level
-            if evidence.log_glr is not None:
-                log_glr[where] = evidence.log_glr
+        # A posterior speaks as soon as the trial has begun. Other methods need patients here.
+        has_evidence = state.current > 0 if self.has_posterior else state.here(state.patients) > 0
+        informed = np.flatnonzero(has_evidence)
+        if not informed.size:
+            return signal, log_glr, level
+
+        are_all_informed = informed.size == len(state)
+        evidence = self.weigh(design, state if are_all_informed else state.take(informed))
+        where = slice(None) if are_all_informed else informed
+        signal[where] = evidence.signal
+        level += signal
+        if evidence.level is not None:
+            level[where] = evidence.level
+        if evidence.log_glr is not None:
+            log_glr[where] = evidence.log_glr
         return signal, log_glr, level
 
     def references(self, design: DesignT) -> tuple[str, ...]:
         return self.citations
 
     def warnings(self, design: DesignT, advice: Recommendation) -> Iterable[Notice]:
-        """For advice that the method alone would not have given."""
+        """Warn if the advice is not what the method alone would have given."""
         return ()
 
     def boundaries(self, design: DesignT) -> tuple[float, ...]:
@@ -138,7 +146,7 @@ class Method(DesignPart[DesignT], ABC):
         return np.zeros(np.shape(dlts), dtype=bool)
 
     def elimination_text(self, design: DesignT) -> str:
-        """Completes "A level is eliminated once", likewise."""
+        """Complete "A level is eliminated once", for a method with no `mtd_rules`."""
         raise NotImplementedError
 
     def complete(self, design: DesignT, state: State) -> Bools | bool:
@@ -174,7 +182,10 @@ class Method(DesignPart[DesignT], ABC):
         return None
 
     def choose_mtd(self, design: DesignT, state: State, rates: Floats, candidates: Bools) -> Ints:
-        """Its own choice among the candidate levels, or 0: the `model` rules, or its only one."""
+        """Return the method's own choice of the MTD among the candidate levels, or 0.
+
+        It is used under the two `model` rules, and for a method with no `mtd_rules`.
+        """
         return highest(candidates & (rates <= design.target + TOLERANCE))
 
     def mtd_text(self, design: DesignT, levels: str) -> str:
@@ -189,9 +200,9 @@ class IntervalMethod(Method[DesignT]):
     def signal(self, design: DesignT, patients: Numbers, dlts: Numbers) -> Ints:
         """The signal for these counts. It never rises with `dlts`. Neither need be whole."""
 
-    def weigh(self, design: DesignT, state: State) -> Evidence:
+    def weigh(self, design: DesignT, state: State) -> MethodEvidence:
         counts = at_level(state.patients, state.current), at_level(state.dlts, state.current)
-        return Evidence(tabulated(partial(self.signal, design), *counts))
+        return MethodEvidence(tabulated(partial(self.signal, design), *counts))
 
 
 _HALF_INTERVAL = 0.05
@@ -216,7 +227,9 @@ class EquivalenceMethod(IntervalMethod[EquivalenceSettings]):
 
     def check(self, design: EquivalenceSettings) -> None:
         low, high = design.equivalence_interval
-        if not 0 < low <= design.target <= high < 1 or high - low < 0.01 - TOLERANCE:
+        holds_the_target = low <= design.target <= high
+        is_wide_enough = high - low >= 0.01 - TOLERANCE
+        if not (low > 0 and high < 1 and holds_the_target and is_wide_enough):
             raise invalid(
                 "equivalence_interval",
                 f"[{low:g}, {high:g}] will not do: give an interval that holds the target, "

@@ -16,7 +16,7 @@ from app.dosing.captions import Caption, named
 from app.dosing.fields import Amount, Input, Probability, Real, invalid
 from app.dosing.likelihoods.posteriors import blrm
 from app.dosing.likelihoods.posteriors.grid import Posterior
-from app.dosing.methods.base import Evidence, Finding
+from app.dosing.methods.base import Finding, MethodEvidence
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State, no_data
 from app.dosing.wording import chance, number, percent, sentence_case
@@ -137,8 +137,10 @@ class Blrm(BayesianMethod[BlrmSettings]):
     def estimates(self, design: BlrmSettings, state: State) -> list[ModelEstimate]:
         found = self.posterior(design, state)
         return [
-            ModelEstimate(rate=rate, prob_under=1 - up, prob_target=up - over, prob_over=over)
-            for rate, up, over in np.hstack([found.rate, *found.above]).tolist()
+            ModelEstimate(
+                rate=rate, prob_under=1 - not_under, prob_target=not_under - over, prob_over=over
+            )
+            for rate, not_under, over in np.hstack([found.rate, *found.above]).tolist()
         ]
 
     def _allowed(self, design: BlrmSettings, state: State) -> Bools:
@@ -146,7 +148,7 @@ class Blrm(BayesianMethod[BlrmSettings]):
         return allowed
 
     def _choice(self, design: BlrmSettings, state: State, candidates: Bools | bool = True) -> Ints:
-        """0 if the model allows none of the candidates."""
+        """Return the candidate that the model would choose, or 0 if it allows none of them."""
         allowed = candidates & self._allowed(design, state)
         not_under, over = self.posterior(design, state).above
         on_target = np.where(allowed, not_under - over, -1)
@@ -157,9 +159,9 @@ class Blrm(BayesianMethod[BlrmSettings]):
         levels = np.arange(1, len(state.patients) + 1)[:, None]
         return levels <= np.minimum(state.current + 1, state.highest_open)
 
-    def weigh(self, design: BlrmSettings, state: State) -> Evidence:
+    def weigh(self, design: BlrmSettings, state: State) -> MethodEvidence:
         signal = np.sign(self._choice(design, state) - state.current)
-        return Evidence(signal, level=self._choice(design, state, self._within_reach(state)))
+        return MethodEvidence(signal, level=self._choice(design, state, self._within_reach(state)))
 
     def highest_allowed(self, design: BlrmSettings, state: State) -> Ints:
         return highest(self._allowed(design, state))
@@ -208,14 +210,14 @@ class Blrm(BayesianMethod[BlrmSettings]):
         if not state.current[0]:
             return
         favourite = int(self._choice(design, state)[0])
-        if (
-            advised <= state.current[0]
-            and advised == self.highest_allowed(design, state)[0] < design.levels
-        ):
+        is_at_the_limit = advised == self.highest_allowed(design, state)[0]
+        has_a_level_above = advised < design.levels
+        if advised <= state.current[0] and is_at_the_limit and has_a_level_above:
             yield f"{sentence_case(self.ruled_out(design, state, advised + 1))}."
         elif favourite > advised:
-            closed = advised == state.highest_open[0]
-            if cause := "that level is closed" if closed else step_limit(state, advised):
+            is_highest_open = advised == state.highest_open[0]
+            cause = "that level is closed" if is_highest_open else step_limit(state, advised)
+            if cause:
                 yield f"The model alone would choose {design.label(favourite)}, but {cause}."
 
     def protocol(self, design: BlrmSettings) -> str:
@@ -238,7 +240,7 @@ class Blrm(BayesianMethod[BlrmSettings]):
         )
 
     def warnings(self, design: BlrmSettings, advice: Recommendation) -> Iterator[Notice]:
-        """The start is allowed whatever the prior says."""
+        """Warn if the level advised is over the limit, as the start may be."""
         level = advice.next_level
         there = advice.levels[level - 1].model if level else None
         if level and there and there.prob_over > design.overdose_limit + TOLERANCE:

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from app.dosing.advice import ModelEstimate
-from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, at_level, highest
+from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, at_level, highest, lowest
 from app.dosing.captions import Caption
 from app.dosing.design_part import Added
 from app.dosing.fields import Real, invalid
 from app.dosing.likelihoods.posteriors import crm
 from app.dosing.likelihoods.posteriors.grid import Posterior
-from app.dosing.methods.base import Evidence, Finding, SkeletonSettings, check_skeleton
+from app.dosing.methods.base import Finding, MethodEvidence, SkeletonSettings, check_skeleton
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State
 from app.dosing.wording import number, percent_beside
@@ -55,7 +55,7 @@ def _model(design: CrmSettings, cut: float) -> crm.Model:
 
 
 def _pending(state: State) -> crm.Pending | None:
-    """Under part follow-up, which makes this the TITE-CRM."""
+    """Return the patients with partial follow-up, if there are any. They make it the TITE-CRM."""
     if state.followed is None or not state.followed.each_share.any():
         return None
     levels, shares = state.followed.levels, state.followed.each_share
@@ -68,12 +68,13 @@ def _closest(target: float, rates: Floats, candidates: Bools) -> Ints:
 
     Comparing all distances would find ties among rates that are all but 0.
     """
-    over = rates > target
-    below = highest(candidates & ~over)
-    from_top = highest((candidates & over)[::-1])
-    above = np.where(from_top > 0, len(rates) + 1 - from_top, below)
-    closer = at_level(rates, above) - target < target - at_level(rates, below) - TOLERANCE
-    return np.where(closer | (below == 0), above, below)
+    is_over = rates > target
+    below = highest(candidates & ~is_over)
+    above = lowest(candidates & is_over)
+    above = np.where(above <= len(rates), above, below)  # if there is none, the two are the same
+    gap_above, gap_below = at_level(rates, above) - target, target - at_level(rates, below)
+    is_above_closer = gap_above < gap_below - TOLERANCE
+    return np.where(is_above_closer | (below == 0), above, below)
 
 
 class Crm(BayesianMethod[CrmSettings]):
@@ -103,9 +104,9 @@ class Crm(BayesianMethod[CrmSettings]):
         # Pending patients count as free of DLT. Backfill neither sets nor lifts the restriction,
         # and nor does a cohort that has no rate, for want of evaluable patients.
         treated = cohort.patients + cohort.pending
-        toxic = cohort.dlts >= (design.target - TOLERANCE) * treated
-        counts = np.where(cohort.backfill, 0, treated)
-        after.memory[TOXIC_COHORT] = np.where(counts, toxic, before.memory[TOXIC_COHORT])
+        is_toxic = cohort.dlts >= (design.target - TOLERANCE) * treated
+        has_a_say = np.where(cohort.backfill, False, treated > 0)
+        after.memory[TOXIC_COHORT] = np.where(has_a_say, is_toxic, before.memory[TOXIC_COHORT])
 
     def posterior(self, design: CrmSettings, state: State, cut: float | None = None) -> Posterior:
         model = _model(design, cut or design.target)
@@ -113,7 +114,7 @@ class Crm(BayesianMethod[CrmSettings]):
         return state.fitted(f"crm {model.cuts}", solve)
 
     def fit(self, design: CrmSettings, state: State) -> Floats:
-        """For the MTD, which rests on complete outcomes alone."""
+        """Return the rates for the MTD, which rests on complete outcomes alone."""
         complete = replace(state, followed=None) if _pending(state) else state
         return self.posterior(design, complete).rate
 
@@ -133,13 +134,15 @@ class Crm(BayesianMethod[CrmSettings]):
         return probability
 
     def _choice(self, design: CrmSettings, state: State) -> Ints:
-        rates = self.posterior(design, state).rate
-        return _closest(design.target, rates, np.ones((1, 1), dtype=bool))
+        """Return the level that the model alone would choose."""
+        every_level = np.ones((1, 1), dtype=bool)
+        return _closest(design.target, self.posterior(design, state).rate, every_level)
 
-    def weigh(self, design: CrmSettings, state: State) -> Evidence:
+    def weigh(self, design: CrmSettings, state: State) -> MethodEvidence:
         choice = self._choice(design, state)
+        # The dose rises by one level at most, and not at all after a toxic cohort.
         level = np.minimum(choice, state.current + 1 - state.memory[TOXIC_COHORT])
-        return Evidence(np.sign(choice - state.current), level=level)
+        return MethodEvidence(np.sign(choice - state.current), level=level)
 
     def choose_mtd(
         self, design: CrmSettings, state: State, rates: Floats, candidates: Bools
@@ -168,7 +171,7 @@ class Crm(BayesianMethod[CrmSettings]):
             yield f"But {cause}. At the level advised, the estimate is {rate}."
 
     def _held(self, state: State, advised: int) -> str | None:
-        """None if another rule held it, which says so itself."""
+        """Say why the advice is below the model's choice, unless a rule held it, and says so."""
         if advised == state.highest_open[0]:
             return "that level is closed"
         if advised == state.current[0] and state.memory[TOXIC_COHORT][0]:

@@ -17,10 +17,10 @@ from app.dosing.methods.base import (
     DEESCALATE,
     ESCALATE,
     STAY,
-    Evidence,
     Finding,
     IntervalMethod,
     Method,
+    MethodEvidence,
     SkeletonSettings,
     check_skeleton,
     signal_from,
@@ -40,7 +40,7 @@ class GlrSettings(BaseDesign):
     ] = Field(description="GLR methods: de-escalate at 1/k2 or less (1.05).")
 
 
-Weighed = TypeVar("Weighed", bound=GlrSettings)
+GlrDesignT = TypeVar("GlrDesignT", bound=GlrSettings)
 
 _FITTED = "The fitted rates are those of the model with the largest likelihood."
 
@@ -56,16 +56,18 @@ def shown_glr(log_glr: float, design: GlrSettings) -> str:
 
 
 def _meaning(log_glr: float, design: GlrSettings) -> str:
-    """Which way a GLR points, and how strongly."""
-    times = shown_glr(log_glr, design).removeprefix("below ").removeprefix("above ")
-    if times == "1.00":
+    """Say which way a GLR points, and how strongly."""
+    if abs(log_glr) > math.log(1e6):
+        times = "over 1,000,000"
+    else:
+        times = ratio(abs(log_glr), threshold=design.k1 if log_glr > 0 else design.k2)
+    if times == ratio(0):
         return "the data are about as likely if the current level is tolerable as if it is not"
-    times = f"{'over ' if abs(log_glr) > math.log(1e6) else ''}{times.removeprefix('1/')}"
     favoured = "tolerable" if log_glr > 0 else "too toxic"
     return f"the data are {times} times more likely if the current level is {favoured} than if not"
 
 
-class GlrMethod(Method[Weighed]):
+class GlrMethod(Method[GlrDesignT]):
     settings: type[BaseDesign] = GlrSettings
     abbreviation = "GLR", "generalized likelihood ratio"
     citations = (
@@ -75,16 +77,16 @@ class GlrMethod(Method[Weighed]):
     source: str  # completes "The GLR, from ..., is"
 
     @abstractmethod
-    def log_glr(self, design: Weighed, state: State) -> Floats: ...
+    def log_glr(self, design: GlrDesignT, state: State) -> Floats: ...
 
-    def weigh(self, design: Weighed, state: State) -> Evidence:
+    def weigh(self, design: GlrDesignT, state: State) -> MethodEvidence:
         log_glr = self.log_glr(design, state)
-        return Evidence(_signal(design, log_glr), log_glr)
+        return MethodEvidence(_signal(design, log_glr), log_glr)
 
-    def defaults(self, design: Weighed) -> dict[str, Any]:
+    def defaults(self, design: GlrDesignT) -> dict[str, Any]:
         return {"k1": _K1, "k2": _K2}
 
-    def explain(self, design: Weighed, finding: Finding) -> str:
+    def explain(self, design: GlrDesignT, finding: Finding) -> str:
         up = f"{number(design.k1)} or more"
         down = "1 or less" if design.k2 == 1 else f"1/{number(design.k2)} or less"
         verdict = {
@@ -98,17 +100,18 @@ class GlrMethod(Method[Weighed]):
         source = "" if isinstance(self, IntervalMethod) else f", from {self.source},"
         return f"The GLR{source} is {shown}: {meaning}. {verdict}"
 
-    def protocol(self, design: Weighed) -> str:
+    def protocol(self, design: GlrDesignT) -> str:
         target = design.boundary(design.target)
+        on_a_tie = ", as it is if both hold" if design.k1 == design.k2 == 1 else ""
+        of_levels = "" if isinstance(self, IntervalMethod) else ", and those of the levels multiply"
         return (
             f"After each cohort, the GLR is computed from {self.source}. It weighs the hypothesis "
             f"that the DLT rate at the current level is at most {target} against the hypothesis "
             f"that it is higher. The dose is escalated if the GLR is {number(design.k1)} or more, "
             f"de-escalated if it is 1/{number(design.k2)} or less, and otherwise kept"
-            f"{', as it is if both hold' if design.k1 == design.k2 == 1 else ''}.\n\n"
+            f"{on_a_tie}.\n\n"
             "A level with x DLTs in n patients and a DLT rate p has the likelihood "
-            "p^x (1 - p)^(n - x)"
-            f"{'' if isinstance(self, IntervalMethod) else ', and those of the levels multiply'}. "
+            f"p^x (1 - p)^(n - x){of_levels}. "
             "The GLR is the largest likelihood with a rate at the current level of at most "
             f"{target}, divided by the largest with a rate there of at least {target}."
         )
@@ -140,19 +143,19 @@ class IsotonicGlr(GlrMethod[GlrSettings]):
         )
 
 
-class ModelGlr(GlrMethod[Weighed]):
+class ModelGlr(GlrMethod[GlrDesignT]):
     mtd_rules = (*Method.mtd_rules, "model", "model_unrestricted")
 
     @abstractmethod
-    def solve(self, design: Weighed, state: State) -> power.Fit | logistic.Fit: ...
+    def solve(self, design: GlrDesignT, state: State) -> power.PowerFit | logistic.LogisticFit: ...
 
-    def _solved(self, design: Weighed, state: State) -> power.Fit | logistic.Fit:
+    def _solved(self, design: GlrDesignT, state: State) -> power.PowerFit | logistic.LogisticFit:
         return state.fitted(design.method, partial(self.solve, design, state))
 
-    def fit(self, design: Weighed, state: State) -> Floats:
+    def fit(self, design: GlrDesignT, state: State) -> Floats:
         return self._solved(design, state).rates
 
-    def log_glr(self, design: Weighed, state: State) -> Floats:
+    def log_glr(self, design: GlrDesignT, state: State) -> Floats:
         return self._solved(design, state).log_glr(state.current, design.target)
 
 
@@ -173,8 +176,8 @@ class PowerGlr(ModelGlr[PowerSettings]):
     def check(self, design: PowerSettings) -> None:
         check_skeleton(design)
 
-    def solve(self, design: PowerSettings, state: State) -> power.Fit:
-        return power.Fit(state.patients, state.dlts, np.array(design.skeleton))
+    def solve(self, design: PowerSettings, state: State) -> power.PowerFit:
+        return power.PowerFit(state.patients, state.dlts, np.array(design.skeleton))
 
     def protocol(self, design: PowerSettings) -> str:
         skeleton = ", ".join(f"{rate:.4g}" for rate in design.skeleton)
@@ -190,9 +193,9 @@ class LogisticGlr(ModelGlr[GlrSettings]):
     title = "logistic-model GLR"
     source = "all levels under the logistic model"
 
-    def solve(self, design: GlrSettings, state: State) -> logistic.Fit:
+    def solve(self, design: GlrSettings, state: State) -> logistic.LogisticFit:
         z = logistic.scaled_doses(design.levels, design.amounts)
-        return logistic.Fit(state.patients, state.dlts, z)
+        return logistic.LogisticFit(state.patients, state.dlts, z)
 
     def protocol(self, design: GlrSettings) -> str:
         scale = "the logarithm of the dose" if design.amounts else "the level's position"

@@ -33,8 +33,9 @@ class Mtpi(EquivalenceMethod):
         below = betainc(1.0 + dlts[..., None], 1.0 + (patients - dlts)[..., None], edges)
         density = np.diff(below) / np.diff(edges)
         # A tie takes the higher interval, which is the cautious one.
-        best = density >= density.max(axis=-1, keepdims=True) - TOLERANCE
-        return np.where(best[..., 2], DEESCALATE, np.where(best[..., 1], STAY, ESCALATE))
+        is_best = density >= density.max(axis=-1, keepdims=True) - TOLERANCE
+        inside_is_best, above_is_best = is_best[..., 1], is_best[..., 2]
+        return np.where(above_is_best, DEESCALATE, np.where(inside_is_best, STAY, ESCALATE))
 
     def explain(self, design: EquivalenceSettings, finding: Finding) -> str:
         place = {ESCALATE: "below", STAY: "inside", DEESCALATE: "above"}[finding.signal]

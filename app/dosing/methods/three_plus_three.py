@@ -9,7 +9,7 @@ from app.dosing.arrays import Bools, Floats, Ints, Numbers, at_level, highest
 from app.dosing.base_design import BaseDesign
 from app.dosing.captions import Caption
 from app.dosing.fields import Flag, invalid, omitted_if_unset, whole
-from app.dosing.methods.base import DEESCALATE, ESCALATE, STAY, Finding, IntervalMethod, signal_from
+from app.dosing.methods.base import ESCALATE, STAY, Finding, IntervalMethod, signal_from
 from app.dosing.state import State
 from app.faults import Phrase, phrase
 
@@ -75,15 +75,14 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
         return highest(candidates & _passes(state.patients, state.dlts))
 
     def explain(self, design: ThreePlusThreeSettings, finding: Finding) -> str:
-        many = finding.patients > 6
-        return {
-            ESCALATE: f"The 3+3 rule escalates on {_PASS}."
-            if many
-            else "The 3+3 rule escalates on no DLT in 3 patients, or at most 1 in 6.",
-            STAY: "The 3+3 rule needs more patients here: it escalates on no DLT in 3, or 1 in 6.",
-            DEESCALATE: "The 3+3 rule de-escalates once 2 patients at a level have had a DLT"
-            f"{', if a third or more have' if many else ''}.",
-        }[finding.signal]
+        has_over_six = finding.patients > 6
+        if finding.signal == STAY:
+            return "The 3+3 rule needs more patients here: it escalates on no DLT in 3, or 1 in 6."
+        if finding.signal == ESCALATE:
+            passing = _PASS if has_over_six else "no DLT in 3 patients, or at most 1 in 6"
+            return f"The 3+3 rule escalates on {passing}."
+        share = ", if a third or more have" if has_over_six else ""
+        return f"The 3+3 rule de-escalates once 2 patients at a level have had a DLT{share}."
 
     def protocol(self, design: ThreePlusThreeSettings) -> str:
         return (

@@ -33,7 +33,8 @@ class Accrual(Input):
 
     def arrivals_a_trial(self, design: Design) -> float:
         """Roughly the most who come during a trial, whether they are treated or lost."""
-        cohorts = design.sample_size / design.cohort_size + design.levels * design.titration
+        single_patients = design.levels if design.titration else 0
+        cohorts = design.sample_size / design.cohort_size + single_patients
         rule = follow_up_of(design)
         waits = cohorts * rule.window_days + min(cohorts, design.levels) * (rule.sentinel_days or 0)
         waits += design.sample_size * (rule.stagger_days or 0)
@@ -62,14 +63,16 @@ class Arrivals:
     """
 
     def __init__(self, accrual: Accrual, trials: int, seed: np.random.SeedSequence) -> None:
-        self.accrual, self._gap = accrual, DAY * accrual.mean_gap_days
+        self.accrual = accrual
+        self._gap = DAY * accrual.mean_gap_days
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        self._latest = DAY * self._rng.random(trials)
-        self._hours, self._drawn = self._latest.astype(np.int32)[None], 1
+        self._latest = DAY * self._rng.random(trials)  # each trial's last arrival, unrounded
+        self._hours = self._latest.astype(np.int32)[None]  # (arrivals, trials), with room to spare
+        self._drawn = 1  # how many of those rows are filled
         self._seed = seed
 
     def response_luck(self, patients: int) -> Floats:
-        """(patients, trials), in order of enrolment. One responds if theirs is below the rate."""
+        """Return a draw for each patient of each trial, who responds if it is below the rate."""
         seed = np.random.SeedSequence(self._seed.entropy, spawn_key=(*self._seed.spawn_key, 0))
         return np.random.default_rng(seed).random((patients, len(self._latest)), np.float32)
 
@@ -80,26 +83,37 @@ class Arrivals:
         return self._hours.take(number * len(self._latest) + trials)
 
     def first(self, trials: Ints, number: Ints, earliest: Ints) -> tuple[Ints, Ints]:
-        """From this number on, the first arrival at or after an hour: its number, and its hour."""
+        """Return the number and the hour of each trial's first arrival at or after `earliest`.
+
+        The search begins at `number`.
+        """
         number, hour = number.copy(), self.hour(trials, number)
-        waits = np.flatnonzero(hour < earliest)
-        longest = int((earliest - hour).max(initial=0))
-        # Long strides first, where a wait loses many arrivals. Each ends on one who is too early.
-        strides = [s for s in (1024, 128, 16) if s * self._gap < longest]
+        waiting = np.flatnonzero(hour < earliest)
+        longest_wait = int((earliest - hour).max(initial=0))
+        # Long strides come first, where a wait loses many arrivals.
+        strides = [stride for stride in (1024, 128, 16) if stride * self._gap < longest_wait]
         for stride in (*strides, 1):
-            going, trial, ahead, due = waits, trials[waits], number[waits] + stride, earliest[waits]
-            while going.size:
-                early = np.flatnonzero(self.hour(trial, ahead) < due)
-                going, trial, ahead, due = going[early], trial[early], ahead[early], due[early]
-                number[going] = ahead
-                ahead += stride
-        number[waits] += 1
-        hour[waits] = self.hour(trials[waits], number[waits])
+            self._skip_early(number, waiting, trials[waiting], earliest[waiting], stride)
+        number[waiting] += 1
+        hour[waiting] = self.hour(trials[waiting], number[waiting])
         return number, hour
+
+    def _skip_early(
+        self, number: Ints, places: Ints, trials: Ints, earliest: Ints, stride: int
+    ) -> None:
+        """Advance `number` at these places, a stride at a time, while that arrival is too early."""
+        ahead = number[places] + stride
+        while places.size:
+            early = np.flatnonzero(self.hour(trials, ahead) < earliest)
+            places, trials = places[early], trials[early]
+            ahead, earliest = ahead[early], earliest[early]
+            number[places] = ahead
+            ahead += stride
 
     def _draw(self, rows: int) -> None:
         if rows > len(self._hours):
-            drawn, room = self._hours[: self._drawn], max(2 * rows, _ROOM // len(self._latest))
+            drawn = self._hours[: self._drawn]
+            room = max(2 * rows, _ROOM // len(self._latest))
             self._hours = np.empty((room, len(self._latest)), dtype=np.int32)
             self._hours[: self._drawn] = drawn
         for row in range(self._drawn, rows):

@@ -1,7 +1,7 @@
 """From sums over trials to operating characteristics and their standard errors."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -91,11 +91,16 @@ def ending_sums(endings: Endings, weights: Floats) -> Tally:
 def harm_sums(
     mtd: Ints, truth: Ints | int, above: Floats, treated: Floats, weights: Floats | None = None
 ) -> Floats:
-    """The trials that name a level above the true MTD, and those that mostly treat above it."""
-    harms = mtd > truth, 5 * above > 3 * treated
-    return np.array(
-        [np.count_nonzero(h) if weights is None else weights[h].sum() for h in harms], dtype=float
-    )
+    """Count the trials that name a level above the true MTD, and those that mostly treat above it.
+
+    Without `weights`, each column is one trial.
+    """
+    names_an_overdose = mtd > truth
+    mostly_overtreats = 5 * above > 3 * treated  # in whole numbers, so that 60% itself is not over
+    harms = names_an_overdose, mostly_overtreats
+    if weights is None:
+        return np.array([np.count_nonzero(harm) for harm in harms], dtype=float)
+    return np.array([weights[harm].sum() for harm in harms], dtype=float)
 
 
 def add_tallies(tallies: Iterable[Tally]) -> Tally:
@@ -105,76 +110,111 @@ def add_tallies(tallies: Iterable[Tally]) -> Tally:
     return total
 
 
-def summarise(tally: Tally, first: Tally | None = None) -> Characteristics:
-    """A design's figures. `first` is the first design's tally, if this is another's."""
-    sampled = "score_products" in tally
-    trials = float(tally["true_mtd"].sum())
-    # An exact tally has no sampling error, and one trial gives no measure of it.
-    error_scale = 1 / (trials - 1) if sampled and trials > 1 else 0
+class _Estimate(NamedTuple):
+    value: Floats
+    standard_error: Floats
 
-    def mean_and_error(sums: Floats, squares: Floats, unit: int = 1) -> Floats:
-        mean = sums / trials
-        error = np.sqrt(np.maximum(squares / trials - mean**2, 0) * error_scale)
-        both: Floats = unit * np.array([mean, error])
-        return both
 
-    means = {
-        "selection_pct": mean_and_error(tally["selection"], tally["selection"], 100),
-        "true_mtd_pct": mean_and_error(tally["true_mtd"], tally["true_mtd"], 100),
-        "patients_per_level": mean_and_error(tally["patients"], tally["patients_squared"]),
-        "dlts_per_level": mean_and_error(tally["dlts"], tally["dlts_squared"]),
-        "mean_dlts": mean_and_error(tally["dlts"].sum(), tally["all_dlts_squared"]),
-    }
-    for name, count in zip(
-        ("overdose_selection_pct", "mostly_overtreated_pct"), tally["harms"], strict=True
-    ):
-        means[name] = mean_and_error(count, count, 100)
-    if "days" in tally:
-        means["mean_duration_days"] = mean_and_error(*tally["days"])
-    if "backfilled" in tally:
-        means["mean_backfill_patients"] = mean_and_error(*tally["backfilled"])
-    stops = mean_and_error(tally["stops"], tally["stops"], 100)
+class _Estimator:
+    """Turns the sums of one tally into means and their standard errors."""
 
-    def metrics(headline: Floats, row: int) -> Metrics:
-        return Metrics(
-            **dict(zip(SCORES, headline.tolist(), strict=True)),
-            **{name: values[row].tolist() for name, values in means.items()},
-            stop_reason_pct=dict(zip(STOP_REASONS, stops[row].tolist(), strict=True)),
-        )
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
+        self.trials = float(tally["true_mtd"].sum())
+        self.is_sampled = "score_products" in tally
+        # An exact tally has no sampling error, and one trial gives no measure of it.
+        self.error_scale = 1 / (self.trials - 1) if self.is_sampled and self.trials > 1 else 0
 
-    def errors(gradient: Floats) -> Floats:
-        """By the delta method, since the over-treated share is a ratio of two means."""
-        if not sampled:
+    def mean(self, sums: Floats, squares: Floats) -> _Estimate:
+        mean = sums / self.trials
+        variance = np.maximum(squares / self.trials - mean**2, 0)
+        return _Estimate(mean, np.sqrt(variance * self.error_scale))
+
+    def percentage(self, counts: Floats) -> _Estimate:
+        share = self.mean(counts, counts)  # each trial adds 0 or 1, which is its own square
+        return _Estimate(100 * share.value, 100 * share.standard_error)
+
+    def headline_errors(self, own_gradient: Floats, first_gradient: Floats) -> Floats:
+        """Return the errors of three figures, from their gradients in the six mean scores.
+
+        This is the delta method, which is needed since the over-treated share is a ratio of means.
+        """
+        if not self.is_sampled:
             return np.zeros(3)
-        scores = tally["scores"] / trials
-        covariance = tally["score_products"] / trials - np.outer(scores, scores)
+        gradient = np.hstack([own_gradient, first_gradient])
+        scores = self.tally["scores"] / self.trials
+        covariance = self.tally["score_products"] / self.trials - np.outer(scores, scores)
         variance = np.einsum("ij,jk,ik->i", gradient, covariance, gradient)
-        spread: Floats = np.sqrt(np.maximum(variance.round(9), 0) * error_scale)
-        return spread
+        errors: Floats = np.sqrt(np.maximum(variance.round(9), 0) * self.error_scale)
+        return errors
 
-    values, gradient = _headline_figures(tally["scores"][:3] / trials)
-    difference = None
-    if first is not None:
-        first_values, first_gradient = _headline_figures(first["scores"][:3] / trials)
-        days = mean_and_error(*tally["extra_days"]).tolist() if "days" in tally else [None, None]
-        difference = Difference(
-            **vars(_headline(values - first_values, days[0])),
-            standard_errors=_headline(errors(np.hstack([gradient, -first_gradient])), days[1]),
-        )
+
+def summarise(tally: Tally, first: Tally | None = None) -> Characteristics:
+    """Return a design's figures. `first` is the first design's tally, if this is another's."""
+    estimator = _Estimator(tally)
+    estimates = _estimates(estimator)
+    values = {name: estimate.value.tolist() for name, estimate in estimates.items()}
+    errors = {name: estimate.standard_error.tolist() for name, estimate in estimates.items()}
+    stops = estimator.percentage(tally["stops"])
+    headline, gradient = _headline_figures(tally["scores"][:3] / estimator.trials)
+    headline_errors = estimator.headline_errors(gradient, np.zeros((3, 3)))
     return Characteristics(
-        **vars(metrics(values, 0)),
-        standard_errors=metrics(errors(np.hstack([gradient, np.zeros((3, 3))])), 1),
-        difference_from_first=difference,
+        **_by_name(SCORES, headline),
+        **values,
+        stop_reason_pct=_by_name(STOP_REASONS, stops.value),
+        standard_errors=Metrics(
+            **_by_name(SCORES, headline_errors),
+            **errors,
+            stop_reason_pct=_by_name(STOP_REASONS, stops.standard_error),
+        ),
+        difference_from_first=None if first is None else _difference(estimator, first),
     )
 
 
-def _headline_figures(means: Floats) -> tuple[Floats, Floats]:
-    """The three headline figures, and their gradients in the three mean scores."""
-    correct, over, treated = means
-    share = 100 / treated
-    gradient = np.array([[100, 0, 0], [0, share, -over * share / treated], [0, 0, 1]])
-    return np.array([100 * correct, over * share, treated]), gradient
+def _estimates(estimator: _Estimator) -> dict[str, _Estimate]:
+    """Return each figure that is a plain mean, by its name in `Metrics`."""
+    tally = estimator.tally
+    names_an_overdose, mostly_overtreats = tally["harms"]
+    estimates = {
+        "selection_pct": estimator.percentage(tally["selection"]),
+        "true_mtd_pct": estimator.percentage(tally["true_mtd"]),
+        "patients_per_level": estimator.mean(tally["patients"], tally["patients_squared"]),
+        "dlts_per_level": estimator.mean(tally["dlts"], tally["dlts_squared"]),
+        "mean_dlts": estimator.mean(tally["dlts"].sum(), tally["all_dlts_squared"]),
+        "overdose_selection_pct": estimator.percentage(names_an_overdose),
+        "mostly_overtreated_pct": estimator.percentage(mostly_overtreats),
+    }
+    if "days" in tally:
+        estimates["mean_duration_days"] = estimator.mean(*tally["days"])
+    if "backfilled" in tally:
+        estimates["mean_backfill_patients"] = estimator.mean(*tally["backfilled"])
+    return estimates
 
 
-def _headline(values: Floats, days: float | None) -> Headline:
-    return Headline(**dict(zip(SCORES, values.tolist(), strict=True)), mean_duration_days=days)
+def _difference(estimator: _Estimator, first: Tally) -> Difference:
+    """Return a design's headline figures less those of the first design."""
+    tally, trials = estimator.tally, estimator.trials
+    values, gradient = _headline_figures(tally["scores"][:3] / trials)
+    first_values, first_gradient = _headline_figures(first["scores"][:3] / trials)
+    differences = _by_name(SCORES, values - first_values)
+    errors = _by_name(SCORES, estimator.headline_errors(gradient, -first_gradient))
+    if "days" in tally:
+        extra_days = estimator.mean(*tally["extra_days"])
+        differences["mean_duration_days"] = float(extra_days.value)
+        errors["mean_duration_days"] = float(extra_days.standard_error)
+    return Difference(**differences, standard_errors=Headline(**errors))
+
+
+def _headline_figures(mean_scores: Floats) -> tuple[Floats, Floats]:
+    """Return the three figures of `SCORES`, and their gradients in the three mean scores."""
+    correct, overtreated, treated = mean_scores
+    pct_a_patient = 100 / treated
+    figures = np.array([100 * correct, overtreated * pct_a_patient, treated])
+    gradient = np.array(
+        [[100, 0, 0], [0, pct_a_patient, -overtreated * pct_a_patient / treated], [0, 0, 1]]
+    )
+    return figures, gradient
+
+
+def _by_name(names: Iterable[str], values: Floats) -> dict[str, Any]:
+    return dict(zip(names, values.tolist(), strict=True))

@@ -16,7 +16,10 @@ from app.dosing.wording import count, number
 def remedies(
     search: Search, frontier: Sequence[FrontierPoint], unavoidable_pct: float = 0
 ) -> list[str]:
-    """In sentences. The scenarios force `unavoidable_pct` of over-treatment on any design."""
+    """Return sentences for a search's report.
+
+    `unavoidable_pct` is the over-treatment that the scenarios force on any design.
+    """
     most = 100 if search.max_overtreated_pct is None else search.max_overtreated_pct
     least = search.min_correct_mtd_pct or 0
     safe = [point for point in frontier if point.overtreated_pct <= most]

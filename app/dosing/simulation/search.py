@@ -75,7 +75,7 @@ def conclude(search: Search, scored: Sequence[tuple[Candidates, Floats]]) -> Sea
     """The frontier and the choice, from the candidates of each size and their scores."""
     frontier = []
     for of_size, unrounded in scored:
-        # Exact sums that are equal can differ in their last digits.
+        # Exact sums that are equal can differ in their last digits. Adding 0 turns -0 into 0.
         correct, over, patients = unrounded.round(9).reshape(3, -1) + 0.0
         for place in _unbeaten(correct, over, _digits(of_size).ravel()).tolist():
             point = FrontierPoint(
@@ -97,17 +97,23 @@ def _digits(of_size: Candidates) -> Ints:
 
 
 def _unbeaten(correct: Floats, over: Floats, digits: Ints) -> Ints:
-    """In order of over-treatment, those more accurate than all before. A tie takes the shortest."""
+    """Return the places of the candidates that are more accurate than all that over-treat less.
+
+    Of those with the same scores, the one whose thresholds have the fewest digits is taken.
+    """
     order = np.lexsort((digits, -correct, over))
     best_so_far = np.maximum.accumulate(correct[order])
     return order[np.diff(best_so_far, prepend=-1) > 0]
 
 
 def _choose(search: Search, frontier: Sequence[FrontierPoint]) -> Design | None:
-    most, least = search.max_overtreated_pct, search.min_correct_mtd_pct
-    within = [point for point in frontier if most is None or point.overtreated_pct <= most]
-    if least is not None:
-        within = [point for point in within if point.correct_mtd_pct >= least]
+    """Return the most accurate design within the limits, if there is one."""
+    within = list(frontier)
+    if search.max_overtreated_pct is not None:
+        within = [point for point in within if point.overtreated_pct <= search.max_overtreated_pct]
+    if search.min_correct_mtd_pct is not None:
+        within = [point for point in within if point.correct_mtd_pct >= search.min_correct_mtd_pct]
+        # A limit on accuracy asks for the smallest trial that meets it.
         smallest = min((point.design.sample_size for point in within), default=0)
         within = [point for point in within if point.design.sample_size == smallest]
     return max(within, key=lambda point: point.correct_mtd_pct).design if within else None

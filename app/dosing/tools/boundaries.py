@@ -16,16 +16,23 @@ class Crossing(NamedTuple):
     first_true: Floats
 
 
-def bisect(holds: Callable[[Floats], Bools], low: Floats, high: Floats, whole: bool) -> Crossing:
-    """Where `holds` turns true, supposing it false at `low` and true at `high`."""
-    for _ in range(11 if whole else 40):
+def bisect(
+    holds: Callable[[Floats], Bools], low: Floats, high: Floats, *, whole: bool = False
+) -> Crossing:
+    """Find where `holds` turns true, supposing it false at `low` and true at `high`.
+
+    With `whole`, only whole numbers are tried.
+    """
+    halvings = 11 if whole else 40  # 2 ** 11 is more than the patients of any trial
+    for _ in range(halvings):
         middle = np.ceil((low + high) / 2) if whole else (low + high) / 2
-        true = holds(middle) | (middle == high)
-        low, high = np.where(true, low, middle), np.where(true, middle, high)
+        is_true = holds(middle) | (middle == high)
+        low, high = np.where(is_true, low, middle), np.where(is_true, middle, high)
     return Crossing(low, high)
 
 
 def interval_method(design: Design) -> IntervalMethod[Any]:
+    """Return the design's method, and refuse one whose decisions have no fixed boundaries."""
     if not isinstance(design.algorithm, IntervalMethod):
         raise DosingError(
             "design/method",

@@ -16,13 +16,13 @@ class Section(NamedTuple):
 
 
 def protocol_sections(design: Design) -> list[Section]:
-    """Those in which this design has something to say."""
+    """Return the sections in which this design has something to say."""
     found: dict[Heading, list[Passage]] = {heading: [] for heading in get_args(Heading)}
     by_rules = (rule.protocol(design) for rule in design.rules_in_force)
     for heading, passage in chain(_outline(design), *by_rules):
         found[heading] += passage.split("\n\n") if isinstance(passage, str) else [passage]
     used = [heading for heading, passages in found.items() if passages]
-    return [Section(at, heading, found[heading]) for at, heading in enumerate(used, start=1)]
+    return [Section(place, heading, found[heading]) for place, heading in enumerate(used, start=1)]
 
 
 def protocol_text(design: Design) -> dict[str, str]:
@@ -34,7 +34,7 @@ def protocol_text(design: Design) -> dict[str, str]:
 
 
 def protocol_tables(design: Design) -> list[Table]:
-    """Those for looking up a decision, which follow the text."""
+    """Return the tables for looking up a decision, which follow the text."""
     return [table for rule in design.rules_in_force for table in rule.tables(design)]
 
 
@@ -53,7 +53,7 @@ def _plain(passage: Passage) -> str:
 
 
 def _outline(design: Design) -> Iterator[Statement]:
-    """What holds whatever the rules."""
+    """Yield the paragraphs that every design has, whatever its rules."""
     yield (
         "Design",
         "Dose finding aims to identify the maximum tolerated dose (MTD), which is judged by the "

@@ -62,7 +62,7 @@ def plan_selection(
     """
     sizes = patients or usual_sizes(design)
     _check(design, dlt_rates, response_rates, sizes)
-    chances = {n: Outcomes(design, n).chances(dlt_rates, response_rates) for n in set(sizes)}
+    chances = {n: ArmOutcomes(design, n).chances(dlt_rates, response_rates) for n in set(sizes)}
     return SelectionPlan(items=[chances[n] for n in sizes])
 
 
@@ -87,64 +87,86 @@ def _check(
 
 
 class _Arm(NamedTuple):
+    """The chances of one arm, at its true rates. Scores go by their rank, from the lowest."""
+
     eliminated: float
-    # At place k: the chance that it is open, and no candidate with the k-th lowest score or more.
-    under: Floats
+    # At place k: the chance that the arm is open, and is no candidate with a rank of k or more.
+    open_and_below: Floats
 
 
-class Outcomes:
-    """Every way in which one arm could end as a candidate, in order of score.
+class ArmOutcomes:
+    """Every way in which an arm of so many patients could end as a candidate, with its score.
 
     Arms are independent, so the sum over them all needs only each one's distribution of scores.
     """
 
     def __init__(self, design: Design, patients: int) -> None:
-        rule, n = design.selection, patients
+        rule = design.selection
         assert rule
-        self.patients, self.counts = n, np.arange(n + 1)
-        everybody = np.full(n + 1, n)
-        self.closes = eliminates(design, everybody, self.counts)
-        qualifies = ~rule.is_inactive(everybody, self.counts) & (n >= rule.min_patients)
-        x, r, both = _tables(n, self.counts[~self.closes], self.counts[qualifies])
-        paired = np.stack([r - both, n - x - r + both, both, x - both])
-        self.dlts, self.responses = x, r
+        self.patients = patients
+        self.counts = np.arange(patients + 1)  # each possible number of DLTs, or of responses
+        everybody = np.full(patients + 1, patients)
+        self.eliminates = eliminates(design, everybody, self.counts)
+        qualifies = ~rule.is_inactive(everybody, self.counts) & (patients >= rule.min_patients)
+        self.dlts, self.responses, both = _two_by_two_tables(
+            patients, self.counts[~self.eliminates], self.counts[qualifies]
+        )
+        neither = patients - self.dlts - self.responses + both
+        cells = np.stack([self.responses - both, neither, both, self.dlts - both])
+
         log_factorials = gammaln(self.counts + 1)
-        self.log_ways = log_factorials[n] - log_factorials.take(paired).sum(axis=0)
-        self.log_choices = log_factorials[n] - log_factorials - log_factorials[::-1]
-        scores, self.places = np.unique(rule.scores(paired), return_inverse=True)
-        # With each score as the best, the place of the lowest that is good enough.
-        self.enough = np.searchsorted(scores, scores - rule.slack)
+        self.log_multinomials = log_factorials[patients] - log_factorials.take(cells).sum(axis=0)
+        self.log_binomials = log_factorials[patients] - log_factorials - log_factorials[::-1]
+        scores, self.ranks = np.unique(rule.scores(cells), return_inverse=True)
+        # For each score as the best of all the arms: the lowest rank that is close enough to it.
+        self.lowest_enough = np.searchsorted(scores, scores - rule.slack)
 
     def chances(self, dlt_rates: Sequence[float], responses: Sequence[float]) -> SelectionChances:
+        """Return the chance that each dose is chosen, and that none is.
+
+        The choice is the lowest dose whose score is close enough to the best. So, for each possible
+        best score, an arm is chosen if it is close enough and every lower arm falls short.
+        """
         arms = [self._arm(*rates) for rates in zip(dlt_rates, responses, strict=True)]
-        # The same as `_Arm.under`, for an arm and all above it, or else that they are closed.
-        rest, found = np.ones(len(self.enough) + 1), []
-        for at in reversed(range(len(arms))):
-            arm = arms[at]
-            passed_over = np.prod([lower.under[self.enough] for lower in arms[:at]], axis=0)
-            # It is good enough, and the best score is at most each one, less the same for below it.
-            short = arm.under[self.enough]
-            wins = (arm.under[1:] - short) * rest[1:] - (arm.under[:-1] - short) * rest[:-1]
-            found.append(np.sum(passed_over * wins))
-            rest = arm.eliminated + arm.under * rest
-        percentages = np.clip(100 * np.array([rest[0], *reversed(found)]), 0, 100)
+        # At place k: the chance that the arms above offer no candidate with a rank of k or more.
+        higher_below = np.ones(len(self.lowest_enough) + 1)
+        chosen = []
+        for index in reversed(range(len(arms))):
+            below = arms[index].open_and_below
+            falls_short = below[self.lowest_enough]
+            lower_fall_short = np.prod(
+                [lower.open_and_below[self.lowest_enough] for lower in arms[:index]], axis=0
+            )
+            # The arm is close enough to each score, and the best is at most that score, or is less.
+            best_is_at_most = (below[1:] - falls_short) * higher_below[1:]
+            best_is_less = (below[:-1] - falls_short) * higher_below[:-1]
+            chosen.append(np.sum(lower_fall_short * (best_is_at_most - best_is_less)))
+            higher_below = arms[index].eliminated + below * higher_below
+        no_dose = higher_below[0]
+        percentages = np.clip(100 * np.array([no_dose, *reversed(chosen)]), 0, 100)
         return SelectionChances(patients=self.patients, selection_pct=percentages.tolist())
 
     def _arm(self, dlt_rate: float, response_rate: float) -> _Arm:
-        toxic, active = (
-            binomial.log_likelihood(np.array(self.patients), self.counts, rate)
-            for rate in (dlt_rate, response_rate)
+        patients = np.array(self.patients)
+        log_toxic = binomial.log_likelihood(patients, self.counts, dlt_rate)
+        log_active = binomial.log_likelihood(patients, self.counts, response_rate)
+        of_table = np.exp(
+            self.log_multinomials + log_toxic.take(self.dlts) + log_active.take(self.responses)
         )
-        each = np.exp(self.log_ways + toxic.take(self.dlts) + active.take(self.responses))
-        below = np.concatenate([[0], np.bincount(self.places, each, len(self.enough)).cumsum()])
-        eliminated = float(np.exp(self.log_choices + toxic)[self.closes].sum())
-        return _Arm(eliminated, 1 - eliminated - below[-1] + below)
+        of_rank = np.bincount(self.ranks, of_table, len(self.lowest_enough))
+        candidate_below = np.concatenate([[0], of_rank.cumsum()])
+        eliminated = float(np.exp(self.log_binomials + log_toxic)[self.eliminates].sum())
+        open_but_no_candidate = 1 - eliminated - candidate_below[-1]
+        return _Arm(eliminated, open_but_no_candidate + candidate_below)
 
 
-def _tables(patients: int, dlts: Ints, responses: Ints) -> tuple[Numbers, Numbers, Numbers]:
-    """The DLTs, the responses and the patients with both, of each 2 by 2 table with such totals."""
-    x, r = (totals.ravel() for totals in np.meshgrid(dlts, responses))
-    fewest = np.maximum(x + r - patients, 0)
-    ways = np.minimum(x, r) - fewest + 1
-    both = np.arange(ways.sum()) - np.repeat(ways.cumsum() - ways - fewest, ways)
-    return np.repeat(x, ways), np.repeat(r, ways), both
+def _two_by_two_tables(
+    patients: int, dlt_counts: Ints, response_counts: Ints
+) -> tuple[Numbers, Numbers, Numbers]:
+    """Return the DLTs, the responses and the patients with both, of each table with such totals."""
+    dlts, responses = (totals.ravel() for totals in np.meshgrid(dlt_counts, response_counts))
+    fewest_both = np.maximum(dlts + responses - patients, 0)
+    tables = np.minimum(dlts, responses) - fewest_both + 1  # how many have each pair of totals
+    first_table = tables.cumsum() - tables
+    both = np.arange(tables.sum()) - np.repeat(first_table - fewest_both, tables)
+    return np.repeat(dlts, tables), np.repeat(responses, tables), both

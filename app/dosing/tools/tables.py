@@ -41,53 +41,61 @@ class EffectiveRow(BaseModel):
 
 
 def full_table(design: Design, max_patients: int | None = None) -> DecisionTable:
-    rows, lowest = (decision_table(design, max_patients, lowest=at) for at in (False, True))
+    """Return the decision table, with the lowest level's own if that differs, and the notes."""
+    rows = decision_table(design, max_patients)
+    lowest_rows = decision_table(design, max_patients, lowest=True)
     notes = [note for rule in design.rules_in_force if (note := rule.table_note(design))]
-    if lowest != rows:
-        notes.insert(
-            0,
-            f"{sentence_case(design.label(1))} has a stricter rule, and a table of its own: to "
-            "eliminate it is to stop the trial.",
-        )
-    return DecisionTable(
-        rows=rows, lowest_level_rows=None if lowest == rows else lowest, notes=notes or None
+    if lowest_rows == rows:
+        return DecisionTable(rows=rows, notes=notes or None)
+    of_lowest = (
+        f"{sentence_case(design.label(1))} has a stricter rule, and a table of its own: to "
+        "eliminate it is to stop the trial."
     )
+    return DecisionTable(rows=rows, lowest_level_rows=lowest_rows, notes=[of_lowest, *notes])
 
 
 def decision_table(
     design: Design, max_patients: int | None = None, *, lowest: bool = False
 ) -> list[DecisionRow]:
-    """A row for each number of patients at a level. A count that eliminates also de-escalates."""
-    interval_method(design)
+    """Return a row for each number of patients. A count that eliminates also de-escalates."""
+    interval_method(design)  # refuses a method that has no table
     # The same rules, with room to move both ways and with titration over.
-    grid = {"doses": 3, "dose_labels": None, "start_level": 1}
-    probe = design.model_copy(update=grid | {"titration": False, "titration_up_to": None})
-    level, n = 1 if lowest else 2, np.arange(1, (max_patients or design.sample_size) + 1)
-    nobody = step.start(probe).take(np.zeros(len(n), dtype=int))
+    three_levels = {"doses": 3, "dose_labels": None, "start_level": 1}
+    probe = design.model_copy(update=three_levels | {"titration": False, "titration_up_to": None})
+    level = 1 if lowest else 2
+    patients = np.arange(1, (max_patients or design.sample_size) + 1)
+    empty_trials = step.start(probe).take(np.zeros(len(patients), dtype=int))
 
-    def first(holds: Callable[[State, step.Decision], Bools]) -> Floats:
-        def after(dlts: Floats) -> Bools:
-            state = step.record(probe, nobody, level, n, np.clip(dlts, 0, n).astype(int))
+    def fewest_dlts(holds: Callable[[State, step.Decision], Bools]) -> Floats:
+        """Return the fewest DLTs after which this holds, or one more than the patients."""
+
+        def holds_after(dlts: Floats) -> Bools:
+            possible_dlts = np.clip(dlts, 0, patients).astype(int)
+            state = step.record(probe, empty_trials, level, patients, possible_dlts)
             return holds(state, step.decide(probe, state))
 
-        return bisect(after, -np.ones(len(n)), n + 1.0, True).first_true
+        return bisect(holds_after, -np.ones(len(patients)), patients + 1.0, whole=True).first_true
 
-    eliminate = first(lambda state, _: state.highest_open < level)
-    stay = np.minimum(first(lambda _, decision: decision.level <= level), eliminate)
-    leave = np.minimum(first(lambda _, decision: decision.signal == DEESCALATE), eliminate)
+    to_eliminate = fewest_dlts(lambda state, _: state.highest_open < level)
+    not_to_escalate = fewest_dlts(lambda _, decision: decision.level <= level)
+    to_deescalate = fewest_dlts(lambda _, decision: decision.signal == DEESCALATE)
+    escalate_max = np.minimum(not_to_escalate, to_eliminate) - 1
+    deescalate_min = np.minimum(to_deescalate, to_eliminate)
     return [
         DecisionRow(
-            patients=int(patients),
+            patients=int(size),
             escalate_max=int(up) if up >= 0 else None,
-            deescalate_min=int(down) if down <= patients else None,
-            eliminate_min=int(out) if out <= patients else None,
+            deescalate_min=int(down) if down <= size else None,
+            eliminate_min=int(out) if out <= size else None,
         )
-        for patients, up, down, out in zip(n, stay - 1, leave, eliminate, strict=True)
+        for size, up, down, out in zip(
+            patients, escalate_max, deescalate_min, to_eliminate, strict=True
+        )
     ]
 
 
 def effective_count_table(design: Design) -> list[EffectiveRow]:
-    """Under part follow-up: a row for each number of DLTs that does not always de-escalate."""
+    """For partial follow-up, return a row for each number of DLTs that need not de-escalate."""
     method, dlts = interval_method(design), np.arange(design.most_patients + 1)
     rows = effective_rows(lambda n: method.signal(design, n, dlts), dlts, design.most_patients)
     return [row for row in rows if row]
@@ -96,22 +104,27 @@ def effective_count_table(design: Design) -> list[EffectiveRow]:
 def effective_rows(
     signal: Callable[[Floats], Ints], dlts: Ints, most: int
 ) -> list[EffectiveRow | None]:
-    """For each of `dlts`, where `signal` changes as the effective count grows to `most`.
+    """For each of `dlts`, find where `signal` changes as the effective count grows to `most`.
 
-    None if every count de-escalates. Both counts are rounded up, to the cautious side.
+    A row is None if every count de-escalates. Counts are rounded up, which is the cautious side.
     """
-    fewest, all_ = np.maximum(dlts, 1e-6), np.full(len(dlts), float(most))
+    smallest, largest = np.maximum(dlts, 1e-6), np.full(len(dlts), float(most))
 
-    def first(holds: Callable[[Floats], Bools]) -> list[float | None]:
-        counts = np.ceil(100 * bisect(holds, fewest, all_, False).first_true - 1e-3) / 100
-        counts = np.where(holds(fewest), dlts, counts)
-        return [n if ok else None for n, ok in zip(counts.tolist(), holds(all_), strict=True)]
+    def first_count(holds: Callable[[Floats], Bools]) -> list[float | None]:
+        crossing = bisect(holds, smallest, largest).first_true
+        counts = np.ceil(100 * crossing - 1e-3) / 100
+        counts = np.where(holds(smallest), dlts, counts)
+        pairs = zip(counts.tolist(), holds(largest), strict=True)
+        return [count if is_reached else None for count, is_reached in pairs]
 
-    stay = first(lambda n: signal(n) != DEESCALATE)
-    escalate = first(lambda n: signal(n) == ESCALATE)
-    return [
-        None
-        if low is None
-        else EffectiveRow(dlts=x, deescalate_below=low if low > x else None, escalate_from=high)
-        for x, low, high in zip(dlts.tolist(), stay, escalate, strict=True)
-    ]
+    stays_from = first_count(lambda counts: signal(counts) != DEESCALATE)
+    escalates_from = first_count(lambda counts: signal(counts) == ESCALATE)
+    rows: list[EffectiveRow | None] = []
+    for dlt_count, stay, escalate in zip(dlts.tolist(), stays_from, escalates_from, strict=True):
+        if stay is None:
+            rows.append(None)
+            continue
+        can_deescalate = stay > dlt_count  # no effective count is below the DLTs themselves
+        below = stay if can_deescalate else None
+        rows.append(EffectiveRow(dlts=dlt_count, deescalate_below=below, escalate_from=escalate))
+    return rows

@@ -1,5 +1,7 @@
 """The evidence that a design's boundaries stand for."""
 
+from functools import partial
+
 import numpy as np
 from pydantic import BaseModel, Field
 
@@ -24,42 +26,56 @@ class EvidenceRow(BaseModel):
 
 
 def effective_thresholds(design: Design, patients: list[int]) -> list[EvidenceRow]:
-    """The (k1, k2) of the single-dose GLR design that has the same boundaries in the rate."""
-    method = interval_method(design)
-    if isinstance(method, ThreePlusThree):
-        k1, k2 = _three_plus_three_ranges(design.target)
+    """Return the k1 and k2 with which the single-dose GLR design has the same boundaries."""
+    if isinstance(interval_method(design), ThreePlusThree):
+        k1_range, k2_range = _three_plus_three_ranges(design.target)
         return [
-            EvidenceRow(patients=size, k1=None, k2=None, k1_range=k1, k2_range=k2)
+            EvidenceRow(patients=size, k1=None, k2=None, k1_range=k1_range, k2_range=k2_range)
             for size in patients
         ]
-    n = np.array(patients, dtype=float)
-    up = bisect(lambda x: method.signal(design, n, x) != ESCALATE, 0 * n, n, False).last_false
-    down = bisect(lambda x: method.signal(design, n, x) == DEESCALATE, 0 * n, n, False).first_true
-    for place, size in enumerate(patients):
-        if row := binding_row(design, size):
-            by_row = max(row.limits[0], 0), min(row.limits[1], size)
-            by_both = np.minimum(by_row, (up[place], down[place]))
-            up[place], down[place] = by_row if row.patients == size else by_both
-
-    def threshold(dlts: Floats, signal: int) -> list[float | None]:
-        log_k = np.minimum(signal * binomial.log_glr(n, dlts, design.target), 700)
-        reached = signal_on(design, n, dlts) == signal
-        return [
-            round(k, 7) if ok else None
-            for k, ok in zip(np.exp(log_k).tolist(), reached, strict=True)
-        ]
-
+    sizes = np.array(patients, dtype=float)
+    most_to_escalate, least_to_deescalate = _boundaries(design, sizes)
+    k1_values = _thresholds(design, sizes, most_to_escalate, ESCALATE)
+    k2_values = _thresholds(design, sizes, least_to_deescalate, DEESCALATE)
     return [
-        EvidenceRow(patients=size, k1=k1, k2=k2, k1_range=None, k2_range=None)
-        for size, k1, k2 in zip(
-            patients, threshold(up, ESCALATE), threshold(down, DEESCALATE), strict=True
-        )
+        EvidenceRow(patients=size, k1=k1, k2=k2)
+        for size, k1, k2 in zip(patients, k1_values, k2_values, strict=True)
     ]
 
 
+def _boundaries(design: Design, sizes: Floats) -> tuple[Floats, Floats]:
+    """Return the most DLTs that escalate, and the fewest that de-escalate. They are not whole."""
+    signal = partial(interval_method(design).signal, design, sizes)
+    none = np.zeros_like(sizes)
+    up = bisect(lambda dlts: signal(dlts) != ESCALATE, none, sizes).last_false
+    down = bisect(lambda dlts: signal(dlts) == DEESCALATE, none, sizes).first_true
+    for place, size in enumerate(sizes.astype(int).tolist()):
+        if not (row := binding_row(design, size)):
+            continue
+        row_up, row_down = max(row.limits[0], 0), min(row.limits[1], size)
+        if row.patients == size:
+            up[place], down[place] = row_up, row_down
+        else:  # a row for more patients can only make the method more cautious
+            up[place], down[place] = min(row_up, up[place]), min(row_down, down[place])
+    return up, down
+
+
+def _thresholds(design: Design, sizes: Floats, dlts: Floats, signal: int) -> list[float | None]:
+    """Return the GLR at each boundary, or its inverse for k2. None if no count gives the signal."""
+    log_k = signal * binomial.log_glr(sizes, dlts, design.target)
+    k_values = np.exp(np.minimum(log_k, 700)).tolist()  # any more would overflow
+    gives_signal = signal_on(design, sizes, dlts) == signal
+    return [round(k, 7) if gives else None for k, gives in zip(k_values, gives_signal, strict=True)]
+
+
 def _three_plus_three_ranges(target: float) -> tuple[list[float] | None, list[float] | None]:
-    """The thresholds that escalate on 1 of 6, stay on 1 of 3 and de-escalate on 2 of 6."""
-    glr = np.exp(binomial.log_glr(np.array([6, 3, 6]), np.array([1, 1, 2]), target))
-    up, stay, down = glr.tolist()
-    k1, k2 = [max(1, stay), up], [max(1, 1 / stay), 1 / down]
-    return k1 if k1[0] <= k1[1] else None, k2 if k2[0] <= k2[1] else None
+    """Return the thresholds that escalate on 1 of 6, stay on 1 of 3 and de-escalate on 2 of 6."""
+    log_glrs = binomial.log_glr(np.array([6, 3, 6]), np.array([1, 1, 2]), target)
+    one_of_six, one_of_three, two_of_six = np.exp(log_glrs).tolist()
+    k1_range = _range(max(1, one_of_three), one_of_six)
+    k2_range = _range(max(1, 1 / one_of_three), 1 / two_of_six)
+    return k1_range, k2_range
+
+
+def _range(low: float, high: float) -> list[float] | None:
+    return [low, high] if low <= high else None

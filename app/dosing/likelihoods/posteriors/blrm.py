@@ -14,13 +14,19 @@ from app.dosing.arrays import Floats, Numbers
 from app.dosing.likelihoods import binomial, isotonic
 from app.dosing.likelihoods.posteriors import blrm_tailored
 from app.dosing.likelihoods.posteriors.blrm_model import Model
-from app.dosing.likelihoods.posteriors.grid import Grid, Posterior, beyond, by_size, cached_grid
+from app.dosing.likelihoods.posteriors.grid import (
+    Posterior,
+    QuadratureGrid,
+    beyond,
+    by_size,
+    cached_grid,
+)
 
 __all__ = ["Model", "posterior", "quantiles"]
 
 _RADIUS = 7  # of the grid, in prior standard deviations
 _LOG_MASS_OUTSIDE = math.log(2e-4)  # at most
-_MOST_NODES = 2**17  # beyond this, the sums of a `Grid` may not be exact
+_MOST_NODES = 2**17  # beyond this, the sums of a `QuadratureGrid` may not be exact
 _MOST_NUMBERS = 2**22  # in its tables, at 8 bytes each
 
 
@@ -42,7 +48,8 @@ def posterior(model: Model, patients: Numbers, dlts: Numbers) -> Posterior:
         means[:, state] = _tailored_means(model, *counts)
     means = means.clip(0, 1).reshape(-1, levels, states)
     # The probability rises with the dose and falls with the cut. Rounding must not undo that.
-    return Posterior(means[0], np.minimum.accumulate(np.maximum.accumulate(means[1:], axis=1)))
+    rising_with_dose = np.maximum.accumulate(means[1:], axis=1)
+    return Posterior(rate=means[0], above=np.minimum.accumulate(rising_with_dose, axis=0))
 
 
 def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Floats) -> Floats:
@@ -56,12 +63,13 @@ def _tailored_means(model: Model, patients: tuple[int, ...], dlts: tuple[int, ..
 
 
 def _shared_means(model: Model, size: int, patients: Numbers, dlts: Numbers) -> Floats:
-    """NaN for a state that fails a check."""
+    """Return the means on the shared grid, or NaN for a state that the grid cannot serve."""
     grid = cached_grid(_grid, model, size)
     found, log_evidence = grid.means(patients, dlts)
     means, row_errors = np.split(found, [(1 + len(model.cuts)) * len(patients)])
     # The prior has exp(-radius^2 / 2) outside, where no curve fits better than the isotonic one.
     best = binomial.fitted_log_likelihood(patients, dlts, isotonic.fit(patients, dlts))
+    # Unlike `sum`, `cumsum` adds in the same order however many states there are.
     log_outside = best.cumsum(axis=0)[-1] - _RADIUS**2 / 2 - log_evidence
     resolved = np.abs(row_errors).max(axis=0) <= blrm_tailored.ROW_ERROR
     return np.where(resolved & (log_outside <= _LOG_MASS_OUTSIDE), means, np.nan)
@@ -80,7 +88,11 @@ def _affordable(model: Model, size: int) -> bool:
     return nodes <= _MOST_NODES and numbers <= _MOST_NUMBERS
 
 
-def _grid(model: Model, size: int) -> Grid:
+def _grid(model: Model, size: int) -> QuadratureGrid:
+    """Return a disc of nodes. In the prior, u and z are independent and standard normal.
+
+    Each row has one z, which gives b. Along it, u gives a's distance from its mean given that b.
+    """
     step_u, step_z = _steps(model, size)
     column, row = np.meshgrid(
         *(np.arange(-(_RADIUS // step), _RADIUS // step + 1) for step in (step_u, step_z))
@@ -95,4 +107,4 @@ def _grid(model: Model, size: int) -> Grid:
     # With alternating signs, a mean is the gap between its parts on the even rows and the odd.
     signs = 1 - 2 * (row[inside] % 2)
     values = [expit(logits), above, above * signs, signs]
-    return Grid(log_prior, log_expit(logits), log_expit(-logits), values)
+    return QuadratureGrid(log_prior, log_expit(logits), log_expit(-logits), values)

@@ -31,11 +31,11 @@ class _Rows:
         self._tried = self.logits[tried]
         self._patients, self._dlts = patients[tried, None], dlts[tried, None]
         # The likelihood's slope is at most the DLTs, and at least minus the other patients.
-        reach = np.full(len(z), self.spread**2)
-        low, high = reach * (dlts - patients).sum(), reach * dlts.sum()
-        halvings = math.ceil(
-            math.log2(1 + 100 * self.spread * max(self.spread, 1) * patients.sum())
-        )
+        variance = np.full(len(z), self.spread**2)
+        low, high = variance * (dlts - patients).sum(), variance * dlts.sum()
+        # The peak is wanted to a hundredth of the prior's spread, or of 1 if that is less.
+        hundredths = 100 * self.spread * max(self.spread, 1) * patients.sum()
+        halvings = math.ceil(math.log2(1 + hundredths))
         self.peak = bisect(self._slope, low, high, halvings + 1)
         self.height = self.log_density(self.peak)
 
@@ -61,9 +61,9 @@ class _Rows:
         farthest = np.full((2, len(self.z)), self.spread * math.sqrt(2 * _NEGLIGIBLE))
         distance = bisect(
             lambda far: self.log_density(self.peak + sides * far) - floor,
-            0 * farthest,
+            np.zeros_like(farthest),
             farthest,
-            10,
+            halvings=10,
         )
         ends: Floats = self.peak + sides * distance
         return ends
@@ -125,6 +125,7 @@ def means(model: Model, patients: Numbers, dlts: Numbers) -> Floats:
             total += parts(z[first : first + _ROWS_AT_ONCE]).sum(axis=1)
         return total
 
+    # Double the rows until the new ones, the odd, agree with those that there were, the even.
     even = sums(np.linspace(low, high, _ROWS[0], endpoint=False)[::2])
     for rows in _ROWS:
         odd = sums(np.linspace(low, high, rows, endpoint=False)[1::2])
@@ -141,6 +142,6 @@ def quantiles(model: Model, patients: Numbers, dlts: Numbers, probabilities: Flo
     cells = _Cells(_Rows(model, patients, dlts, np.linspace(low, high, _ROWS_AT_ONCE)), top)
     tails = (1 - probabilities[:, None]) * cells.mass.sum()
     limit = np.full((len(probabilities), len(patients)), 40.0)
-    logits = bisect(lambda cuts: cells.above(cuts).sum(axis=2) - tails, -limit, limit, 24)
+    logits = bisect(lambda cuts: cells.above(cuts).sum(axis=2) - tails, -limit, limit, halvings=24)
     rates: Floats = expit(logits)
     return rates

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from app.dosing.arrays import Floats, Ints, Numbers, renumbered
 from app.dosing.likelihoods.posteriors.grid import (
-    Grid,
     Posterior,
+    QuadratureGrid,
     beyond,
     bisect,
     by_size,
@@ -61,7 +61,7 @@ def posterior(
     means = np.empty((1 + len(model.cuts) * len(model.skeleton), patients.shape[1]))
     for size, states in by_size(_treated(patients, pending)):
         grid = cached_grid(_grid, model, size)
-        factors = pending and _log_factors(model, size, pending.of(states))
+        factors = _log_factors(model, size, pending.of(states)) if pending else None
         means[:, states], _ = grid.means(patients[:, states], dlts[:, states], factors)
         means[0, states] *= _VALUE_STEPS * _step(model, size)
     above = means[1:].reshape(len(model.cuts), *patients.shape)
@@ -82,36 +82,49 @@ def quantiles(
     nodes, step = _nodes(model, size), _step(model, size)
 
     def excess(b: Floats) -> Floats:
-        # The rates fall as b rises.
-        found: Floats = (beyond(nodes - b[:, None] / step) * density).sum(axis=1) / density.sum()
-        return found - probabilities
+        # The rates fall as b rises, so a rate is below its quantile where b is beyond.
+        mass_beyond = (beyond(nodes - b[:, None] / step) * density).sum(axis=1)
+        probability: Floats = mass_beyond / density.sum()
+        return probability - probabilities
 
     low, high = (np.full(len(probabilities), node * step) for node in nodes[[0, -1]])
-    rates: Floats = np.exp(-model.depth * np.exp(bisect(excess, low, high, halvings=30))).T
+    b = bisect(excess, low, high, halvings=30)
+    rates: Floats = np.exp(-model.depth * np.exp(b)).T
     return rates
 
 
 def _treated(patients: Numbers, pending: Pending | None) -> Numbers:
-    """Rows whose sum is the patients who narrow the posterior."""
+    """Return rows that add up to the patients who narrow the posterior, pending or not."""
     return patients if pending is None else np.vstack([patients, pending.shares > 0])
 
 
 def _log_factors(model: Model, size: int, pending: Pending) -> Callable[[slice], Floats]:
-    """Sums of log(1 - w p). Few pairs of level and share are distinct, so each is worked once."""
-    states, rows = np.nonzero(pending.shares.T)
-    shares, of_share = np.unique(pending.shares[rows, states], return_inverse=True)
-    pairs, of_pair = renumbered(of_share * len(model.skeleton) + pending.levels[rows, states] - 1)
-    share, level = np.divmod(pairs, len(model.skeleton))
-    w, b = shares[share, None], _nodes(model, size) * _step(model, size)
-    table = exact_table([np.log(1 - w - w * np.expm1(-model.depth[level] * np.exp(b)))])
-    starts = np.searchsorted(states, np.arange(pending.shares.shape[1] + 1))
-    shape = len(starts) - 1, len(table)
-    counts = csr_array((np.ones(len(of_pair)), of_pair, starts), shape)
+    """Return a function that gives, for a slice of the states, their sums of log(1 - w p).
+
+    Few pairs of a level and a share are distinct. So each pair's terms are worked out once, as a
+    row of a table, and a sparse matrix counts each state's patients by pair.
+    """
+    levels = len(model.skeleton)
+    state, patient = np.nonzero(pending.shares.T)
+    shares, share_of_patient = np.unique(pending.shares[patient, state], return_inverse=True)
+    level_of_patient = pending.levels[patient, state] - 1
+    pairs, pair_of_patient = renumbered(share_of_patient * levels + level_of_patient)
+    share_of_pair, level_of_pair = np.divmod(pairs, levels)
+
+    w = shares[share_of_pair, None]
+    b = _nodes(model, size) * _step(model, size)
+    rate_less_1 = np.expm1(-model.depth[level_of_pair] * np.exp(b))
+    table = exact_table([np.log(1 - w - w * rate_less_1)])
+
+    states = pending.shares.shape[1]
+    first_of_state = np.searchsorted(state, np.arange(states + 1))
+    ones = np.ones(len(pair_of_patient))
+    counts = csr_array((ones, pair_of_patient, first_of_state), (states, len(table)))
     return lambda part: np.asarray(counts[part] @ table)
 
 
 def _step(model: Model, size: int) -> float:
-    """A fraction of the narrowest posterior's standard deviation."""
+    """Return the step in b, as a share of the standard deviation of the narrowest posterior."""
     return 0.6 / math.sqrt(1 / model.variance + _INFORMATION * size)
 
 
@@ -129,11 +142,13 @@ def _nodes(model: Model, size: int) -> Floats:
     return np.arange((lowest - tail) // step, (highest + tail) // step + 2)
 
 
-def _grid(model: Model, size: int) -> Grid:
+def _grid(model: Model, size: int) -> QuadratureGrid:
     nodes, step = _nodes(model, size), _step(model, size)
     b = nodes * step
     log_rate = -model.depth * np.exp(b)
     # A rate is above a cut where b is below this.
     edges = np.log(-np.log(model.cuts)[:, None] / model.depth.T).reshape(-1, 1)
     values = [nodes / _VALUE_STEPS, beyond(edges / step - nodes)]
-    return Grid(-(b**2) / (2 * model.variance), log_rate, np.log(-np.expm1(log_rate)), values)
+    return QuadratureGrid(
+        -(b**2) / (2 * model.variance), log_rate, np.log(-np.expm1(log_rate)), values
+    )

@@ -43,24 +43,27 @@ def exact_table(rows: list[Floats], bits: int = _LOG_BITS) -> Floats:
     return table
 
 
-class Grid:
+class QuadratureGrid:
     """A model at its nodes, which run along the last axis of every argument.
 
-    `log_rate` and `log_safe` are log p and log(1 - p) at each level. `values` has a row for each
+    `log_rate` and `log_no_dlt` are log p and log(1 - p) at each level. `values` has a row for each
     quantity whose posterior mean is wanted.
     """
 
     def __init__(
-        self, log_prior: Floats, log_rate: Floats, log_safe: Floats, values: list[Floats]
+        self, log_prior: Floats, log_rate: Floats, log_no_dlt: Floats, values: list[Floats]
     ) -> None:
-        self._logs = exact_table([log_rate, log_safe, log_prior], _LOG_BITS)
+        self._logs = exact_table([log_rate, log_no_dlt, log_prior], _LOG_BITS)
         self._values = exact_table([*values, np.ones_like(log_prior)], _VALUE_BITS).T
         self.bytes = self._logs.nbytes + self._values.nbytes
 
     def density(
         self, patients: Numbers, dlts: Numbers, log_factor: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Prior times likelihood, (states, nodes), in whole units; and each state's log unit."""
+        """Return prior times likelihood, (states, nodes), and the log of each state's unit.
+
+        The unit is chosen so that the densities are whole numbers, up to 2 ** `_DENSITY_BITS`.
+        """
         counts = np.vstack([dlts, patients - dlts, np.ones(patients.shape[1])])
         density = counts.T @ self._logs
         if log_factor is not None:
@@ -76,7 +79,8 @@ class Grid:
     ) -> tuple[Floats, Floats]:
         """The means, (values, states), and the log of the sum of prior times likelihood.
 
-        `log_factors` gives what else some of the states' log-likelihoods have, (states, nodes).
+        `log_factors` gives further terms of the log-likelihood, (states, nodes), for a slice of
+        the states. Patients with partial follow-up add such terms.
         """
         states = patients.shape[1]
         sums, log_unit = np.empty((states, self._values.shape[1])), np.empty(states)
@@ -87,7 +91,7 @@ class Grid:
                 factor = log_factors(part) if log_factors else None
                 density, log_unit[part] = self.density(patients[:, part], dlts[:, part], factor)
                 sums[part] = density @ self._values
-        mass = sums[:, -1]
+        mass = sums[:, -1]  # the last value is 1 at every node
         return sums.T[:-1] / mass, np.log(mass) + log_unit
 
 
@@ -102,7 +106,7 @@ def beyond(steps: Floats) -> Floats:
 
 
 def by_size(patients: Numbers) -> Iterator[tuple[int, Ints]]:
-    """The states in groups, each with a number of patients that none of them passes.
+    """Group the states by their patients, rounded up to a power of 2. Yield each size and group.
 
     More patients make a narrower posterior, which needs a finer grid.
     """
@@ -120,11 +124,13 @@ def bisect(falling: Callable[[Floats], Floats], low: Floats, high: Floats, halvi
     return middle
 
 
-_cache: OrderedDict[Hashable, Grid] = OrderedDict()
+_cache: OrderedDict[Hashable, QuadratureGrid] = OrderedDict()
 _lock = threading.Lock()
 
 
-def cached_grid(build: Callable[[ModelT, int], Grid], model: ModelT, size: int) -> Grid:
+def cached_grid(
+    build: Callable[[ModelT, int], QuadratureGrid], model: ModelT, size: int
+) -> QuadratureGrid:
     """A grid, built once. Those unused for longest go when all together pass `CACHE_BYTES`."""
     key = model, size
     with _lock:  # also keeps requests from building many large grids at once
