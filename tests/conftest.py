@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.browser import chromium
+from tests.days import Calendar
 from tests.harness import BACKENDS, Server, scratch_database
 from tests.support import client_for
 
@@ -34,6 +35,11 @@ def url(request, tmp_path):
     """An empty database for one test."""
     with scratch_database(request.param, tmp_path) as url:
         yield url
+
+
+@pytest.fixture
+def calendar(monkeypatch):
+    return Calendar(monkeypatch)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 from app.access.guards import Viewer
 from app.dosing import Cohort, Design, Recommendation, parse_outcomes, recommend
 from app.dosing.design import check_fit_for_conduct
+from app.dosing.early_outcomes import with_patients_held_back
 from app.dosing.entries import CohortEntry, read_entries
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
@@ -51,7 +52,8 @@ class HistoryRequest(Input):
     def history(self) -> list[Cohort]:
         check_fit_for_conduct(self.design)
         if self.cohorts:
-            return read_entries(self.design, self.cohorts)
+            entries, _ = with_patients_held_back(self.design, self.cohorts)
+            return read_entries(self.design, entries)
         cohorts = parse_outcomes(self.design, self.outcomes or "")
         try:
             for level in sorted({cohort.level for cohort in cohorts}):
@@ -107,7 +109,10 @@ async def recommend_dose(body: HistoryRequest, _: Viewer) -> Response:
     cohorts = body.history()
 
     def answer() -> Response:
-        return show(recommend(body.design, cohorts))
+        advice = recommend(body.design, cohorts)
+        _, held_back = with_patients_held_back(body.design, body.cohorts or ())
+        advice.warnings = [*held_back, *advice.warnings]
+        return show(advice)
 
     # Most take a millisecond or two, less than the hand-over to a thread would add.
     return answer() if _is_brief(body.design, cohorts) else await ADVICE(answer)()

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, PrivateAttr
 
 from app.dosing.fields import omitted_if_false, omitted_if_unset
-from app.faults import Audience, Fault, Message
+from app.faults import Audience, Fault, Message, worded
 
 Action = Literal["start", "escalate", "stay", "deescalate", "wait", "stop"]
 Signal = Literal["escalate", "stay", "deescalate"]
@@ -43,11 +43,25 @@ class Notice(BaseModel):
     def fault(self) -> Message:
         return self._fault or self.message
 
+    def worded_for(self, audience: Audience) -> "Notice":
+        """Return the warning with its message in the words of one audience."""
+        notice = Notice(code=self.code, message=worded(self.fault, audience))
+        notice._fault = self._fault
+        return notice
+
     def __eq__(self, other: object) -> bool:
         """A warning that has been stored and read again is still the same warning."""
         if not isinstance(other, Notice):
             return NotImplemented
         return (self.code, self.message) == (other.code, other.message)
+
+
+class Alert(BaseModel):
+    """Something about a trial that depends on today's date, and so is not stored with advice."""
+
+    code: str = Field(description="Stable, for programs.")
+    blocks: bool = Field(description="Nobody should be dosed on the advice while it stands.")
+    message: str
 
 
 class NextStep(BaseModel):
@@ -207,3 +221,4 @@ class Recommendation(NextStep):
     outdated: Notice | None = omitted_if_unset(
         "Only on stored advice: this release would advise another dose, place, stop or MTD."
     )
+    alerts: list[Alert] | None = omitted_if_unset("Only on a trial's latest advice, if it has any.")

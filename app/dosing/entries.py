@@ -28,12 +28,15 @@ from app.dosing.fields import (
     whole_number,
 )
 from app.dosing.state import Cohort, Timeline
+from app.dosing.terms import field_term, outcome_term
+from app.faults import Fault, Phrase
 
 Outcome = Literal["dlt", "no_dlt", "pending", "not_evaluable"]
 Response = Literal["yes", "no", "pending", "not_evaluable"]
-Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
-
-
+MAX_REASON_LENGTH = 2000
+Reason = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_REASON_LENGTH)
+]
 OptionalReason = Annotated[Reason | None, BeforeValidator(blank_is_none)]
 OptionalDay = Annotated[Day | None, BeforeValidator(blank_is_none)]
 Term = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
@@ -41,6 +44,7 @@ Grade = Annotated[int, *whole_number(1, 5)]
 _SETTLED = ("yes", "no", "not_evaluable")
 DLT_DETAILS = ("dlt_on", "dlt_term", "dlt_grade")
 SUBJECT_DATES = ("dosed_on", "followed_to", "dlt_on")
+_NOT_BEFORE_THE_FIRST_DOSE = {"dlt_on": "have had a DLT on", "followed_to": "be followed to"}
 
 
 class _Named(Input):
@@ -66,27 +70,35 @@ class SubjectFacts(Input):
 
 
 class Subject(SubjectFacts, _Named):
+    held_back: Flag | None = omitted_if_unset(
+        "Set by the service: no_dlt was reported before the window's end, so they are pending."
+    )
+    evaluable: Flag | None = omitted_if_unset(
+        "A committee has ruled that their no_dlt counts. Only a PATCH of the subject sets it."
+    )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in DLT_DETAILS:
             if getattr(self, name) is not None and self.outcome != "dlt":
+                fault = Fault(
+                    "detail_without_dlt",
+                    "Subject {subject} has the outcome {outcome}, and only a DLT has a {field}: "
+                    "correct the outcome, or remove {the}{field}.",
+                    subject=self.id,
+                    outcome=outcome_term(self.outcome),
+                    field=field_term(name),
+                    the=Phrase(api="", page="the "),
+                )
+                raise invalid(name, fault)
+        for name, words in _NOT_BEFORE_THE_FIRST_DOSE.items():
+            day = getattr(self, name)
+            if self.dosed_on and day and day < self.dosed_on:
                 raise invalid(
                     name,
-                    f"Subject {self.id} has the outcome {self.outcome}, and only a DLT has a "
-                    f"{name}: correct the outcome, or remove {name}.",
+                    f"Subject {self.id} cannot {words} {day}, before the first dose on "
+                    f"{self.dosed_on}: correct one.",
                 )
-        if self.dosed_on and self.dlt_on and self.dlt_on < self.dosed_on:
-            raise invalid(
-                "dlt_on",
-                f"Subject {self.id} cannot have had a DLT on {self.dlt_on}, before the first "
-                f"dose on {self.dosed_on}: correct one.",
-            )
-        if self.dosed_on and self.followed_to and self.followed_to < self.dosed_on:
-            raise invalid(
-                "followed_to",
-                f"Subject {self.id} cannot be followed to {self.followed_to}, before the first "
-                f"dose on {self.dosed_on}: correct one.",
-            )
         return self
 
     @property

@@ -35,7 +35,8 @@ class Entry:
     dlts: int | None = None
     dosed_on: date | None = None
     followed_to: date | None = None
-    as_of: date | None = None
+    as_of: date | None = None  # of a pending patient, who was free of DLT then
+    no_dlt_as_of: date | None = None  # the same column, where it dates an outcome of no DLT
     enrolled_on: date | None = None
     backfill: bool | None = None
     expansion: bool | None = None
@@ -84,6 +85,11 @@ class Listing:
     unread: str | None = None  # columns that were passed over, and may matter
     # By key, why the file takes a subject out: struck through, removed, or never treated.
     withdrawn: dict[str, str] = field(default_factory=dict)
+    is_own_export: bool = False
+    # The rows in which that export says that a cohort followed the advice of its time.
+    rows_as_advised: frozenset[int] = frozenset()
+    # By row, where it says that a patient is `held_back`, or was ruled `evaluable`.
+    outcome_checks: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def rows_left_out(self) -> list[RowsLeftOut]:

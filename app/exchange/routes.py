@@ -27,6 +27,7 @@ from app.platform.validation import refusal_of_body
 from app.platform.web import CSV_REPLY, Db, Paged, api_router, download, send, show
 from app.platform.writes import Reply
 from app.trials import service as trials
+from app.trials.parameters import ByRecorder, Version
 
 router = api_router("/v1/trials", "Files")
 
@@ -116,7 +117,7 @@ def save_layout(
     name: LayoutName,
     layout: Layout,
     db: Db,
-    write: RecorderWrite,
+    write: ByRecorder,
     reason: Why = None,
 ) -> Response:
     """Confirm a layout, or replace one. The trial's files are then read only by layouts."""
@@ -126,15 +127,19 @@ def save_layout(
 @router.get(
     "/{trial_id}/layouts", response_model=Page[saved.SavedLayout], responses=documented(404)
 )
-def list_layouts(trial_id: TrialId, db: Db, paging: Paged, _: Viewer) -> Response:
+def list_layouts(
+    trial_id: TrialId, db: Db, paging: Paged, _: Viewer, version: Version = None
+) -> Response:
     """The trial's saved layouts, by name."""
-    return show(*saved.list_layouts(db, trial_id, paging))
+    return show(*saved.list_layouts(db, trial_id, paging, version))
 
 
 @router.get("/{trial_id}/layouts/{name}", response_model=Layout, responses=documented(404))
-def get_layout(trial_id: TrialId, name: LayoutName, db: Db, _: Viewer) -> Response:
+def get_layout(
+    trial_id: TrialId, name: LayoutName, db: Db, _: Viewer, version: Version = None
+) -> Response:
     """A layout as it was saved, ready to change and PUT again."""
-    found, version = saved.read_layout(db, trial_id, name)
+    found, version = saved.read_layout(db, trial_id, name, version)
     return send(Reply(json.dumps(found.layout), version=version))
 
 
@@ -144,7 +149,7 @@ def get_layout(trial_id: TrialId, name: LayoutName, db: Db, _: Viewer) -> Respon
     responses=documented(403, 404, 412),
 )
 def delete_layout(
-    trial_id: TrialId, name: LayoutName, db: Db, write: RecorderWrite, reason: Why = None
+    trial_id: TrialId, name: LayoutName, db: Db, write: ByRecorder, reason: Why = None
 ) -> Response:
     """Stop reading files by a layout. The audit trail keeps it."""
     return send(saved.delete_layout(db, write, trial_id, name, reason))
@@ -157,12 +162,18 @@ def delete_layout(
 )
 @REPORTS
 def export_trial(
-    trial_id: TrialId, db: Db, _: Viewer, format: Literal["csv", "json"] = "csv"
+    trial_id: TrialId,
+    db: Db,
+    _: Viewer,
+    format: Literal["csv", "json"] = "csv",
+    version: Version = None,
 ) -> Response:
     """CSV that imports again to the same data, or JSON with the whole audit trail too."""
     if format == "csv":
-        return download(trial_csv(trials.read_trial(db, trial_id)), "text/csv", f"{trial_id}.csv")
-    trial, events = trials.read_with_events(db, trial_id)
+        return download(
+            trial_csv(trials.read_trial(db, trial_id, version)), "text/csv", f"{trial_id}.csv"
+        )
+    trial, events = trials.read_with_events(db, trial_id, version)
     record = TrialExport(**vars(trial), audit=events).model_dump_json(indent=1)
     return download(record, "application/json", f"{trial_id}.json")
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from app.dosing import Design
 from app.dosing.advice import Notice
+from app.dosing.fields import omitted_if_false
 from app.exchange.faults import quoted, some
 from app.exchange.layout import Layout
 from app.exchange.values import Values
@@ -17,6 +18,7 @@ from app.platform.paging import Page, Paging
 from app.platform.writes import Reply, Write
 from app.trials import service as trials
 from app.trials import store
+from app.trials.schemas import NOTHING_STORED
 from app.trials.trial import Change, Trial
 
 MAX_LAYOUTS = 20
@@ -32,6 +34,7 @@ class LayoutReply(SavedLayout):
     changes: list[str] = Field(description="A sentence for each difference from the one before.")
     version: int
     warnings: list[Notice]
+    dry_run: bool = omitted_if_false(NOTHING_STORED)
 
 
 def save_layout(
@@ -52,8 +55,14 @@ def save_layout(
     def answer(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
         old = change.replaced.get("layout")
         changes = list(_differences(old["layout"], new["layout"])) if old else []
-        body = LayoutReply(**new, changes=changes, version=trial.version, warnings=warnings)
-        is_new = bool(change.type and not old)
+        body = LayoutReply(
+            **new,
+            changes=changes,
+            version=trial.version,
+            warnings=warnings,
+            dry_run=change.is_rehearsal,
+        )
+        is_new = bool(change.type and not old and not change.is_rehearsal)
         location = f"/v1/trials/{trial.id}/layouts/{name}" if is_new else None
         return Reply(body.model_dump_json(), is_new, trial.version, location)
 
@@ -72,27 +81,35 @@ def delete_layout(
     def answer(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
         old = change.replaced["layout"]
         body = LayoutReply(
-            **old, changes=["It is deleted."], version=trial.version, warnings=warnings
+            **old,
+            changes=["It is deleted."],
+            version=trial.version,
+            warnings=warnings,
+            dry_run=change.is_rehearsal,
         )
         return Reply(body.model_dump_json(), version=trial.version)
 
     return trials.change_trial(db, write, trial_id, rule, answer, past=True)
 
 
-def with_layouts(db: Database, trial_id: str) -> Trial:
-    with db.read() as connection:
-        trial = store.load(connection, trial_id)
-        trial.layouts = store.load_layouts(connection, trial_id)
+def with_layouts(db: Database, trial_id: str, version: int | None = None) -> Trial:
+    trial = trials.read_trial(db, trial_id, version)
+    with db.connect() as connection:
+        trial.layouts = store.load_layouts(connection, trial_id, up_to=trial.version)
     return trial
 
 
-def read_layout(db: Database, trial_id: str, name: str) -> tuple[SavedLayout, int]:
-    trial = with_layouts(db, trial_id)
+def read_layout(
+    db: Database, trial_id: str, name: str, version: int | None = None
+) -> tuple[SavedLayout, int]:
+    trial = with_layouts(db, trial_id, version)
     return SavedLayout(**named(trial, name)), trial.version
 
 
-def list_layouts(db: Database, trial_id: str, paging: Paging) -> tuple[Page[SavedLayout], int]:
-    trial = with_layouts(db, trial_id)
+def list_layouts(
+    db: Database, trial_id: str, paging: Paging, version: int | None = None
+) -> tuple[Page[SavedLayout], int]:
+    trial = with_layouts(db, trial_id, version)
     names = [name for name in sorted(trial.layouts) if name > (paging.cursor or "")]
     items = [SavedLayout(**trial.layouts[name]) for name in names[: paging.limit]]
     cursor = items[-1].name if names[paging.limit :] else None

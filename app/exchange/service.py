@@ -9,6 +9,7 @@ from typing import Any
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.exchange import proposal, saved
+from app.exchange.export import recognised
 from app.exchange.formats import read_file
 from app.exchange.formats.delimited import WHOLE_HEADER
 from app.exchange.formats.grid import Document, Row
@@ -122,7 +123,8 @@ class _Import:
             else:
                 document = open_file(content, options)
                 with pointing_to_a_layout(trial.id):
-                    self.listing = interpret(document, trial.design, options, homes(trial))
+                    listing = interpret(document, trial.design, options, homes(trial))
+                self.listing = recognised(listing, document)
         except (ServiceError, DosingError) as refusal:
             self.listing = refusal
 
@@ -137,7 +139,8 @@ class _Import:
                 if not documents and name == list(layouts)[-1]:
                     raise
         layouts = {name: layouts[name] for name in documents}
-        name, self.listing = read_by_the_one_that_fits(documents, layouts, self.seen.design)
+        name, listing = read_by_the_one_that_fits(documents, layouts, self.seen.design)
+        self.listing = recognised(listing, documents[name])
         self.layout = {"name": name or None, "sha256": layouts[name].sha256}
         # The audit trail has a saved layout already.
         self.layout |= {} if name else {"layout": layouts[name].as_written()}

@@ -25,19 +25,16 @@ class Close(_Decision):
 
     @property
     def lead(self) -> str:
-        level = self.trial.recommendation.mtd.level
-        mtd = (
-            f"The computed MTD is {self.trial.design.label(level)}"
-            if level
-            else "The rules find no MTD"
-        )
+        mtd = "The rules find no MTD"
+        if level := self.trial.recommendation.mtd.level:
+            mtd = f"The computed MTD is {self.trial.design.label(level)}"
         return f"{mtd}. A closed trial takes only expansion cohorts and responses."
 
     def boxes(self) -> list[Box]:
         return [choices.dose_box(self.trial.design, "Declared MTD", "Declare none"), REASON]
 
     def rule(self, given: dict[str, Any]) -> Rule:
-        dose = choices.named(self.trial.design, given["level"]) if given["level"] else {}
+        dose = choices.named(self.trial.design, given["dose"]) if given["dose"] else {}
         declared = {f"declared_mtd_{name}": value for name, value in dose.items()}
         return partial(closure.close, closure=Closure(reason=given["reason"], **declared))
 
@@ -64,13 +61,13 @@ class DeclareDose(_Decision):
         return [choices.dose_box(self.trial.design, "Dose for phase 2", withdraw), REASON]
 
     def initial(self) -> dict[str, str]:
-        return {"level": str(self.trial.declared_phase_2_level or "")}
+        return {"dose": choices.dose_key(self.trial.design, self.trial.declared_phase_2_level)}
 
     def rule(self, given: dict[str, Any]) -> Rule:
         reason = Justification(reason=given["reason"]).reason
-        if not given["level"]:
+        if not given["dose"]:
             return partial(phase_2.withdraw, reason=reason)
-        dose = choices.named(self.trial.design, given["level"])
+        dose = choices.named(self.trial.design, given["dose"])
         return partial(phase_2.declare, choice=Phase2Dose(reason=reason, **dose))
 
 

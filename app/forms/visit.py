@@ -18,6 +18,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from app.access.guards import Needs
 from app.access.roles import Caller, Role
 from app.dosing.fields import DosingError
+from app.faults import Audience
 from app.platform.bodies import MEGABYTE, JsonRoute, read_body
 from app.platform.database import Database
 from app.platform.errors import InvalidError, ServiceError
@@ -61,7 +62,12 @@ class Visit:
         key = hashlib.sha256(json.dumps([place, self.values, files], sort_keys=True).encode())
         caller, name = self.caller, f"form-{key.hexdigest()[:40]}"
         return Write(
-            caller.name, caller.key_id, name, "", self.values.get("version"), caller.trials
+            caller.name,
+            caller.key_id,
+            idempotency_key=name,
+            if_match=self.values.get("version"),
+            trials=caller.trials,
+            audience=Audience.PAGE,
         )
 
     def page(self, template: str, status: int = 200, **context: Any) -> Response:

@@ -9,19 +9,20 @@ from fastapi import Query, Response
 
 from app.access.guards import TrialId
 from app.dosing.advice import Notice, Place
-from app.forms import choices, corrections, decisions, patients
+from app.forms import choices, corrections, decisions, dosing, patients
 from app.forms.confirming import Action, perform
 from app.forms.visit import Viewing, Visit, page_router, visiting
 from app.platform.writes import first_reply
 from app.reports.trial_view import TrialView
 from app.trials import service
+from app.trials.parameters import Version
 from app.trials.trial import Trial
 
 router = page_router()
 
 ACTIONS: dict[str, type[Action]] = {
-    "dose": patients.NewCohort,
-    "add": patients.AddPatient,
+    "dose": dosing.NewCohort,
+    "add": dosing.AddPatient,
     "patient": patients.Outcome,
     "follow-up": patients.FollowUp,
     "correct": corrections.Correct,
@@ -44,8 +45,13 @@ class Way(NamedTuple):
 
 @router.get("/trials/{trial_id}")
 def get_working_page(
-    trial_id: TrialId, visit: Viewing, done: Annotated[str, Query(max_length=100)] = ""
+    trial_id: TrialId,
+    visit: Viewing,
+    done: Annotated[str, Query(max_length=100)] = "",
+    version: Version = None,
 ) -> Response:
+    if version:  # nothing can be done to an earlier version, so its page is its report
+        return visit.go(f"/v1/trials/{trial_id}/report", version=str(version))
     trial = service.read_trial(visit.db, trial_id)
     view = TrialView(trial)
     return visit.page(
@@ -74,22 +80,23 @@ def _ways(trial: Trial, places: list[Place]) -> Iterator[Way]:
             number = trial.leading[-1].number
             yield Way(place, f"Rest of cohort {number}", f"add?cohort={number}")
         else:
-            most = patients.MOST_ROWS if place.kind == "cohort" else design.cohort_size
+            most = dosing.MOST_ROWS if place.kind == "cohort" else design.cohort_size
             query = {
                 "kind": place.kind,
-                "level": place.level,
+                "dose": choices.dose_key(design, place.level),
                 "patients": min(place.patients or most, most),
             }
             yield Way(place, headings[place.kind], f"dose?{urlencode(query)}")
 
 
 def _warnings_of(visit: Visit, key: str, view: TrialView) -> list[Notice] | None:
-    """Those of the write that led here, if one did, which the page does not have anyway."""
+    """Return the warnings of the write that led here, if one did, but for those shown anyway."""
     reply = key and first_reply(visit.db, visit.caller.key_id, key)
     if not reply:
         return None
     shown = [*view.flags, *view.cautions, *view.findings.advice.warnings]
-    return [w for said in json.loads(reply)["warnings"] if (w := Notice(**said)) not in shown]
+    warnings = [Notice(**stored) for stored in json.loads(reply)["warnings"]]
+    return [warning for warning in warnings if warning not in shown]
 
 
 def _add_route(name: str, kind: type[Action]) -> None:

@@ -1,5 +1,6 @@
 """Lists, a page at a time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -33,11 +34,7 @@ def fetch_page(
 ) -> Page[Item]:
     """The rows after the cursor, which is the last row's key: rows added since never shift it."""
     if paging.cursor:
-        after: str | int = paging.cursor
-        if isinstance(key.type, sa.Integer):
-            if not (paging.cursor.isdecimal() and len(paging.cursor) < 10):
-                raise InvalidError.at("/query/cursor", "Send the next_cursor of an earlier page.")
-            after = int(after)
+        after = _as_number(paging.cursor) if isinstance(key.type, sa.Integer) else paging.cursor
         query = query.where(key < after if descending else key > after)
     query = query.order_by(key.desc() if descending else key).limit(paging.limit + 1)
     rows = connection.execute(query).mappings().all()
@@ -45,3 +42,18 @@ def fetch_page(
     return Page(
         items=[model.model_validate(dict(row)) for row in rows[: paging.limit]], next_cursor=cursor
     )
+
+
+def page_of(items: Mapping[int, Item], paging: Paging) -> Page[Item]:
+    """Return a page of items that are in memory already, in the order of their keys."""
+    after = _as_number(paging.cursor) if paging.cursor else 0
+    keys = sorted(key for key in items if key > after)
+    shown = keys[: paging.limit]
+    cursor = str(shown[-1]) if len(keys) > len(shown) else None
+    return Page(items=[items[key] for key in shown], next_cursor=cursor)
+
+
+def _as_number(cursor: str) -> int:
+    if not (cursor.isdecimal() and len(cursor) < 10):
+        raise InvalidError.at("/query/cursor", "Send the next_cursor of an earlier page.")
+    return int(cursor)

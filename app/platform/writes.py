@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
+from app.dosing.advice import Notice
+from app.faults import Audience
 from app.platform.database import Database, UtcTime, lock, metadata, now
 from app.platform.errors import InvalidError
 
@@ -38,6 +40,9 @@ class Write:
     fingerprint: str = ""
     if_match: str | None = None
     trials: Sequence[str] | None = None  # those that the key is limited to
+    dry_run: bool = False
+    audience: Audience = Audience.API  # who reads the reply's warnings
+    warnings: Sequence[Notice] = ()  # about the request itself, for its reply
 
     def expects_other_than(self, version: int) -> bool:
         if self.if_match is None:

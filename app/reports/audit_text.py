@@ -1,93 +1,130 @@
-"""Audit events in words: what each was, and what it altered on the record."""
+"""Audit events in words: what each was, and what it changed."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from app.dosing import Design, wording
+from app.dosing import Design
+from app.dosing.wording import number, sentence_case
+from app.faults import Audience, worded
 from app.reports.words import lone_level
 from app.trials.design_changes import design_changes, for_a_page, study_change
+from app.trials.differences import differences
 from app.trials.schemas import AuditEvent, RecordedCohort
-from app.trials.trial import subject_changes
 
+# These carry on with the trial, unless somebody gave a reason for one. The others are decisions.
+_ROUTINE = ("cohort_updated", "file_imported", "cohort_recorded")
+_NEVER_CORRECTIONS = ("trial_created", "follow_up_recorded", "layout_saved", "layout_deleted")
 _MARKS = {
     "backfill": "as backfill",
     "expansion": "in expansion",
     "ends_titration": "ending titration",
 }
+_IN_THE_SUMMARY = ("level", "patients", "dlts", "voided", *_MARKS)
 
 
-def event_text(event: AuditEvent) -> str:
-    """The event in a few words: `Cohort 2 recorded`."""
-    text = wording.sentence_case(event.type.replace("_", " "))
+class AuditEntry(NamedTuple):
+    event: AuditEvent
+    title: str  # a few words, such as "Cohort 2 recorded"
+    text: str  # what it changed, in sentences
+    is_correction: bool  # it altered the record or the rules, or it needed a reason
+
+
+def audit_entries(events: Sequence[AuditEvent]) -> list[AuditEntry]:
+    """Describe a trial's events, from its first."""
+    entries = []
+    design = Design(**events[0].after["design"])
+    for event in events:
+        earlier_design = design
+        if event.type == "design_amended":
+            design = Design(**event.after["design"])
+        text = " ".join(_sentences(event, earlier_design, design))
+        entries.append(AuditEntry(event, _title(event), text, _is_correction(event)))
+    return entries
+
+
+def _title(event: AuditEvent) -> str:
     if event.type == "follow_up_recorded":
         return f"Follow-up recorded to {event.after['as_of']}"
-    return text.replace(" ", f" {event.after['number']} ") if "number" in event.after else text
+    words = event.type.split("_")
+    if "number" in event.after:
+        words.insert(1, str(event.after["number"]))
+    return sentence_case(" ".join(words))
 
 
-def correction_text(event: AuditEvent) -> str | None:
-    """What an event changed, if it altered something that was on record."""
+def _is_correction(event: AuditEvent) -> bool:
+    if event.type in _NEVER_CORRECTIONS:
+        return False
+    if event.type not in _ROUTINE:
+        return True
+    if event.type == "cohort_recorded" and event.after["deviation"]:
+        return False  # the table of cohorts gives its reason
+    return bool(event.reason)
+
+
+def _sentences(event: AuditEvent, earlier_design: Design, design: Design) -> Iterator[str]:
     before, after = event.before or {}, event.after
     match event.type:
-        case "cohort_corrected" | "cohort_updated" if event.reason:
-            return _cohort_change(RecordedCohort(**before), RecordedCohort(**after))
-        case "cohort_voided":
-            return f"Cohort {after['number']} voided: {_cohort_text(RecordedCohort(**after))}."
+        case "cohort_recorded" | "cohort_voided":
+            yield f"{_title(event)}: {_summary(RecordedCohort(**after))}."
+        case "cohort_corrected" | "cohort_updated":
+            yield _changed(design, RecordedCohort(**before), RecordedCohort(**after))
         case "cohorts_reordered":
-            old, new = next(p for p in _pairs(before, after) if p[0].number == after["moved"])
-            return f"Cohort {new.number} {_move(old, new)}."
-        case "file_imported" if event.reason and before["cohorts"]:
-            changes = (_cohort_change(old, new) for old, new in _pairs(before, after))
-            return f"By import. {' '.join(changes)}"
+            for old, new in _versions(before, after):
+                if old and old.number == after["moved"]:
+                    yield (
+                        f"Cohort {new.number} moved from place {old.order} to place {new.order} "
+                        "in the order of treatment."
+                    )
+        case "file_imported":
+            yield "By import."
+            for old, new in _versions(before, after):
+                if old:
+                    yield _changed(design, old, new)
+                else:
+                    yield f"Cohort {new.number} recorded: {_summary(new)}."
         case "design_amended":
-            return _amendment_text(before, after)
+            changes = design_changes(earlier_design, design)
+            if "study" in after:
+                changes.append(study_change(before["study"], after["study"]))
+            yield "Design amended." if changes else "Design sent again as it was, for new advice."
+            yield from (f"{sentence}." for sentence in for_a_page(changes))
         case "study_changed":
-            return f"{study_change(before['study'], after['study']).sentences[0]}."
+            yield f"{study_change(before['study'], after['study']).sentences[0]}."
         case "phase_2_dose_declared":
-            dose = _dose_text(after["declared_phase_2_level"], after["dose"], after["label"])
-            return f"Declared for phase 2: {dose}."
-        case "phase_2_dose_withdrawn" | "trial_closed" | "trial_reopened":
-            return f"{event_text(event)}."
-    return None
+            dose = _dose(after["declared_phase_2_level"], after["dose"], after["label"])
+            yield f"Declared for phase 2: {dose}."
+        case _:
+            yield f"{_title(event)}."
 
 
-def _amendment_text(before: dict[str, Any], after: dict[str, Any]) -> str:
-    changes = design_changes(Design(**before["design"]), Design(**after["design"]))
-    if "study" in after:
-        changes.append(study_change(before["study"], after["study"]))
-    if not changes:
-        return "Design sent again as it was, for new advice."
-    return ". ".join(["Design amended", *for_a_page(changes)]) + "."
-
-
-def _pairs(
+def _versions(
     before: dict[str, Any], after: dict[str, Any]
-) -> list[tuple[RecordedCohort, RecordedCohort]]:
-    now = {cohort["number"]: cohort for cohort in after["cohorts"]}
-    return [
-        (RecordedCohort(**old), RecordedCohort(**now[old["number"]])) for old in before["cohorts"]
-    ]
+) -> Iterator[tuple[RecordedCohort | None, RecordedCohort]]:
+    """Yield each cohort that an event wrote, after the version that it replaced, if any."""
+    earlier = {cohort["number"]: RecordedCohort(**cohort) for cohort in before.get("cohorts", ())}
+    for cohort in after.get("cohorts", ()):
+        yield earlier.get(cohort["number"]), RecordedCohort(**cohort)
 
 
-def _move(old: RecordedCohort, new: RecordedCohort) -> str:
-    return f"moved from place {old.order} to place {new.order} in the order of treatment"
+def _changed(design: Design, old: RecordedCohort, new: RecordedCohort) -> str:
+    """Return what a cohort was and is, and then each difference that those words leave out."""
+    was, now = _summary(old), "voided" if new.voided else _summary(new)
+    clauses = [f"was {was}; now {now}"] if was != now else []
+    for difference in differences(old, new):
+        if difference.subject or difference.field not in _IN_THE_SUMMARY:
+            clauses.append(worded(difference.described(design), Audience.PAGE))
+    return f"Cohort {new.number}: {'; '.join(clauses) or 'details corrected'}."
 
 
-def _cohort_change(old: RecordedCohort, new: RecordedCohort) -> str:
-    was, now = _cohort_text(old), "voided" if new.voided else _cohort_text(new)
-    parts = [f"was {was}; now {now}"] if was != now else []
-    parts += [_move(old, new)] if old.order != new.order else []
-    parts += subject_changes(old, new)
-    return f"Cohort {new.number}: {'; '.join(parts) or 'details corrected'}."
-
-
-def _dose_text(level: int | None, dose: float | None, label: str | None) -> str:
-    """By label or amount where there is one, since levels may have been renumbered since."""
-    if label:
-        return lone_level(label, dose)
-    return f"dose {wording.number(dose)}" if dose else f"level {level}"
-
-
-def _cohort_text(cohort: RecordedCohort) -> str:
-    dose = _dose_text(cohort.level, cohort.dose, cohort.label)
+def _summary(cohort: RecordedCohort) -> str:
+    dose = _dose(cohort.level, cohort.dose, cohort.label)
     pending = f", {cohort.pending} pending" if cohort.pending else ""
     marks = "".join(f", {words}" for mark, words in _MARKS.items() if getattr(cohort, mark))
     return f"{cohort.dlts} of {cohort.patients} with a DLT{pending} at {dose}{marks}"
+
+
+def _dose(level: int | None, dose: float | None, label: str | None) -> str:
+    """Name a dose by its label or amount, since an amendment may have renumbered the levels."""
+    if label:
+        return lone_level(label, dose)
+    return f"dose {number(dose)}" if dose else f"level {level}"

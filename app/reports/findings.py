@@ -54,6 +54,16 @@ class Findings:
         return self.advice.explanation.removeprefix(self.advice.headline or "").strip()
 
     @property
+    def ceiling_note(self) -> str | None:
+        advice = self.advice
+        reason = advice.highest_allowed_reason
+        return (
+            reason
+            if reason and reason not in advice.explanation and advice.action != "stop"
+            else None
+        )
+
+    @property
     def dose_warnings(self) -> list[Notice]:
         return [notice for notice in self.advice.warnings if notice.code not in MTD_CODES]
 

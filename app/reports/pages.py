@@ -6,7 +6,7 @@ from app.dosing import Design
 from app.dosing.advice import Notice
 from app.dosing.rules.base import Table
 from app.reports import selection_chances, simulation_view
-from app.reports.audit_text import correction_text, event_text
+from app.reports.audit_text import audit_entries
 from app.reports.rendering import render
 from app.reports.responses import responses
 from app.reports.rule_tables import Rules
@@ -26,6 +26,7 @@ def trial_page(
     """
     superseded_by = latest if latest and latest > trial.version else None
     design, view = trial.design, TrialView(trial, in_force=not superseded_by)
+    entries = audit_entries(events)
     return render(
         "trial",
         trial=trial,
@@ -37,8 +38,8 @@ def trial_page(
         superseded_by=superseded_by,
         shared=() if superseded_by else shared,
         responses=responses(trial),
-        corrections=[(event, text) for event in events if (text := correction_text(event))],
-        events=[(event, event_text(event)) for event in events],
+        corrections=[entry for entry in entries if entry.is_correction],
+        events=entries,
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -11,6 +12,7 @@ from app import __version__
 from app.dosing import wording
 from app.dosing.methods.glr import shown_glr
 from app.dosing.recommendation import step_text
+from app.faults import Audience, worded
 from app.reports import charts, words
 from app.reports.outlook import consequence
 from app.reports.rule_tables import grid
@@ -53,6 +55,7 @@ templates.filters |= {
     "emphasise": _emphasise,
     "time_span": words.time_span,
     "shell": shlex.quote,
+    "on_page": partial(worded, audience=Audience.PAGE),
 }
 
 

@@ -18,8 +18,10 @@ from app.platform.slow import LISTS, REPORTS
 from app.platform.web import Db, api_router
 from app.reports import pages, selection_chances
 from app.reports.rendering import render
+from app.reports.trial_view import ListRow
 from app.simulations import service as simulations
 from app.trials import service as trials
+from app.trials.parameters import Version
 
 router = api_router("", "Pages")
 router.default_response_class = HTMLResponse
@@ -59,9 +61,11 @@ def get_home_page(
     simulations_after: Cursor = None,
 ) -> Response:
     """The trials and simulations that the caller may see."""
+    listed = trials.read_trials(db, caller, Paging(100, trials_after))
     page = render(
         "home",
-        trials=trials.list_trials(db, caller, Paging(100, trials_after)),
+        trials=listed,
+        rows=[ListRow(trial) for trial in listed.items],
         jobs=simulations.list_simulations(db, caller, Paging(25, simulations_after)),
         caller=caller,
         base_url=str(request.base_url),
@@ -76,9 +80,7 @@ def get_trial_report(
     trial_id: TrialId,
     db: Db,
     caller: Viewer,
-    version: Annotated[
-        int | None, Query(ge=1, le=10**9, description="An earlier version, as it stood then.")
-    ] = None,
+    version: Version = None,
 ) -> Response:
     """The trial for a dose-escalation committee: the advice, the data and what could come next."""
     trial, events = trials.read_with_events(db, trial_id, version)

@@ -9,13 +9,33 @@ from typing import NamedTuple
 
 from app import __version__
 from app.dosing import Recommendation, step
-from app.dosing.advice import LevelSummary, Notice
+from app.dosing.advice import Alert, LevelSummary, Notice
 from app.reports.findings import Findings
 from app.reports.patients import Patient, named_patients, outcomes
+from app.trials.alerts import alerts_of
 from app.trials.closure import closing_warnings
 from app.trials.outdated import advice_today
 from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
 from app.trials.trial import Trial, history
+
+FATAL_DLT = "fatal_dlt"
+
+
+@dataclass(frozen=True)
+class ListRow:
+    """A trial in the list of trials, where its cohorts are at hand only if it has a window."""
+
+    trial: Trial
+
+    @property
+    def headline(self) -> str | None:
+        return self.trial.headline
+
+    @property
+    def has_fatal_dlt(self) -> bool:
+        """Older releases gave no such warning, and then the trial's cohorts are at hand."""
+        is_warned_of = any(w.code == FATAL_DLT for w in self.trial.recommendation.warnings)
+        return is_warned_of or any(subject.dlt_grade == 5 for _, subject in self.trial.patients)
 
 
 class DoseRow(NamedTuple):
@@ -47,7 +67,17 @@ class TrialView:
         closed = trial.status == "closed"
         closing = closing_warnings(trial, trial.declared_mtd_level) if closed else []
         unsafe = [notice for notice in phase_2_warnings(trial) if notice.code == ABOVE_CEILING]
-        return [*trial.warnings, *closing, *unsafe]
+        fatal = [notice for notice in self.findings.advice.warnings if notice.code == FATAL_DLT]
+        return [*fatal, *trial.warnings, *closing, *unsafe]
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        """What today's date says of the data. It says nothing of an earlier version."""
+        return alerts_of(self.trial) if self.in_force else []
+
+    @property
+    def is_blocked(self) -> bool:
+        return any(alert.blocks for alert in self.alerts)
 
     @property
     def cautions(self) -> list[Notice]:

@@ -1,129 +1,105 @@
 """The rules for recording, correcting and voiding a cohort. Each returns a Change."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from app.dosing import Design
 from app.dosing.advice import Notice
-from app.dosing.entries import SUBJECT_DATES, CohortEntry, Subject, check_trial_size
-from app.dosing.fields import MAX_COHORT_PATIENTS, name_key
+from app.dosing.entries import MAX_REASON_LENGTH, CohortEntry, Subject, check_trial_size
+from app.dosing.fields import name_key
 from app.dosing.wording import count
-from app.faults import joined
+from app.faults import Fault, Message, Phrase, Remedy, joined
 from app.platform.database import now
-from app.platform.errors import ConflictError, InvalidError, NotFoundError
+from app.platform.errors import ConflictError, InvalidError
+from app.trials import remedies
 from app.trials.content import (
-    alterations,
     content_of,
+    held_back_warnings,
     losses,
     only_responses_differ,
     says_nothing_new,
-    tells_no_more,
-    updated,
 )
-from app.trials.dates import check_dates, check_not_future
+from app.trials.dates import FROM_A_COHORT, Origin
 from app.trials.deviations import AdviceInForce, advice_met, objection_to_growth
-from app.trials.schemas import CohortCorrection, NewSubject, RecordedCohort, SubjectChange
+from app.trials.differences import Difference, differences
+from app.trials.schemas import CohortCorrection, RecordedCohort
 from app.trials.trial import Change, Trial, with_cohorts
 
 _MOST_NAMED = 10
 
 
 def record(trial: Trial, entry: CohortEntry) -> Change:
+    """Record a new cohort, unless its id shows that it is a retry."""
     namesakes = [c for c in trial.cohorts if entry.id and name_key(c.id) == name_key(entry.id)]
     if namesakes:
         return _repeat(trial.design, namesakes[-1], entry)
     in_force = AdviceInForce.of(trial)
     cohort = new_cohort(trial.design, len(trial.cohorts) + 1, entry, in_force)
-    check_dates([cohort])
     trial.check_open([cohort])
     check_together([*trial.cohorts, cohort])
-    if cohort.deviation and not entry.deviation_reason:
-        objection = joined([in_force.objection_to(trial.design, cohort) or "", *_hints(trial)]).api
+    objection = in_force.objection_to(trial.design, cohort)
+    if objection and not entry.deviation_reason:
+        remedy = Phrase(
+            api="To record the cohort all the same, give a deviation_reason.",
+            page="To record the cohort all the same, give the reason.",
+        )
         raise ConflictError(
-            f"{objection} To record the cohort all the same, give a deviation_reason.",
+            joined([objection, *_hints(trial), remedy]),
             code="deviation",
             recommendation=trial.recommendation.model_dump(mode="json"),
         )
-    return Change("cohort_recorded", entry.deviation_reason, [cohort])
+    warnings = warn_of_held_back(trial.design, entry.subjects or (), cohort)
+    return Change("cohort_recorded", entry.deviation_reason, [cohort], warnings=warnings)
 
 
-def correct(trial: Trial, number: int, entry: CohortCorrection) -> Change:
+def correct(
+    trial: Trial, number: int, entry: CohortCorrection, origin: Origin = FROM_A_COHORT
+) -> Change:
+    """Replace a cohort. That needs a reason, unless it only fills in what was not known."""
     old = trial.cohort(number)
     if old.voided:
-        trial.changeable(number)
+        trial.changeable(number)  # which refuses it
     if old.id and entry.id and name_key(old.id) != name_key(entry.id):
         # A late retry under the old id would be taken for a new cohort.
         detail = f"Cohort {number} is {old.id}, and an id never changes. Check the number."
         raise ConflictError(detail, code="cohort-id-taken")
-    new = revised(trial, old, entry, entry.reason)
+    new = revised(trial, old, entry, entry.reason, origin)
     if not only_responses_differ(old, new):
         trial.check_open([new])
+    warnings = warn_of_held_back(trial.design, entry.subjects or (), new)
     if new == old:
-        return Change(cohorts=[old])
+        if entry.reason:
+            warnings.append(_reason_not_recorded(number))
+        return Change(cohorts=[old], warnings=warnings)
     check_together(with_cohorts(trial.cohorts, [new]))
-    if not (altered := list(islice(alterations(old, new), _MOST_NAMED))):
-        return Change("cohort_updated", entry.reason, [new])
+    altered = [difference for difference in differences(old, new) if difference.needs_reason]
+    if not altered:
+        return Change("cohort_updated", entry.reason, [new], warnings=warnings)
     if not entry.reason:
-        raise InvalidError.at(
-            "/reason",
-            f"This alters what was recorded, so give a reason. It changes {'; '.join(altered)}.",
-        )
-    return Change("cohort_corrected", entry.reason, [new], warnings=losses(old, new))
-
-
-def add_subject(trial: Trial, number: int, subject: NewSubject) -> Change:
-    old = trial.changeable(number)
-    if old.subjects is None:
-        raise ConflictError(
-            f"Cohort {number} was recorded as counts. Correct it (PUT), with all its subjects."
-        )
-    known = next((other for other in old.subjects if other.key == subject.key), None)
-    if known and tells_no_more(subject, known):
-        return Change(cohorts=[old], is_retry=True)
-    if known and known.outcome != subject.outcome:
-        raise ConflictError(
-            f"Subject {known.id} is recorded as {known.outcome}. Change that subject (PATCH).",
-            code="subject-exists",
-        )
-    if not known and len(old.subjects) == MAX_COHORT_PATIENTS:
-        raise InvalidError.at("", f"A cohort may have {MAX_COHORT_PATIENTS} patients at most.")
-    given = {name: getattr(subject, name) for name in subject.model_fields_set - {"reason"}}
-    changed = updated(known, given | {"id": (known or subject).id}, "")
-    return _with_subject(trial, old, changed, subject.reason)
-
-
-def change_subject(trial: Trial, name: str, change: SubjectChange) -> Change:
-    for cohort in trial.counted:
-        for known in cohort.subjects or ():
-            if known.key == name_key(name.strip()):
-                given = {
-                    field: getattr(change, field) for field in change.model_fields_set - {"reason"}
-                }
-                return _with_subject(trial, cohort, updated(known, given, ""), change.reason)
-    raise NotFoundError(f"Trial {trial.id} has no subject {name}.")
-
-
-def _with_subject(
-    trial: Trial, old: RecordedCohort, subject: Subject, reason: str | None
-) -> Change:
-    """The cohort's PUT, with this subject in place of their namesake or else added."""
-    for name in SUBJECT_DATES:
-        check_not_future(getattr(subject, name), f"/{name}", f"The {name} of subject {subject.id}")
-    subjects = {other.key: other for other in (*(old.subjects or ()), subject)}
-    entry: dict[str, Any] = {"level": old.level, "label": old.label, "backfill": old.backfill}
-    entry |= {"subjects": list(subjects.values()), "reason": reason}
-    return correct(trial, old.number, CohortCorrection.model_validate(entry))
+        raise InvalidError.at("/reason", _reason_needed(trial.design, altered[:_MOST_NAMED]))
+    return Change("cohort_corrected", entry.reason, [new], warnings=warnings + losses(old, new))
 
 
 def void(trial: Trial, number: int, reason: str) -> Change:
     return Change("cohort_voided", reason, [voided(trial.changeable(number), reason)])
 
 
+def warn_of_held_back(
+    design: Design, sent: Iterable[Subject], cohort: RecordedCohort
+) -> list[Notice]:
+    said_no_dlt = [subject.key for subject in sent if subject.outcome == "no_dlt"]
+    return held_back_warnings(design, said_no_dlt, [cohort])
+
+
 def new_cohort(
-    design: Design, number: int, entry: CohortEntry, in_force: AdviceInForce
+    design: Design,
+    number: int,
+    entry: CohortEntry,
+    in_force: AdviceInForce,
+    origin: Origin = FROM_A_COHORT,
 ) -> RecordedCohort:
-    content = content_of(design, entry)
+    """Return an entry as it is to be recorded, with its verdict under the advice."""
+    content = content_of(design, entry, None, origin)
     objection = in_force.objection(design, content["level"], entry.backfill, entry.expansion)
     return RecordedCohort(
         **content,
@@ -140,26 +116,77 @@ def new_cohort(
 
 
 def revised(
-    trial: Trial, old: RecordedCohort, entry: CohortEntry, reason: str | None
+    trial: Trial,
+    old: RecordedCohort,
+    entry: CohortEntry,
+    reason: str | None,
+    origin: Origin = FROM_A_COHORT,
 ) -> RecordedCohort:
-    """The cohort as the entry has it. A new level, or more patients, are judged anew."""
-    names = {
-        "id": old.id or entry.id,
-        "deviation_reason": entry.deviation_reason or old.deviation_reason,
-    }
-    new = old.model_copy(update=content_of(trial.design, entry, old) | names)
-    if (new.level, new.backfill, new.expansion) == (old.level, old.backfill, old.expansion):
-        if not objection_to_growth(trial, old, new):
-            return new
+    """Return the cohort as the entry has it. A new level, or other patients, are judged anew."""
+    new = old.model_copy(update=content_of(trial.design, entry, old, origin))
+    new.id = old.id or entry.id
+    # A program that sends its cohort again knows nothing of a second reason that was added since.
+    is_first_reason = (old.deviation_reason or "").startswith(f"{entry.deviation_reason}; ")
+    if entry.deviation_reason and (reason or not is_first_reason):
+        new.deviation_reason = entry.deviation_reason
+
+    if (new.level, new.backfill, new.expansion) != (old.level, old.backfill, old.expansion):
+        new.deviation = _is_deviation_as_it_now_is(trial, new)
+        if new.deviation:
+            new.deviation_reason = new.deviation_reason or reason
+    elif objection_to_growth(trial, old, new):
         new.deviation = True
-    elif new.leads:
-        new.deviation = new.level != old.advised_level
-    else:
-        in_force = advice_met(trial, trial.cohorts, [old.number])[old.number]
-        new.deviation = in_force.objection_to(trial.design, new) is not None
-    if new.deviation:
-        new.deviation_reason = new.deviation_reason or reason
+        is_given_anew = new.deviation_reason != old.deviation_reason
+        latest_reason = new.deviation_reason if is_given_anew else reason
+        new.deviation_reason = _with_another_reason(old.deviation_reason, latest_reason)
+    elif _has_lost_its_deviation(trial, old, new):
+        new.deviation, new.deviation_reason = False, None
     return new
+
+
+def _is_deviation_as_it_now_is(trial: Trial, cohort: RecordedCohort) -> bool:
+    """Judge a cohort whose level or kind has been corrected, by the advice of its own time."""
+    if cohort.leads:
+        return cohort.level != cohort.advised_level
+    in_force = advice_met(trial, trial.cohorts, [cohort.number])[cohort.number]
+    return in_force.objection_to(trial.design, cohort) is not None
+
+
+def _with_another_reason(recorded: str | None, latest: str | None) -> str | None:
+    """Return the reasons for a cohort's deviations, with that for the latest one last."""
+    if not recorded or not latest:
+        return recorded or latest
+    if latest in recorded.split("; "):
+        return recorded
+    if latest.startswith(recorded):
+        return latest
+    # The cohort must still be one that a program can read and send back. The trail has it all.
+    return f"{recorded}; {latest}"[:MAX_REASON_LENGTH]
+
+
+def _has_lost_its_deviation(trial: Trial, old: RecordedCohort, new: RecordedCohort) -> bool:
+    """Return whether added patients made the cohort a deviation, and have been taken out again."""
+    if not old.deviation or new.size >= old.size:
+        return False
+    if old.leads and old.level != old.advised_level:
+        return False
+    versions = [cohort for cohort in trial.past if cohort.number == old.number] + [old]
+    turns = [(was, then) for was, then in pairwise(versions) if then.deviation > was.deviation]
+    if not turns:
+        return False  # it was a deviation from the start
+    sound, grown = turns[-1]
+    if grown.size <= sound.size or _dose_and_kind(sound) != _dose_and_kind(old):
+        return False
+    added = _keys(grown) - _keys(sound)
+    return not added & _keys(new) and new.size <= sound.size
+
+
+def _keys(cohort: RecordedCohort) -> set[str]:
+    return {subject.key for subject in cohort.subjects or ()}
+
+
+def _dose_and_kind(cohort: RecordedCohort) -> tuple[object, ...]:
+    return cohort.dose or cohort.label or cohort.level, cohort.backfill, cohort.expansion
 
 
 def voided(cohort: RecordedCohort, reason: str | None) -> RecordedCohort:
@@ -167,44 +194,69 @@ def voided(cohort: RecordedCohort, reason: str | None) -> RecordedCohort:
 
 
 def check_together(cohorts: Sequence[RecordedCohort]) -> None:
-    """The rules that span cohorts: nobody counted twice, and the limit on patients."""
+    """Check the rules that span cohorts: nobody is counted twice, and the trial has a limit."""
     counted = [cohort for cohort in cohorts if not cohort.voided]
-    check_trial_size(sum(c.patients + c.pending + c.not_evaluable for c in counted), "patients")
-    names: dict[str, int] = {}
-    homes: dict[str, int] = {}
+    check_trial_size(sum(cohort.size for cohort in counted), "patients")
+    cohort_by_id: dict[str, int] = {}
+    cohort_by_subject: dict[str, int] = {}
     for cohort in counted:
-        if cohort.id and names.setdefault(name_key(cohort.id), cohort.number) != cohort.number:
-            other = names[name_key(cohort.id)]
-            detail = f"Cohorts {other} and {cohort.number} cannot both be {cohort.id}."
-            raise ConflictError(detail, code="cohort-id-taken")
+        if cohort.id:
+            first = cohort_by_id.setdefault(name_key(cohort.id), cohort.number)
+            if first != cohort.number:
+                detail = f"Cohorts {first} and {cohort.number} cannot both be {cohort.id}."
+                raise ConflictError(detail, code="cohort-id-taken")
         for subject in cohort.subjects or ():
-            if homes.setdefault(subject.key, cohort.number) != cohort.number:
+            first = cohort_by_subject.setdefault(subject.key, cohort.number)
+            if first != cohort.number:
                 raise ConflictError(
-                    f"Subject {subject.id} would be in cohorts {homes[subject.key]} and "
-                    f"{cohort.number}, but a subject is in one only. Correct the id, or the cohort "
-                    "that has it now.",
+                    f"Subject {subject.id} would be in cohorts {first} and {cohort.number}, but a "
+                    "subject is in one only. Correct the id, or the cohort that has it now.",
                     code="subject-exists",
                 )
 
 
-def _hints(trial: Trial) -> Iterator[str]:
-    """What else a sender whose cohort is refused should know."""
-    yield from (warning.message for warning in trial.warnings)
+def _reason_needed(design: Design, altered: Sequence[Difference]) -> Fault:
+    fields = "; ".join(difference.by_its_field() for difference in altered)
+    clauses = joined((difference.described(design) for difference in altered), "; ")
+    return Fault(
+        "reason_needed",
+        "This alters what was recorded, so give a reason. {changes}.",
+        changes=Phrase(api=f"It changes {fields}", page=f"The change: {clauses.page}"),
+    )
+
+
+def _reason_not_recorded(number: int) -> Notice:
+    message = (
+        f"Cohort {number} is already just as this says. A reason is kept only with a change, so "
+        "nothing was recorded."
+    )
+    return Notice(code="nothing_recorded", message=message)
+
+
+def _hints(trial: Trial) -> Iterator[Message]:
+    """Yield what else a sender whose cohort is refused should know."""
+    yield from (warning.fault for warning in trial.warnings)
     if places := trial.recommendation.open_places:
         number = trial.leading[-1].number
-        yield (
-            f"Cohort {number} has {count(places, 'open place')}: POST its patients to "
-            f"/v1/trials/{trial.id}/cohorts/{number}/subjects."
+        yield Fault(
+            "has_open_places",
+            "Cohort {number} has {places}.",
+            remedies.fill_the_cohort(trial.id, number),
+            number=number,
+            places=count(places, "open place"),
         )
 
 
 def _repeat(design: Design, cohort: RecordedCohort, entry: CohortEntry) -> Change:
     if not says_nothing_new(design, entry, cohort):
-        remedy = "It is voided: use a new id." if cohort.voided else "PUT there to correct it."
-        raise ConflictError(
-            f"Id {cohort.id} is cohort {cohort.number}, which has other content. {remedy}",
-            code="cohort-id-taken",
-        )
-    message = f"Cohort {cohort.id} was voided and does not count. To record it, use a new id."
-    warnings = [Notice(code="cohort_voided", message=message)] if cohort.voided else []
+        remedy = Remedy(api="PUT there to correct it.", page="Correct that cohort.")
+        if cohort.voided:
+            remedy = Remedy(api="It is voided: use a new id.", page="It is voided.")
+        template = "Id {id} is cohort {number}, which has other content."
+        fault = Fault("cohort_id_taken", template, remedy, id=cohort.id, number=cohort.number)
+        raise ConflictError(fault, code="cohort-id-taken")
+    warnings = warn_of_held_back(design, entry.subjects or (), cohort)
+    if cohort.voided:
+        message = f"Cohort {cohort.id} was voided and does not count. To record it, use a new id."
+        warnings = [Notice(code="cohort_voided", message=message)]
     return Change(cohorts=[cohort], warnings=warnings, is_retry=True)

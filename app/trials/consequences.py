@@ -1,36 +1,44 @@
-"""What a change did beyond itself, for the warnings in its reply."""
+"""What a change did beyond itself, for the warnings in its reply.
+
+A warning is for what its sender may not expect. One that came with every ordinary write would teach
+people to skip them all.
+"""
 
 from collections.abc import Iterator
 
 from app.dosing import step
 from app.dosing.advice import Notice
 from app.dosing.recommendation import step_text
-from app.faults import Audience
+from app.faults import Fault
 from app.platform.errors import ConflictError
+from app.trials import remedies
+from app.trials.alerts import alerts_of
 from app.trials.amendments import same_dose
-from app.trials.dates import date_warnings
+from app.trials.date_warnings import date_warnings
 from app.trials.deviations import objection_to_growth
+from app.trials.differences import only_fills_in
 from app.trials.phase_2 import phase_2_warnings
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Change, Trial, history
 
+DOSED_UNDER_ALERT = "dosed_under_alert"
+
 
 def consequences(before: Trial, after: Trial, change: Change) -> list[Notice]:
-    found = list(_enrolment(before, after, change))
-    if before.warnings:
-        message = (
-            f"The advice of version {before.version} was an earlier release's, and this release "
-            "would have advised otherwise. The new advice replaces it: review what was done on it."
-        )
-        found.append(("advice_was_outdated", message))
-    found += _overfilled(before, after, change)
-    found += _put_on_hold(before, after)
-    found += _of_the_declared_dose(before, after)
-    found += date_warnings(before, after)
-    found += _judged_again(before, change)
+    found = [
+        *_dosed_under_alert(before, after),
+        *_over_max_patients(before, after),
+        *_of_added_patients(before, change),
+        *_advice_was_outdated(before),
+        *_overfilled(before, after, change),
+        *_put_on_hold(before, after),
+        *_of_the_declared_dose(before, after),
+        *date_warnings(before, after),
+        *_judged_again(before, change),
+    ]
     if "design" in change.fields or any(map(before.stored, change.cohorts)):
-        found += _replayed(before, after)
-    return [Notice(code=code, message=message) for code, message in found]
+        found += _replayed(before, after, change)
+    return found
 
 
 def check_nothing_reopens(before: Trial, after: Trial, change: Change) -> None:
@@ -62,30 +70,55 @@ def _halted_from(trial: Trial) -> int | None:
     return min((row.level for row in rows if row.is_toxic), default=None)
 
 
-def _enrolment(before: Trial, after: Trial, change: Change) -> Iterator[tuple[str, str]]:
+def _dosed_under_alert(before: Trial, after: Trial) -> Iterator[Notice]:
+    if sum(c.size for c in after.counted) <= sum(c.size for c in before.counted):
+        return
+    for alert in alerts_of(before):
+        if alert.blocks:
+            message = f"A patient is recorded while an alert says not to dose. {alert.message}"
+            yield Notice(code=DOSED_UNDER_ALERT, message=message)
+
+
+def _advice_was_outdated(before: Trial) -> Iterator[Notice]:
+    if before.recommendation.outdated:
+        message = (
+            f"The advice of version {before.version} was an earlier release's, and this release "
+            "would have advised otherwise. The new advice replaces it: review what was done on it."
+        )
+        yield Notice(code="advice_was_outdated", message=message)
+
+
+def _over_max_patients(before: Trial, after: Trial) -> Iterator[Notice]:
     total, limit = _enrolled(after), after.design.sample_size
-    if total > max(limit, _enrolled(before)):
-        yield "over_max_patients", f"The trial now has {total} patients; its maximum is {limit}."
+    if total > limit and total > _enrolled(before):
+        message = f"The trial now has {total} patients; its maximum is {limit}."
+        yield Notice(code="over_max_patients", message=message)
+
+
+def _of_added_patients(before: Trial, change: Change) -> Iterator[Notice]:
+    """Warn of patients who were added to a recorded cohort that had no place for them."""
     closed_from = before.recommendation.eliminated_from_level
     for cohort in change.cohorts:
         old = before.stored(cohort)
         if old is None or cohort.treated <= old.treated:
             continue
         if closed_from and cohort.level and cohort.level >= closed_from:
-            yield (
-                "patients_added_at_eliminated_dose",
-                f"Cohort {cohort.number} gained patients at {after.design.label(cohort.level)}, "
-                "which had been eliminated.",
+            message = (
+                f"Cohort {cohort.number} gained patients at {before.design.label(cohort.level)}, "
+                "which had been eliminated."
             )
+            yield Notice(code="patients_added_at_eliminated_dose", message=message)
         if objection := objection_to_growth(before, old, cohort):
-            remedy = (
-                "" if cohort.deviation_reason else " Correct it, to say why (deviation_reason)."
-            )
-            yield (
+            has_reason = bool(change.reason) or cohort.deviation_reason != old.deviation_reason
+            remedy = remedies.give_the_deviations_reason(before.id, cohort.number)
+            fault = Fault(
                 "beyond_open_places",
-                f"The patients added to cohort {cohort.number} make it a deviation. "
-                f"{objection.worded(Audience.API)}{remedy}",
+                "The patients added to cohort {number} make it a deviation. {objection}",
+                None if has_reason else remedy,
+                number=cohort.number,
+                objection=objection,
             )
+            yield Notice.of(fault)
 
 
 def _enrolled(trial: Trial) -> int:
@@ -95,49 +128,56 @@ def _enrolled(trial: Trial) -> int:
     return leading + max(backfill - trial.design.extra_patients, 0)
 
 
-def _overfilled(before: Trial, after: Trial, change: Change) -> Iterator[tuple[str, str]]:
-    """A level that was open to backfill or expansion, but not to so many."""
+def _overfilled(before: Trial, after: Trial, change: Change) -> Iterator[Notice]:
+    """Warn of a level that was open to backfill or expansion, but not to so many."""
     design, advice = after.design, after.recommendation
     grown = [
-        c for c in change.cohorts if c.treated > _treated_before(before, c) and not c.deviation
+        cohort
+        for cohort in change.cohorts
+        if cohort.treated > _treated_before(before, cohort) and not cohort.deviation
     ]
+    backfilled = {cohort.level for cohort in grown if cohort.backfill}
     most = design.backfill.max_at_level if design.backfill else None
     for level in advice.levels:
-        has = level.patients + level.pending
-        if most and has > most and any(c.backfill and c.level == level.level for c in grown):
-            message = f"Backfill brings {design.label(level.level)} to {has} patients"
-            yield "over_max_at_level", f"{message}; its maximum is {most}."
+        treated = level.patients + level.pending
+        if most and treated > most and level.level in backfilled:
+            dose = design.label(level.level)
+            message = f"Backfill brings {dose} to {treated} patients; its maximum is {most}."
+            yield Notice(code="over_max_at_level", message=message)
+
+    expanded = {cohort.level for cohort in grown if cohort.expansion}
     most = design.expansion_patients
     for row in advice.expansion or ():
-        has = row.patients + row.pending
-        if most and has > most and any(c.expansion and c.level == row.level for c in grown):
-            message = f"The expansion at {design.label(row.level)} now has {has} patients"
-            yield "over_expansion_patients", f"{message}; its size is {most}."
+        treated = row.patients + row.pending
+        if most and treated > most and row.level in expanded:
+            dose = design.label(row.level)
+            message = f"The expansion at {dose} now has {treated} patients; its size is {most}."
+            yield Notice(code="over_expansion_patients", message=message)
 
 
-def _put_on_hold(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
-    going = {
+def _put_on_hold(before: Trial, after: Trial) -> Iterator[Notice]:
+    was_going_on = {
         same_dose(before.design, after.design, row.level)
         for row in before.recommendation.expansion or ()
         if row.action == "continue"
     }
     advice = after.recommendation
-    cause = (
-        advice.highest_allowed_reason if advice.action == "stop" else "Dose finding has resumed."
-    )
+    cause = "Dose finding has resumed."
+    if advice.action == "stop":
+        cause = advice.highest_allowed_reason or ""
     for row in advice.expansion or ():
-        if row.on_hold and row.level in going:
-            message = f"The expansion at {after.design.label(row.level)} is on hold."
-            yield "expansion_on_hold", f"{message} {cause or ''}".rstrip()
+        if row.on_hold and row.level in was_going_on:
+            message = f"The expansion at {after.design.label(row.level)} is on hold. {cause}"
+            yield Notice(code="expansion_on_hold", message=message.rstrip())
 
 
-def _of_the_declared_dose(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
-    """When it is declared, and when later data first put it in doubt."""
-    was = same_dose(before.design, after.design, before.declared_phase_2_level)
-    known = phase_2_warnings(before) if was == after.declared_phase_2_level else []
-    for notice in phase_2_warnings(after):
-        if notice.code not in [earlier.code for earlier in known]:
-            yield notice.code, notice.message
+def _of_the_declared_dose(before: Trial, after: Trial) -> list[Notice]:
+    """Warn when the dose for phase 2 is declared, and when later data first put it in doubt."""
+    was_declared = same_dose(before.design, after.design, before.declared_phase_2_level)
+    given_before = set()
+    if was_declared == after.declared_phase_2_level:
+        given_before = {notice.code for notice in phase_2_warnings(before)}
+    return [notice for notice in phase_2_warnings(after) if notice.code not in given_before]
 
 
 def _treated_before(before: Trial, cohort: RecordedCohort) -> int:
@@ -145,52 +185,71 @@ def _treated_before(before: Trial, cohort: RecordedCohort) -> int:
     return old.treated if old else 0
 
 
-def _judged_again(before: Trial, change: Change) -> Iterator[tuple[str, str]]:
+def _judged_again(before: Trial, change: Change) -> Iterator[Notice]:
     for cohort in change.cohorts:
         old = before.stored(cohort)
         if old and old.order != cohort.order and old.deviation != cohort.deviation:
             verdict = "a deviation" if cohort.deviation else "no longer a deviation"
-            yield "deviation_changed", f"In the new order, cohort {cohort.number} is {verdict}."
+            message = f"In the new order, cohort {cohort.number} is {verdict}."
+            yield Notice(code="deviation_changed", message=message)
 
 
-def _replayed(before: Trial, after: Trial) -> Iterator[tuple[str, str]]:
+def _replayed(before: Trial, after: Trial, change: Change) -> Iterator[Notice]:
+    """Warn of what is different now that the trial has been replayed from its start."""
     old, new = before.recommendation, after.recommendation
 
-    def moved(old_level: int | None, new_level: int | None) -> bool:
-        """Whether two levels are different doses, though an amendment may have renumbered them."""
-        carried = same_dose(before.design, after.design, old_level)
-        return carried != new_level or (old_level is None) != (new_level is None)
+    def is_another_dose(old_level: int | None, new_level: int | None) -> bool:
+        if old_level is None or new_level is None:
+            return old_level != new_level
+        return same_dose(before.design, after.design, old_level) != new_level
 
     def eliminated(trial: Trial) -> str:
         level = trial.recommendation.eliminated_from_level
         return f"{trial.design.label(level)} and above" if level else "none"
 
-    if moved(old.eliminated_from_level, new.eliminated_from_level):
-        yield (
-            "elimination_changed",
-            f"The eliminated levels were {eliminated(before)}, and are now {eliminated(after)}.",
+    def mtd(trial: Trial) -> str:
+        level = trial.recommendation.mtd.level
+        return trial.design.label(level) if level else "none"
+
+    if is_another_dose(old.eliminated_from_level, new.eliminated_from_level):
+        message = (
+            f"The eliminated levels were {eliminated(before)}, and are now {eliminated(after)}."
         )
-    if old.stop_reason != new.stop_reason:
-        was, now = (advice.stop_reason or "none" for advice in (old, new))
-        yield "stop_changed", f"The reason to stop was {was}, and is now {now}.".replace("_", " ")
-    if moved(old.next_level, new.next_level):
-        yield (
-            "next_dose_changed",
+        yield Notice(code="elimination_changed", message=message)
+    is_expected = _is_the_ordinary_course(before, after, change)
+    if old.stop_reason != new.stop_reason and not is_expected:
+        was, now = ((advice.stop_reason or "none").replace("_", " ") for advice in (old, new))
+        message = f"The reason to stop was {was}, and is now {now}."
+        yield Notice(code="stop_changed", message=message)
+    if is_another_dose(old.next_level, new.next_level) and not is_expected:
+        message = (
             f"The advice was to {step_text(before.design, old)}, "
-            f"and is now to {step_text(after.design, new)}.",
+            f"and is now to {step_text(after.design, new)}."
         )
-    if old.mtd.final and moved(old.mtd.level, new.mtd.level):
-        first, second = (
-            trial.design.label(level) if (level := trial.recommendation.mtd.level) else "none"
-            for trial in (before, after)
-        )
-        yield "mtd_changed", f"The final MTD was {first}, and the MTD is now {second}."
+        yield Notice(code="next_dose_changed", message=message)
+    if old.mtd.final and is_another_dose(old.mtd.level, new.mtd.level):
+        message = f"The final MTD was {mtd(before)}, and the MTD is now {mtd(after)}."
+        yield Notice(code="mtd_changed", message=message)
     if stranded := sorted(_on_eliminated_doses(after) - _on_eliminated_doses(before)):
-        yield (
-            "cohorts_on_eliminated_dose",
+        message = (
             "These cohorts now stand on a dose that was already eliminated when they were treated: "
-            f"{', '.join(map(str, stranded))}. Their data still count; review those patients.",
+            f"{', '.join(map(str, stranded))}. Their data still count; review those patients."
         )
+        yield Notice(code="cohorts_on_eliminated_dose", message=message)
+
+
+def _is_the_ordinary_course(before: Trial, after: Trial, change: Change) -> bool:
+    """Return whether awaited data end a wait, or a newly dosed patient begins one."""
+    if "design" in change.fields:
+        return False
+    for cohort in change.cohorts:
+        old = before.stored(cohort)
+        if old and (old.order != cohort.order or not only_fills_in(old, cohort)):
+            return False
+    if before.recommendation.action == "wait":
+        return True
+    has_dosed = sum(c.pending for c in after.counted) > sum(c.pending for c in before.counted)
+    return has_dosed and after.recommendation.action == "wait"
 
 
 def _on_eliminated_doses(trial: Trial) -> set[int]:

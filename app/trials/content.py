@@ -1,91 +1,102 @@
 """What an entry says of a cohort's patients, and how that stands to what is recorded."""
 
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import ValidationError
 
 from app.dosing import Design
 from app.dosing.advice import Notice
+from app.dosing.early_outcomes import too_early_warnings
 from app.dosing.entries import DLT_DETAILS, CohortEntry, Subject
+from app.dosing.terms import mark_term
+from app.faults import Fault, Remedy
 from app.platform.errors import InvalidError
+from app.platform.validation import fault_in
+from app.trials import remedies
+from app.trials.dates import FROM_A_COHORT, Origin, checked
+from app.trials.differences import MARKS, renamings, subject_differences
 from app.trials.schemas import RecordedCohort
 
-_MARKS = ("expansion", "ends_titration")
-_OPTIONAL = [name for name, field in Subject.model_fields.items() if not field.is_required()]
+# Release 1.0.0 had neither of these, so a sender who leaves them out may know nothing of them.
+_KEPT_IF_LEFT_OUT = ("expansion", "ends_titration")
 
 
 def content_of(
-    design: Design, entry: CohortEntry, old: RecordedCohort | None = None
+    design: Design,
+    entry: CohortEntry,
+    old: RecordedCohort | None = None,
+    origin: Origin = FROM_A_COHORT,
 ) -> dict[str, Any]:
-    """An entry as the fields of a recorded cohort.
+    """Return an entry as the fields of a recorded cohort, with each patient's dates checked.
 
-    It keeps the marks, dates and details of `old` that it leaves out: its sender may know nothing
-    of them.
+    It keeps the marks, dates and details of `old` that the entry leaves out.
     """
-    content = _as_entered(design, entry)
+    level = design.find_level(entry.level, entry.dose, entry.label)
+    place = {"level": level, "dose": design.dose(level), "label": design.dose_label(level)}
+    marks = _marks(entry, old)
+    subjects = _subjects(design, entry, old, origin)
+    counts = entry.model_copy(update={"subjects": subjects}).counts()
+    return place | marks | counts | {"subjects": subjects}
+
+
+def _marks(entry: CohortEntry, old: RecordedCohort | None) -> dict[str, Any]:
+    marks = {name: getattr(entry, name) for name in MARKS}
     if old is None:
-        return content
-    content |= {name: getattr(old, name) for name in _MARKS if name not in entry.model_fields_set}
-    if content["expansion"] and (content["backfill"] or content["ends_titration"]):
+        return marks
+    for name in _KEPT_IF_LEFT_OUT:
+        if name not in entry.model_fields_set:
+            marks[name] = getattr(old, name)
+    if marks["expansion"] and (marks["backfill"] or marks["ends_titration"]):
         kept = "expansion" if old.expansion else "ends_titration"
-        raise InvalidError.at(
-            f"/{kept}",
-            f"Cohort {old.number} is marked {kept}, and an expansion cohort is neither backfill "
-            f"nor the end of titration. To remove the mark, send {kept} as false.",
+        fault = Fault(
+            "marks_conflict",
+            "Cohort {number} is marked {mark}, and an expansion cohort is neither backfill nor "
+            "the end of titration.",
+            Remedy(api=f"To remove the mark, send {kept} as false.", page="Remove one of the two."),
+            number=old.number,
+            mark=mark_term(kept),
         )
-    if entry.subjects:
-        known = _by_key(old)
-        content["subjects"] = [
-            updated(known.get(subject.key), _given(subject), f"/subjects/{index}")
-            for index, subject in enumerate(entry.subjects)
-        ]
-    return content
+        raise InvalidError.at(f"/{kept}", fault)
+    return marks
+
+
+def _subjects(
+    design: Design, entry: CohortEntry, old: RecordedCohort | None, origin: Origin
+) -> list[Subject] | None:
+    if entry.subjects is None:
+        return None
+    in_cohort = _by_key(old)
+    if origin.is_json:  # a file never renames anybody
+        in_cohort |= renamings(list(in_cohort.values()), entry.subjects)
+    subjects = []
+    for index, sent in enumerate(entry.subjects):
+        pointer = "" if origin.is_one_patient else f"/subjects/{index}"
+        subject = updated(in_cohort.get(sent.key), given_fields(sent), pointer)
+        known = in_cohort.get(sent.key) or origin.on_record.get(sent.key)
+        subjects.append(checked(design, subject, known, origin, pointer))
+    return subjects
 
 
 def updated(known: Subject | None, given: dict[str, Any], pointer: str) -> Subject:
-    """A subject with the given fields changed. A DLT that is taken back takes its details along."""
+    """Return a subject with some fields changed. A DLT that is taken back loses its details."""
     kept = dict(known or {})
     if given.get("outcome", kept.get("outcome")) != "dlt":
         kept = {name: value for name, value in kept.items() if name not in DLT_DETAILS}
     try:
         return Subject(**kept | given)
     except ValidationError as error:
-        fault = error.errors()[0]
-        name = fault.get("ctx", {}).get("field") or fault["loc"][0]
+        found = error.errors()[0]
+        name = found.get("ctx", {}).get("field") or found["loc"][0]
         if name not in given:  # it is on record, so the fault is in the first dose that is given
             name = "dosed_on"
-        raise InvalidError.at(f"{pointer}/{name}", fault["msg"]) from None
+        raise InvalidError.at(f"{pointer}/{name}", fault_in(found)) from None
 
 
-def only_fills_in(old: RecordedCohort, new: RecordedCohort) -> bool:
-    """Whether the change just resolves what was pending, or adds what was not yet known."""
-    return not any(alterations(old, new))
-
-
-def alterations(old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
-    """Each thing on record that the change replaces, and so needs a reason for."""
-    kept = ["id", "level", "backfill", "expansion", "voided"]
-    if old.ends_titration or not old.pending:  # else it is part of the outcome that was awaited
-        kept.append("ends_titration")
-    if old.deviation_reason or not new.deviation:
-        kept.append("deviation_reason")
-    if not old.subjects or not new.subjects:
-        kept += ["patients", "dlts"]
-    for name in kept:
-        if getattr(old, name) != getattr(new, name):
-            yield _from_to(name, old, new)
-    if bool(old.subjects) != bool(new.subjects):
-        yield "subjects in place of counts" if new.subjects else "counts in place of subjects"
-        return
-    now = _by_key(new)
-    for subject in old.subjects or ():
-        if subject.key not in now:
-            yield f"subject {subject.id}, who is left out"
-            continue
-        for name in _replaced(subject, now[subject.key]):
-            yield f"subject {subject.id}'s {_from_to(name, subject, now[subject.key])}"
+def given_fields(subject: Subject) -> dict[str, Any]:
+    """Return the fields of a subject that their sender wrote."""
+    written = subject.model_fields_set & Subject.model_fields.keys()
+    return {name: getattr(subject, name) for name in written}
 
 
 def only_responses_differ(old: RecordedCohort, new: RecordedCohort) -> bool:
@@ -95,42 +106,70 @@ def only_responses_differ(old: RecordedCohort, new: RecordedCohort) -> bool:
 
 
 def says_nothing_new(design: Design, entry: CohortEntry, cohort: RecordedCohort) -> bool:
-    """Whether an entry is this cohort again. A late retry lacks dates and marks added since."""
-    content, known = _as_entered(design, entry), _by_key(cohort)
-    subjects = content.pop("subjects") or ()
-    for name in set(_MARKS) - entry.model_fields_set:
-        del content[name]
-    return (
-        all(getattr(cohort, name) == value for name, value in content.items())
-        and {subject.key for subject in subjects} == known.keys()
-        and all(tells_no_more(subject, known[subject.key]) for subject in subjects)
+    """Return whether an entry is this cohort again. A late retry lacks what was added since."""
+    if design.find_level(entry.level, entry.dose, entry.label) != cohort.level:
+        return False
+    for name in MARKS:
+        is_left_out = name in _KEPT_IF_LEFT_OUT and name not in entry.model_fields_set
+        if not is_left_out and getattr(entry, name) != getattr(cohort, name):
+            return False
+    if entry.subjects is None:
+        is_same = (entry.patients, entry.dlts) == (cohort.patients, cohort.dlts)
+        return is_same and cohort.subjects is None
+    known = _by_key(cohort)
+    if {subject.key for subject in entry.subjects} != known.keys():
+        return False
+    return all(
+        tells_no_more(design, subject, known[subject.key], f"/subjects/{index}")
+        for index, subject in enumerate(entry.subjects)
     )
 
 
-def tells_no_more(subject: Subject, known: Subject) -> bool:
-    same = subject.outcome == known.outcome and subject.response in (None, known.response)
-    return same and not any(_replaced(subject, known))
+def tells_no_more(design: Design, sent: Subject, known: Subject, pointer: str) -> bool:
+    """Return whether the record says all that was sent of a patient, once its dates are checked."""
+    subject = checked(design, sent, known, FROM_A_COHORT, pointer)
+    if subject.outcome != known.outcome or subject.response not in (None, known.response):
+        return False
+    return not any(difference.needs_reason for difference in subject_differences(subject, known))
+
+
+def held_back_warnings(
+    design: Design, said_no_dlt: Iterable[str], cohorts: Iterable[RecordedCohort]
+) -> list[Notice]:
+    """Warn of those who are pending, though a write gave no DLT for subjects with these keys."""
+    keys = set(said_no_dlt)
+    held = [
+        subject
+        for cohort in cohorts
+        for subject in cohort.subjects or ()
+        if subject.key in keys and subject.outcome == "pending"
+    ]
+    return too_early_warnings(design, held, remedies.GIVE_THE_OUTCOME_LATER)
 
 
 def losses(old: RecordedCohort, new: RecordedCohort) -> list[Notice]:
-    """What a correction removed, perhaps only because its sender left it out or sent a default."""
+    """Warn of what a correction removed, perhaps only because its sender left it out."""
     found = []
-    for mark in "backfill", *_MARKS:
+    for mark in MARKS:
         if getattr(old, mark) and not getattr(new, mark):
-            message = f"Cohort {old.number} was marked {mark}, and no longer is."
-            found.append(Notice(code="mark_removed", message=message))
+            template = "Cohort {number} was marked {mark}, and no longer is."
+            fault = Fault("mark_removed", template, number=old.number, mark=mark_term(mark))
+            found.append(Notice.of(fault))
     kept = _by_key(new)
-    dated = [
-        s.id for s in old.subjects or () if (s.dosed_on or s.followed_to) and s.key not in kept
-    ]
-    if dated:
-        message = f"The dates of these subjects went with them: {', '.join(dated)}."
+    renamed = renamings(old.subjects or [], new.subjects or [])
+    kept |= {was.key: kept[key] for key, was in renamed.items()}
+    undated, without_details = [], []
+    for subject in old.subjects or ():
+        if subject.key not in kept and (subject.dosed_on or subject.followed_to):
+            undated.append(subject.id)
+        if _has_details(subject) and not _has_details(kept.get(subject.key)):
+            without_details.append(subject.id)
+    if undated:
+        message = f"The dates of these subjects went with them: {', '.join(undated)}."
         found.append(Notice(code="dates_removed", message=message))
-    undone = [
-        s.id for s in old.subjects or () if _has_details(s) and not _has_details(kept.get(s.key))
-    ]
-    if undone:
-        message = f"These subjects no longer have the details of a DLT: {', '.join(undone)}."
+    if without_details:
+        names = ", ".join(without_details)
+        message = f"These subjects no longer have the details of a DLT: {names}."
         found.append(Notice(code="dlt_details_removed", message=message))
     return found
 
@@ -139,33 +178,7 @@ def _has_details(subject: Subject | None) -> bool:
     return any(getattr(subject, name, None) for name in DLT_DETAILS)
 
 
-def _as_entered(design: Design, entry: CohortEntry) -> dict[str, Any]:
-    level = design.find_level(entry.level, entry.dose, entry.label)
-    place = {"level": level, "dose": design.dose(level), "label": design.dose_label(level)}
-    given = {name: getattr(entry, name) for name in ("backfill", *_MARKS, "subjects")}
-    return place | entry.counts() | given
-
-
-def _by_key(cohort: RecordedCohort) -> dict[str, Subject]:
+def _by_key(cohort: RecordedCohort | None) -> dict[str, Subject]:
+    if cohort is None:
+        return {}
     return {subject.key: subject for subject in cohort.subjects or ()}
-
-
-def _given(subject: Subject) -> dict[str, Any]:
-    return {name: getattr(subject, name) for name in subject.model_fields_set}
-
-
-def _replaced(was: Subject, now: Subject) -> Iterator[str]:
-    """The fields of which the later version does not say at least as much."""
-    for name in "outcome", *_OPTIONAL:
-        before, after = getattr(was, name), getattr(now, name)
-        is_resolved = before == "pending" and name in ("outcome", "response") and after is not None
-        followed_on = name == "followed_to" and (before or date.min) <= (after or date.min)
-        if before not in (None, after) and not is_resolved and not followed_on:
-            yield name
-
-
-def _from_to(name: str, old: RecordedCohort | Subject, new: RecordedCohort | Subject) -> str:
-    def shown(value: object) -> str:
-        return str(value).lower() if value is None or isinstance(value, bool) else str(value)
-
-    return f"{name}, from {shown(getattr(old, name))} to {shown(getattr(new, name))}"

@@ -180,9 +180,15 @@ def _objection_to_going_back(design: Design, in_force: AdviceInForce, index: int
 
 
 def advice_met(
-    trial: Trial, cohorts: Iterable[RecordedCohort], numbers: Collection[int]
+    trial: Trial,
+    cohorts: Iterable[RecordedCohort],
+    numbers: Collection[int],
+    as_advised: Collection[int] = (),
 ) -> dict[int, AdviceInForce]:
-    """Return the advice that each numbered cohort would have met, after those treated before it."""
+    """Return the advice that each numbered cohort would have met, after those treated before it.
+
+    New cohorts in `as_advised` are no deviations, whatever that advice is.
+    """
     design, closed = trial.design, trial.status == "closed"
     declared_mtd = trial.declared_mtd_level if closed else None
     met: dict[int, AdviceInForce] = {}
@@ -196,7 +202,8 @@ def advice_met(
             met[cohort.number] = in_force
             if not trial.stored(cohort):
                 # A new cohort has no verdict until now, and the advice after it depends on that.
-                deviation = in_force.objection_to(design, cohort) is not None
+                is_objected_to = in_force.objection_to(design, cohort) is not None
+                deviation = is_objected_to and cohort.number not in as_advised
                 counted = [replace(each, deviation=deviation) for each in counted]
         state = step.replay(design, counted, state)
     return met

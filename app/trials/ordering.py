@@ -1,7 +1,7 @@
 """The order of treatment, which may differ from the order in which cohorts were recorded."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from app.faults import Fault
 from app.platform.errors import InvalidError
@@ -31,13 +31,19 @@ def move(trial: Trial, number: int, wanted: Move) -> Change:
 
 
 def place(
-    trial: Trial, changed: Sequence[RecordedCohort], order: Sequence[int], reason: str | None
+    trial: Trial,
+    changed: Sequence[RecordedCohort],
+    order: Sequence[int],
+    reason: str | None,
+    as_advised: Collection[int] = (),
 ) -> Placement:
     """Put the cohorts with these numbers in this order. The others keep their places.
 
     A new cohort is judged by the advice at its place. So is a displaced one, but only if the new
-    order alters that advice: later corrections and amendments must not be held against it.
+    order alters that advice: later corrections and amendments must not be held against it. New
+    cohorts in `as_advised` are known to have followed the advice of their time, and are not judged.
     """
+    design = trial.design
     present = {cohort.number: cohort for cohort in with_cohorts(trial.cohorts, changed)}
     places = sorted(present[number].order for number in order)
     displaced = {
@@ -48,21 +54,42 @@ def place(
     placed = present | displaced
     new = {cohort.number for cohort in changed if not trial.stored(cohort)}
     shifted = {number for number in displaced.keys() - new if not placed[number].voided}
+    excused = new.intersection(as_advised)
+
     met_before = advice_met(trial, present.values(), shifted)
     objections = {}
-    for number, in_force in advice_met(trial, placed.values(), new | shifted).items():
+    for number, in_force in advice_met(trial, placed.values(), new | shifted, excused).items():
         cohort = placed[number]
-        verdict = in_force.verdict(trial.design, cohort)
-        if number in shifted and verdict == met_before[number].verdict(trial.design, cohort):
+        verdict = in_force.verdict(design, cohort)
+        if number in shifted and verdict == met_before[number].verdict(design, cohort):
             continue
-        if objection := in_force.objection_to(trial.design, cohort):
+        if number in excused:
+            verdict |= _followed_the_advice(cohort, in_force.current_level)
+        elif objection := in_force.objection_to(design, cohort):
             verdict["deviation_reason"] = cohort.deviation_reason or reason
-        if objection and number in new:
-            objections[number] = objection
+            if number in new:
+                objections[number] = objection
         placed[number] = cohort.model_copy(update=verdict)
 
     touched = sorted({cohort.number for cohort in changed} | displaced.keys())
-    stored = [c for c in in_order(placed.values()) if not c.voided and c.number not in new]
-    earlier = [c for c in trial.ordered if not placed[c.number].voided]
-    moved = [now for now, was in zip(stored, earlier, strict=True) if now.number != was.number]
+    stored_now = [c for c in in_order(placed.values()) if not c.voided and c.number not in new]
+    stored_before = [c for c in trial.ordered if not placed[c.number].voided]
+    pairs = zip(stored_now, stored_before, strict=True)
+    moved = [now for now, was in pairs if now.number != was.number]
     return Placement([placed[number] for number in touched], objections, moved)
+
+
+def _followed_the_advice(cohort: RecordedCohort, level_before: int) -> dict[str, Any]:
+    """Return the verdict on a cohort whose own dose is what was advised at its time."""
+    if not cohort.leads or cohort.level is None:
+        return {"deviation": False}
+    action = "stay"
+    if cohort.level != level_before:
+        action = "escalate" if cohort.level > level_before else "deescalate"
+    return {
+        "deviation": False,
+        "advised_action": action if level_before else "start",
+        "advised_level": cohort.level,
+        "advised_dose": cohort.dose,
+        "advised_label": cohort.label,
+    }

@@ -14,9 +14,17 @@ def declare(trial: Trial, choice: Phase2Dose) -> Change:
     try:
         level = design.find_level(choice.level, choice.dose, choice.label)
     except DosingError as error:
-        raise InvalidError.at(f"/{error.field}", str(error)) from None
+        raise InvalidError.at(f"/{error.field}", error.fault) from None
     if level == trial.declared_phase_2_level:
-        return Change(warnings=phase_2_warnings(trial), is_retry=True)
+        warnings = phase_2_warnings(trial)
+        if choice.reason != trial.phase_2_reason:
+            message = (
+                f"The declared dose for phase 2 is {design.label(level)} already, so nothing was "
+                "recorded, and its first reason stands. To change the reason, withdraw the dose "
+                "and declare it again."
+            )
+            warnings.insert(0, Notice(code="nothing_recorded", message=message))
+        return Change(warnings=warnings, is_retry=True)
     # An amendment may renumber the levels, so the event says which dose this was.
     named = {"dose": design.dose(level), "label": design.dose_label(level)}
     fields = {"declared_phase_2_level": level}
@@ -31,7 +39,7 @@ def withdraw(trial: Trial, reason: str) -> Change:
 
 
 def phase_2_warnings(trial: Trial) -> list[Notice]:
-    """What is amiss with the declared dose, on the data as they stand. Being low never is."""
+    """Return what is amiss with the declared dose, on today's data. A low dose is never amiss."""
     level, advice = trial.declared_phase_2_level, trial.recommendation
     if level is None:
         return []

@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, StringConstraints, model_validator
 
 from app.dosing import Design, Recommendation
-from app.dosing.advice import Action, LevelSummary, Mtd, NextStep, Notice, StopReason
+from app.dosing.advice import Action, Alert, LevelSummary, Mtd, NextStep, Notice, StopReason
 from app.dosing.entries import CohortEntry, OptionalReason, Outcome, Reason, Subject, SubjectFacts
 from app.dosing.fields import (
     Amount,
     Day,
     DoseLabel,
+    Flag,
     Input,
     Level,
     example,
@@ -42,6 +43,7 @@ EventType = Literal[
     "phase_2_dose_declared",
     "phase_2_dose_withdrawn",
 ]
+NOTHING_STORED = "This was a dry run: nothing was stored, and the version is as it was."
 EXAMPLE_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "dose_unit": "mg"}
 
 
@@ -88,6 +90,10 @@ class SubjectChange(SubjectFacts):
     model_config = example(outcome="no_dlt")
 
     outcome: Outcome | None = None
+    evaluable: Flag | None = omitted_if_unset(
+        "True: a committee rules that no_dlt counts, though the window has not ended. It needs a "
+        "reason."
+    )
     reason: OptionalReason = Field(
         None, description="Not needed to resolve what was pending, or to add a date or a detail."
     )
@@ -174,6 +180,11 @@ class RecordedCohort(BaseModel):
         return fields
 
     @property
+    def size(self) -> int:
+        """All who were dosed in it, evaluable or not."""
+        return self.patients + self.pending + self.not_evaluable
+
+    @property
     def treated(self) -> int:
         """The patients who take a place: those not evaluable are replaced."""
         return 0 if self.voided else self.patients + self.pending
@@ -213,6 +224,7 @@ class TrialSummary(BaseModel):
         description="Why the design's rules stopped it. Closing keeps this."
     )
     warnings: list[Notice] = Field(description="advice_outdated, if the advice is.")
+    alerts: list[Alert] | None = omitted_if_unset("What today's date says of the data.")
 
     @model_validator(mode="after")
     def _name_what_is_declared(self) -> Self:
@@ -237,6 +249,7 @@ class TrialReply(TrialDetail):
     changes: list[SettingChange] | None = omitted_if_unset(
         "Each setting that an amendment changed."
     )
+    dry_run: bool = omitted_if_false(NOTHING_STORED)
 
 
 class CohortReply(BaseModel):
@@ -244,6 +257,7 @@ class CohortReply(BaseModel):
     recommendation: Recommendation
     version: int
     warnings: list[Notice] = Field(description="What this write changed that needs a look.")
+    dry_run: bool = omitted_if_false(NOTHING_STORED)
 
 
 class MtdDetail(Mtd):

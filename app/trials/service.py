@@ -3,7 +3,8 @@
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -14,6 +15,7 @@ from app.dosing.advice import Notice
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import DosingError
 from app.dosing.recommendation import design_warnings
+from app.faults import Fault, Remedy
 from app.platform.database import Database, lock, now
 from app.platform.errors import (
     ConflictError,
@@ -23,11 +25,11 @@ from app.platform.errors import (
     ServiceError,
     StaleError,
 )
-from app.platform.paging import Page, Paging, fetch_page
+from app.platform.paging import Page, Paging, fetch_page, page_of
 from app.platform.writes import Reply, Write, commit_once
 from app.trials import store, studies
+from app.trials.alerts import may_have_alerts, with_alerts
 from app.trials.consequences import check_nothing_reopens, consequences
-from app.trials.dates import check_dates
 from app.trials.outdated import advice_today, marked
 from app.trials.schemas import (
     AuditEvent,
@@ -38,13 +40,21 @@ from app.trials.schemas import (
     TrialReply,
     TrialSummary,
 )
-from app.trials.tables import audit_events, cohorts, trials
+from app.trials.tables import audit_events, trials
 from app.trials.trail import rebuild
 from app.trials.trial import Change, Trial, advice_fields, status_under, with_cohorts
 
 MOST_ARMS = 100
 Rule = Callable[[Trial], Change]
 Replier = Callable[[Trial, Change, list[Notice]], Reply]
+
+
+class Result(NamedTuple):
+    """What a write did, or would do: the trial after it, the change, and what needs a look."""
+
+    trial: Trial
+    change: Change
+    warnings: list[Notice]
 
 
 def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> Reply:
@@ -54,11 +64,11 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
         raise ForbiddenError("This key is limited to certain trials, and may create only those.")
 
     def act(connection: sa.Connection) -> Reply:
-        lock(connection, f"trial {trial_id}")
+        if not write.dry_run:
+            lock(connection, f"trial {trial_id}")
         if connection.execute(sa.select(trials.c.id).where(trials.c.id == trial_id)).first():
             detail = f"Trial {trial_id} exists already. Choose another id."
             raise ConflictError(detail, code="trial-id-taken")
-        warnings = [*_lookalikes(connection, caller, trial_id), *design_warnings(new.design)]
         fields: dict[str, Any] = {"id": trial_id, "title": new.title, "design": new.design}
         if new.study:
             fields["study"] = new.study
@@ -68,16 +78,25 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
             **advice_fields(recommend(new.design, [])),
             status="active",
             declared_mtd_level=None,
-            version=1,
+            version=0 if write.dry_run else 1,
             audit_hash="",
             created_at=created_at,
             updated_at=created_at,
             cohorts=[],
         )
-        warnings += studies.study_warnings(connection, None, trial, caller.trials)
-        change = Change("trial_created", fields=fields)
-        return trial_reply(store.save(connection, None, trial, change, write), change, warnings)
+        warnings = [
+            *_lookalikes(connection, caller, trial_id),
+            *design_warnings(new.design),
+            *studies.study_warnings(connection, None, trial, caller.trials),
+        ]
+        change = Change("trial_created", fields=fields, is_rehearsal=write.dry_run)
+        if not write.dry_run:
+            trial = store.save(connection, None, trial, change, write)
+        return trial_reply(*_for_the_reader(write, trial, change, warnings))
 
+    if write.dry_run:
+        with db.read() as connection:
+            return act(connection)
     return commit_once(db, write, act)
 
 
@@ -98,6 +117,8 @@ def change_trial(
     db: Database, write: Write, trial_id: str, rule: Rule, reply: Replier, *, past: bool = False
 ) -> Reply:
     """Lock the trial, apply a rule of conduct, advise again and store it all."""
+    if write.dry_run:
+        return rehearse(db, write, trial_id, rule, reply, past=past)
 
     def act(connection: sa.Connection) -> Reply:
         before = store.load(connection, trial_id, lock=True, past=past)
@@ -106,7 +127,7 @@ def change_trial(
         if change.type:
             warnings += studies.study_warnings(connection, before, after, write.trials)
             after = store.save(connection, before, after, change, write)
-        return reply(after, change, warnings)
+        return reply(*_for_the_reader(write, after, change, warnings))
 
     return commit_once(db, write, act)
 
@@ -138,7 +159,14 @@ def worked_ahead(db: Database, trial_id: str, rule: Rule, *, past: bool = False)
 def rehearse(
     db: Database, write: Write, trial_id: str, rule: Rule, reply: Replier, *, past: bool = False
 ) -> Reply:
-    """What `change_trial` would reply, with nothing stored and the version as it is."""
+    """Return what `change_trial` would reply, with nothing stored and the version as it is."""
+    return reply(*rehearsal(db, write, trial_id, rule, past=past))
+
+
+def rehearsal(
+    db: Database, write: Write, trial_id: str, rule: Rule, *, past: bool = False
+) -> Result:
+    """Work out a change and its advice, and store nothing."""
     with db.read() as connection:
         before = store.load(connection, trial_id, past=past)
     change = _checked(write, before, rule)
@@ -148,7 +176,14 @@ def rehearse(
             warnings += studies.study_warnings(
                 connection, before, after, write.trials, writing=False
             )
-    return reply(after.model_copy(update={"version": before.version}), change, warnings)
+    after = after.model_copy(update={"version": before.version, "updated_at": before.updated_at})
+    return _for_the_reader(write, after, replace(change, is_rehearsal=True), warnings)
+
+
+def _for_the_reader(write: Write, trial: Trial, change: Change, warnings: list[Notice]) -> Result:
+    """Add today's alerts, which are never stored, and put the warnings in the reader's words."""
+    worded = [notice.worded_for(write.audience) for notice in (*warnings, *write.warnings)]
+    return Result(with_alerts(trial), change, worded)
 
 
 def _checked(write: Write, trial: Trial, rule: Rule) -> Change:
@@ -158,85 +193,111 @@ def _checked(write: Write, trial: Trial, rule: Rule) -> Change:
     with suppress(ServiceError):
         if (change := rule(trial)).is_retry:
             return change
-    raise StaleError(
-        f"Trial {trial.id} has changed, and is at version {trial.version}. Read it again, and "
-        "send its new ETag if the change is still right."
+    remedy = Remedy(
+        api="Read it again, and send its new ETag if the change is still right.",
+        page="Look at it again, and repeat the change if it is still right.",
+        link=f"/trials/{trial.id}",
     )
+    template = "Trial {id} has changed, and is at version {version}."
+    raise StaleError(Fault("stale_version", template, remedy, id=trial.id, version=trial.version))
 
 
 def _applied(before: Trial, change: Change) -> tuple[Trial, list[Notice]]:
+    """Return the trial after a change, with its new advice, and the warnings of the change."""
     if change.type is None:
         return before, [*before.warnings, *change.warnings]
-    check_dates(change.cohorts)
     after = before.model_copy(update=change.fields)
     after.cohorts = with_cohorts(before.cohorts, change.cohorts)
     advice = advice_today(after)
     after = after.model_copy(update=advice_fields(advice))
     check_nothing_reopens(before, after, change)
-    after.status, after.version, after.updated_at = status_under(advice), before.version + 1, now()
+    after.status = status_under(advice)
+    after.version = before.version + 1
+    after.updated_at = now()
     return after, [*change.warnings, *consequences(before, after, change)]
 
 
 def trial_reply(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
-    fields = vars(trial) | {"warnings": warnings, "changes": change.settings}
-    body = TrialReply(**fields).model_dump_json()
-    created = change.type == "trial_created"
-    return Reply(body, created, trial.version, f"/v1/trials/{trial.id}" if created else None)
+    fields = vars(trial) | {"warnings": warnings}
+    body = TrialReply(**fields, changes=change.settings, dry_run=change.is_rehearsal)
+    created = change.type == "trial_created" and not change.is_rehearsal
+    location = f"/v1/trials/{trial.id}" if created else None
+    return Reply(body.model_dump_json(), created, trial.version, location)
 
 
 def cohort_reply(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
-    cohort, created = change.cohorts[0], change.type == "cohort_recorded"
+    cohort = change.cohorts[0]
     body = CohortReply(
-        cohort=cohort, recommendation=trial.recommendation, version=trial.version, warnings=warnings
+        cohort=cohort,
+        recommendation=trial.recommendation,
+        version=trial.version,
+        warnings=warnings,
+        dry_run=change.is_rehearsal,
     )
+    created = change.type == "cohort_recorded" and not change.is_rehearsal
     location = f"/v1/trials/{trial.id}/cohorts/{cohort.number}" if created else None
     return Reply(body.model_dump_json(), created, trial.version, location)
 
 
-def read_trial(db: Database, trial_id: str) -> Trial:
+def read_trial(db: Database, trial_id: str, version: int | None = None) -> Trial:
+    """Return the trial as it stands, with its alerts, or as it stood at a version, without any."""
+    if version:
+        return read_with_events(db, trial_id, version)[0]
     with db.read() as connection:
-        return store.load(connection, trial_id)
+        return with_alerts(store.load(connection, trial_id))
 
 
-def read_detail(db: Database, trial_id: str) -> TrialDetail:
-    with db.connect() as connection:
-        detail = store.load_detail(connection, trial_id)
-    return detail or TrialDetail(**vars(read_trial(db, trial_id)))
+def read_detail(db: Database, trial_id: str, version: int | None = None) -> TrialDetail:
+    """Return the trial without its cohorts, which are read only if the answer depends on them."""
+    if version is None:
+        with db.connect() as connection:
+            if detail := store.load_detail(connection, trial_id):
+                return detail
+    return TrialDetail(**vars(read_trial(db, trial_id, version)))
 
 
 def read_with_events(
     db: Database, trial_id: str, version: int | None = None
 ) -> tuple[Trial, list[AuditEvent]]:
-    """The trial as it stands, or as it stood at a version, with the events up to then."""
+    """Return the trial as `read_trial` does, and its events up to then."""
     with db.read() as connection:
         trial = store.load(connection, trial_id)
-        if version and version > trial.version:
-            raise store.no_such_version(trial_id, version)
+        store.check_version(trial_id, version, trial.version)
         events = store.load_events(connection, trial_id, version)
-    if version and version < trial.version:
+    if version is None:
+        trial = with_alerts(trial)
+    elif version < trial.version:
         trial = marked(rebuild(events))
     return trial, [AuditEvent(**event) for event in events]
 
 
 def read_issued(db: Database, trial_id: str, version: int | None) -> tuple[dict[str, Any], int]:
-    """A recommendation as it was stored, by default the latest, and its version."""
+    """Return a recommendation as it was stored, by default the latest, and its version."""
     # No transaction is needed: an event never changes, and commits with the version that names it.
     with db.connect() as connection:
-        latest = store.load_row(connection, trial_id)["version"]
-        version = version or latest
-        advice, release = store.load_issued(connection, trial_id, version)
-    if release != __version__:
-        trial = read_trial(db, trial_id)
-        if trial.version != version:
-            trial, _ = read_with_events(db, trial_id, version)
-        if warning := trial.recommendation.outdated:
-            advice["outdated"] = warning.model_dump()
-    return advice, version
+        row = store.load_row(connection, trial_id)
+        issued_at = version or row["version"]
+        advice, release = store.load_issued(connection, trial_id, issued_at)
+    if release != __version__ or (version is None and may_have_alerts(row["design"])):
+        trial = read_trial(db, trial_id, version)
+        if trial.version != issued_at:  # it has changed meanwhile
+            return read_issued(db, trial_id, version)
+        advice |= trial.recommendation.model_dump(mode="json", include={"outdated", "alerts"})
+    return advice, issued_at
 
 
 def list_trials(
     db: Database, caller: Caller, paging: Paging, study: str | None = None
 ) -> Page[TrialSummary]:
+    page = read_trials(db, caller, paging, study)
+    summaries = [TrialSummary(**vars(trial)) for trial in page.items]
+    return Page(items=summaries, next_cursor=page.next_cursor)
+
+
+def read_trials(
+    db: Database, caller: Caller, paging: Paging, study: str | None = None
+) -> Page[Trial]:
+    """Return a page of the trials that the key may see, each with its advice and its alerts."""
     with db.read() as connection:
         return store.load_page(connection, studies.among(study, caller.trials), paging)
 
@@ -246,7 +307,8 @@ def read_study(db: Database, caller: Caller, study: str) -> tuple[list[Trial], l
     with db.read() as connection:
         if not (ids := studies.arm_ids(connection, study, caller.trials)):
             # The same words whether its arms are absent or hidden.
-            raise NotFoundError(f"There is no study {study[:64]}. GET /v1/trials names each one's.")
+            remedy = Remedy(api="GET /v1/trials names each one's.", page="", link="/")
+            raise NotFoundError(Fault("no_study", "There is no study {id}.", remedy, id=study[:64]))
         if len(ids) > MOST_ARMS:
             raise InvalidError(
                 f"Study {study} has {len(ids)} arms, and a page shows {MOST_ARMS} at most. "
@@ -265,17 +327,20 @@ def read_shared_subjects(db: Database, caller: Caller, trial: Trial) -> list[Not
         return studies.shared_subjects(connection, trial.study, caller.trials, trial.id)
 
 
-def list_cohorts(db: Database, trial_id: str, paging: Paging) -> tuple[Page[RecordedCohort], int]:
-    place = sa.func.coalesce(cohorts.c.order, cohorts.c.number).label("place")
-    query = sa.select(cohorts, place).where(cohorts.c.trial_id == trial_id)
-    with db.read() as connection:
-        version = store.load_row(connection, trial_id)["version"]
-        key = cast("sa.Column[int]", place)
-        return fetch_page(connection, query, key, paging, RecordedCohort), version
+def list_cohorts(
+    db: Database, trial_id: str, paging: Paging, version: int | None = None
+) -> tuple[Page[RecordedCohort], int]:
+    """Return a page of the cohorts in order of treatment, and the version that they are of."""
+    trial = read_trial(db, trial_id, version)
+    return page_of({cohort.order: cohort for cohort in trial.cohorts}, paging), trial.version
 
 
-def list_events(db: Database, trial_id: str, paging: Paging) -> Page[AuditEvent]:
+def list_events(
+    db: Database, trial_id: str, paging: Paging, version: int | None = None
+) -> Page[AuditEvent]:
     query = audit_events.select().where(audit_events.c.trial_id == trial_id)
+    if version:
+        query = query.where(audit_events.c.version <= version)
     with db.connect() as connection:
-        store.load_row(connection, trial_id)
+        store.check_version(trial_id, version, store.load_row(connection, trial_id)["version"])
         return fetch_page(connection, query, audit_events.c.version, paging, AuditEvent)

@@ -4,16 +4,18 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from app import __version__
 from app.access.roles import no_such_trial
 from app.dosing import Recommendation
 from app.platform.chain import sealed
 from app.platform.errors import NotFoundError
 from app.platform.paging import Page, Paging, fetch_page
 from app.platform.writes import Write
+from app.trials.alerts import may_have_alerts, with_alerts
 from app.trials.outdated import marked
-from app.trials.schemas import RecordedCohort, TrialDetail, TrialSummary
+from app.trials.schemas import RecordedCohort, TrialDetail
 from app.trials.tables import audit_events, cohorts, trials
 from app.trials.trail import Event, is_of_one_cohort
 from app.trials.trial import Change, Trial, advice_fields
@@ -43,9 +45,11 @@ _ISSUED = sa.select(audit_events.c.recommendation, audit_events.c.software_versi
 )
 _COHORTS = cohorts.select().where(cohorts.c.trial_id == _ID).order_by(cohorts.c.number)
 _EVENTS = audit_events.select().where(audit_events.c.trial_id == _ID).order_by("version")
-_BEFORES = sa.select(audit_events.c.before).where(
-    audit_events.c.trial_id == _ID,
-    audit_events.c.type.in_(("cohort_corrected", "cohort_voided", "file_imported")),
+_OF_STORED_COHORTS = ("cohort_updated", "cohort_corrected", "cohort_voided", "file_imported")
+_BEFORES = (
+    sa.select(audit_events.c.before)
+    .where(audit_events.c.trial_id == _ID, audit_events.c.type.in_(_OF_STORED_COHORTS))
+    .order_by("version")
 )
 _IMPORTS = (
     sa.select(audit_events.c.after)
@@ -58,6 +62,11 @@ _LAYOUTS = (
     .where(audit_events.c.type.in_(("layout_saved", "layout_deleted")))
     .order_by("version")
 )
+_PHASE_2_REASONS = (
+    sa.select(audit_events.c.reason)
+    .where(audit_events.c.trial_id == _ID, audit_events.c.type == "phase_2_dose_declared")
+    .order_by(audit_events.c.version.desc())
+)
 _UPDATE_TRIAL = trials.update().where(trials.c.id == _ID)
 _UPDATE_COHORT = cohorts.update().where(
     cohorts.c.trial_id == _ID, cohorts.c.number == sa.bindparam("cohort")
@@ -66,13 +75,17 @@ _INSERT_COHORT, _INSERT_EVENT = cohorts.insert(), audit_events.insert()
 
 
 class _Advised(Trial):
-    """A row of `_ADVISED`."""
+    """A row of `_ADVISED`, which has no cohorts until they are added."""
+
+    needs_its_cohorts: bool = Field(exclude=True)  # to know its alerts, or whether it is outdated
 
     @model_validator(mode="before")
     @classmethod
     def _from_row(cls, row: dict[str, Any]) -> dict[str, Any]:
         advice = Recommendation.model_validate(row["recommendation"])
-        return {"cohorts": []} | row | advice_fields(advice, row["previous"])
+        needs_them = row["software_version"] != __version__ or may_have_alerts(row["design"])
+        fields: dict[str, Any] = {"cohorts": [], "needs_its_cohorts": needs_them}
+        return fields | row | advice_fields(advice, row["previous"])
 
 
 def load_row(connection: sa.Connection, trial_id: str) -> sa.RowMapping:
@@ -83,18 +96,23 @@ def load_issued(connection: sa.Connection, trial_id: str, version: int) -> sa.Ro
     """The recommendation that was issued at this version, and the release that issued it."""
     issued = connection.execute(_ISSUED, {"trial": trial_id, "version": version}).first()
     if issued is None:
-        raise no_such_version(trial_id, version)
+        raise _no_such_version(trial_id, version)
     return issued
 
 
-def no_such_version(trial_id: str, version: int) -> NotFoundError:
+def check_version(trial_id: str, version: int | None, latest: int) -> None:
+    if version and version > latest:
+        raise _no_such_version(trial_id, version)
+
+
+def _no_such_version(trial_id: str, version: int) -> NotFoundError:
     return NotFoundError(f"Trial {trial_id} has no version {version}.")
 
 
 def load_detail(connection: sa.Connection, trial_id: str) -> TrialDetail | None:
-    """The trial in one statement; None if its advice has to be checked against its cohorts."""
+    """Return the trial in one statement, or None if what a reader gets depends on its cohorts."""
     trial = _Advised.model_validate(dict(_one(connection, _ADVISED_TRIAL, trial_id)))
-    return None if trial.may_be_outdated else TrialDetail(**vars(trial))
+    return None if trial.needs_its_cohorts else TrialDetail(**vars(trial))
 
 
 def load(
@@ -111,12 +129,17 @@ def load(
         ]
         trial.files = [after["file"] for after in connection.scalars(_IMPORTS, {"trial": trial_id})]
         trial.layouts = load_layouts(connection, trial_id)
+        if trial.declared_phase_2_level:
+            trial.phase_2_reason = connection.scalar(_PHASE_2_REASONS, {"trial": trial_id})
     return marked(trial) if trial.may_be_outdated else trial
 
 
-def load_layouts(connection: sa.Connection, trial_id: str) -> dict[str, dict[str, Any]]:
+def load_layouts(
+    connection: sa.Connection, trial_id: str, up_to: int | None = None
+) -> dict[str, dict[str, Any]]:
+    query = _LAYOUTS.where(audit_events.c.version <= up_to) if up_to else _LAYOUTS
     layouts = {}
-    for kind, after in connection.execute(_LAYOUTS, {"trial": trial_id}):
+    for kind, after in connection.execute(query, {"trial": trial_id}):
         layouts[after["layout"]["name"]] = after["layout"]
         if kind == "layout_deleted":
             del layouts[after["layout"]["name"]]
@@ -131,15 +154,15 @@ def load_as_stored(connection: sa.Connection, trial_id: str) -> _Advised:
 
 def load_page(
     connection: sa.Connection, conditions: Sequence[sa.ColumnElement[bool]], paging: Paging
-) -> Page[TrialSummary]:
-    """The trials that meet the conditions, in two statements at most."""
+) -> Page[Trial]:
+    """Return the trials that meet the conditions. Only those whose row needs them have cohorts."""
     page = fetch_page(connection, _ADVISED.where(*conditions), trials.c.id, paging, _Advised)
-    if doubtful := {trial.id: trial for trial in page.items if trial.may_be_outdated}:
-        theirs = cohorts.select().where(cohorts.c.trial_id.in_(doubtful)).order_by(cohorts.c.number)
+    if by_id := {trial.id: trial for trial in page.items if trial.needs_its_cohorts}:
+        theirs = cohorts.select().where(cohorts.c.trial_id.in_(by_id)).order_by(cohorts.c.number)
         for row in connection.execute(theirs).mappings():
-            doubtful[row["trial_id"]].cohorts.append(RecordedCohort(**row))
-    items = [TrialSummary(**vars(marked(t) if t.may_be_outdated else t)) for t in page.items]
-    return Page(items=items, next_cursor=page.next_cursor)
+            by_id[row["trial_id"]].cohorts.append(RecordedCohort(**row))
+    checked = [marked(trial) if trial.may_be_outdated else trial for trial in page.items]
+    return Page(items=[with_alerts(trial) for trial in checked], next_cursor=page.next_cursor)
 
 
 def load_events(connection: sa.Connection, trial_id: str, up_to: int | None = None) -> list[Event]:

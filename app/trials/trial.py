@@ -1,8 +1,7 @@
 """A trial in memory, and a change to it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any
 
 from pydantic import Field
@@ -10,7 +9,8 @@ from pydantic import Field
 from app import __version__
 from app.dosing import Cohort, Recommendation
 from app.dosing.advice import NextStep, Notice
-from app.dosing.entries import DLT_DETAILS, as_cohort
+from app.dosing.entries import Subject, as_cohort
+from app.dosing.fields import name_key
 from app.platform.errors import ConflictError, NotFoundError
 from app.trials.content import only_responses_differ
 from app.trials.schemas import EventType, RecordedCohort, SettingChange, Status, TrialDetail
@@ -24,6 +24,8 @@ class Trial(TrialDetail):
     files: list[dict[str, Any]] = Field(default_factory=list)
     # By name, each saved layout as its event gives it. Loaded with `past`.
     layouts: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    # Why the dose for phase 2 was declared, if it is. Loaded with `past`.
+    phase_2_reason: str | None = Field(default=None, exclude=True)
     software_version: str = Field(default=__version__, exclude=True)  # that issued its advice
 
     @property
@@ -44,6 +46,20 @@ class Trial(TrialDetail):
     def leading(self) -> list[RecordedCohort]:
         """Those that set the current level, in order of treatment."""
         return [cohort for cohort in self.ordered if cohort.leads]
+
+    @property
+    def patients(self) -> list[tuple[RecordedCohort, Subject]]:
+        """The patients who are recorded by name and count, each with their cohort."""
+        return [(cohort, subject) for cohort in self.counted for subject in cohort.subjects or ()]
+
+    def find_patient(self, name: str) -> tuple[RecordedCohort, Subject] | None:
+        key = name_key(name.strip())
+        return next((patient for patient in self.patients if patient[1].key == key), None)
+
+    def patient(self, name: str) -> tuple[RecordedCohort, Subject]:
+        if found := self.find_patient(name):
+            return found
+        raise NotFoundError(f"Trial {self.id} has no subject {name[:100]}.")
 
     def cohort(self, number: int) -> RecordedCohort:
         if not 1 <= number <= len(self.cohorts):
@@ -91,6 +107,7 @@ class Change:
     warnings: Sequence[Notice] = ()
     settings: list[SettingChange] | None = None  # for an amendment's reply
     is_retry: bool = False
+    is_rehearsal: bool = False  # the service sets it on a change that it has not stored
 
 
 def advice_fields(advice: Recommendation, previous: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -139,34 +156,3 @@ def with_cohorts(
 ) -> list[RecordedCohort]:
     by_number = {cohort.number: cohort for cohort in (*cohorts, *changed)}
     return [by_number[number] for number in sorted(by_number)]
-
-
-def subject_changes(old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
-    before, after = ({s.id: s for s in cohort.subjects or ()} for cohort in (old, new))
-    for name in before | after:
-        if name not in after:
-            yield f"subject {name} is taken out"
-        elif name not in before:
-            yield f"subject {name} is added as {after[name].outcome}"
-        else:
-            was, now = before[name], after[name]
-            if was.outcome != now.outcome:
-                yield f"subject {name} changes from {was.outcome} to {now.outcome}"
-            yield from _date_change(name, "dosed on", was.dosed_on, now.dosed_on)
-            yield from _date_change(name, "followed to", was.followed_to, now.followed_to)
-            for detail in *DLT_DETAILS, "response":
-                yield from _detail_change(name, detail, getattr(was, detail), getattr(now, detail))
-
-
-def _detail_change(name: str, detail: str, was: object, now: object) -> Iterator[str]:
-    if was and not now:
-        yield f"subject {name} no longer has the {detail} {was}"
-    elif was != now:
-        yield f"subject {name} has the {detail} {now}" + (f" (it was {was})" if was else "")
-
-
-def _date_change(name: str, words: str, was: date | None, now: date | None) -> Iterator[str]:
-    if was and not now:
-        yield f"subject {name} is no longer recorded as {words} {was}"
-    elif was != now:
-        yield f"subject {name} was {words} {now}" + (f" (it was {was})" if was else "")

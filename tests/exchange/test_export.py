@@ -73,5 +73,5 @@ def test_an_export_needs_no_reason_where_a_late_dlt_has_overtaken_the_advice(api
     file = api.get(f"{trial.path}/export").content
     ok(copy.upload(file))
     assert (data(copy), copy.advice) == (data(trial), trial.advice)
-    assert "advice of its time" in copy.cohorts[1]["deviation_reason"]
+    assert (copy.cohorts[1]["deviation"], copy.cohorts[1]["deviation_reason"]) == (False, None)
     assert ok(trial.upload(file))["unchanged"] == 2

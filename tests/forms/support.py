@@ -84,6 +84,11 @@ class Tab(Page):
     def value(self, name):
         return next(form["values"][name] for form in self.forms if name in form["values"])
 
+    def options(self, name):
+        """The values that a select offers. Any other box offers none."""
+        select = re.search(f'<select id="{re.escape(name)}".*?</select>', self.html, re.DOTALL)
+        return re.findall(r'<option value="([^"]*)"', select[0]) if select else []
+
     def beside(self, name):
         """The mistake and the hint under a box."""
         return self.within(f'div id="{name}-help"')

@@ -40,7 +40,7 @@ def test_a_write_that_changes_the_advice_is_shown_first_and_can_be_taken_back(ap
     preview = form.press("Record", outcome="dlt", dlt_term="Rash", dlt_grade="3")
     assert preview.has_in_order(
         "Nothing is recorded yet",
-        "Outcome DLT (it was Pending)",
+        "subject a2 changes from pending to DLT",
         "The advice now: Treat 1 more",
         "would become: De-escalate to level 1 (10 mg)",
     )
@@ -64,7 +64,7 @@ def test_details_that_are_hidden_go_with_a_dlt_that_is_taken_back(api):
     trial = pending(api)
     ok(trial.patch("a2", outcome="dlt", dlt_term="Rash"))
     form = working(trial).follow("Change of a2").press("Record", 422, outcome="no_dlt")
-    assert "outcome, from dlt to no_dlt" in form.beside("reason")
+    assert "a2 changes from DLT to no DLT" in form.beside("reason")
     form.press("Record", reason="Adjudicated").press("Confirm")
     assert trial.cohorts[1]["subjects"][1] == {"id": "a2", "outcome": "no_dlt"}
 
@@ -73,7 +73,7 @@ def test_a_dose_outside_the_places_shows_the_objection_and_asks_for_the_reason(a
     trial = Trial(api, "1NNN 2TTT")
     form = working(trial).follow("not listed")
     assert "Reason" not in form.text
-    asked = form.press("Record", 409, level="2", id_1="S7")
+    asked = form.press("Record", 409, dose="20 mg", id_1="S7")
     assert ("Level 2 (20 mg) is eliminated" in asked.text, asked.value("id_1")) == (True, "S7")
     assert "deviation_reason" not in asked.text
     page = asked.press("Record", reason="Dosed in error").press("Confirm")
@@ -98,7 +98,7 @@ def test_so_does_a_patient_added_to_a_cohort_that_the_trial_has_left(api):
         ({"id_3": "b", "dosed_on_3": "2999-01-01"}, "dosed_on_2", "in the future"),
         ({"dosed_on_1": "06/01/2025"}, "dosed_on_1", "year-month-day"),
         ({"id_1": "x" * 101}, "id_1", "100 characters or fewer"),
-        ({"level": "9"}, "level", "Choose one"),
+        ({"dose": "9 mg"}, "dose", "Choose one"),
     ],
 )
 def test_a_mistake_stands_beside_its_box_and_what_was_typed_is_kept(api, typed, box, words):
@@ -138,8 +138,8 @@ def test_cohorts_are_corrected_moved_and_voided_each_with_its_reason(api):
     ok(trial.amend(dose_labels=["-1", "1", "2", "3"]))
     ok(trial.patch("a1", dosed_on="2025-01-06"))
     form = working(trial).follow("Correct cohort 2")
-    assert "This is needed" in form.press("Continue", 422, id_0="b1").beside("reason")
-    form.press("Continue", id_0="b1", out_1="yes", level="3", reason="Log").press("Confirm")
+    assert "This is needed" in form.press("Continue", 422, id_a1="b1").beside("reason")
+    form.press("Continue", id_a1="b1", out_a2="yes", dose="40 mg", reason="Log").press("Confirm")
     assert (trial.cohorts[1]["label"], trial.cohorts[1]["subjects"]) == (
         "2",
         [{"id": "b1", "outcome": "no_dlt", "dosed_on": "2025-01-06"}],
@@ -147,7 +147,9 @@ def test_cohorts_are_corrected_moved_and_voided_each_with_its_reason(api):
     counts = working(trial).follow("Correct cohort 1")
     assert "cannot occur" in counts.press("Continue", 422, dlts="4", reason="x").beside("dlts")
     counts.press("Continue", dlts="1", reason="Late").press("Confirm")
-    working(trial).follow("Move cohort 2").press("Continue", order="1", reason="x").press("Confirm")
+    working(trial).follow("Move cohort 2").press("Continue", order="before 1", reason="x").press(
+        "Confirm"
+    )
     page = working(trial).follow("Void cohort 2").press("Continue", reason="Twice").press("Confirm")
     assert ("Voided: Twice" in page.text, "Void cohort 2" in page.text) == (True, False)
     assert [event["type"] for event in trial.events[-4:]] == [
@@ -164,7 +166,7 @@ def test_a_closed_trial_offers_responses_expansion_and_the_committees_decisions(
     page = (
         working(trial)
         .follow("Close the")
-        .press("Continue", level="1", reason="PK")
+        .press("Continue", dose="10 mg", reason="PK")
         .press("Confirm")
     )
     assert page.has_in_order("Expansion Level 1 (10 mg), up to 6", "Declared MTD: level 1 (10 mg)")
@@ -172,9 +174,11 @@ def test_a_closed_trial_offers_responses_expansion_and_the_committees_decisions(
     page = page.follow("Enter response of a1").press("Record", response="yes")
     page = page.follow("Dose here").press("Record", id_1="e1").press("Confirm")
     assert (trial.cohorts[2]["expansion"], trial.cohorts[2]["deviation"]) == (True, False)
-    page = page.follow("Declare the").press("Continue", level="1", reason="Active").press("Confirm")
+    page = (
+        page.follow("Declare the").press("Continue", dose="10 mg", reason="Active").press("Confirm")
+    )
     assert "Declared dose for phase 2: level 1 (10 mg)" in page.text
-    page = page.follow("Declare the").press("Continue", level="", reason="Early").press("Confirm")
+    page = page.follow("Declare the").press("Continue", dose="", reason="Early").press("Confirm")
     page.follow("Reopen").press("Continue", reason="More data").press("Confirm")
     assert (trial.get()["status"], "declared_phase_2_level" in trial.get()) == ("active", False)
 
@@ -182,7 +186,7 @@ def test_a_closed_trial_offers_responses_expansion_and_the_committees_decisions(
 def test_users_text_stays_text(api):
     trial = Trial(api, title=MARKUP, dose_labels=[f"{MARKUP}{level}" for level in range(4)])
     name = f"{MARKUP}&#/?="
-    asked = working(trial).follow("Dose here").press("Record", 409, level="2", id_1=name)
+    asked = working(trial).follow("Dose here").press("Record", 409, dose="20 mg", id_1=name)
     page = asked.press("Record", reason=MARKUP).press("Confirm")
     preview = page.follow("Enter outcome").press("Record", outcome="dlt", dlt_term=MARKUP)
     assert all(name in each.text for each in (page, preview, preview.press("Confirm")))

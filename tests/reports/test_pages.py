@@ -20,8 +20,8 @@ def test_a_trial_report_opens_with_the_advice_and_has_the_record(api):
         "escalate: ≥ 1.5",
         "Deviation: PK data Advised: level 4 (40 mg).",
         "was 0 of 3 with a DLT at dose 10; now 0 of 4",
-        "subject a1 changes from dlt to no_dlt",
-        "doses from [10, 20, 40, 80] to [5, 10, 20, 40, 80]",
+        "subject a1 changes from DLT to no DLT",
+        "5 mg was added below 10 mg",
         f"Trial version 7. Audit hash {record['audit_hash']}",
     ]
     places = [page.text.index(part) for part in parts]

@@ -18,6 +18,7 @@ from app.faults import Phrase
 
 Days = Annotated[int, *whole_number(1, 3650)]
 Share = Annotated[Real, Field(ge=0, le=1)]
+_USUAL_EARLY_DAYS = 3
 _LIMITS = {"min_complete": 0.51, "min_follow_up": 0.25}
 
 
@@ -59,6 +60,14 @@ class FollowUp(Input):
     stagger_days: Annotated[
         Days | None, Caption("Days between patients", "Between every two at a level")
     ] = omitted_if_unset("Days between every two patients at a level.")
+    early_days: Annotated[
+        Annotated[int, *whole_number(0, 3650)] | None,
+        Caption(
+            "Days early for No DLT",
+            "The last visit may come this long before the window ends",
+            default=_USUAL_EARLY_DAYS,
+        ),
+    ] = omitted_if_unset("no_dlt may be reported this many days before the window ends (3).")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -72,7 +81,15 @@ class FollowUp(Input):
                 raise invalid(name, fault)
             if not given and self.rule == "partial":
                 setattr(self, name, default)
+        if self.early_days is not None and self.early_days >= self.window_days:
+            raise invalid("early_days", f"Give fewer days than the window's {self.window_days}.")
         return self
+
+    @property
+    def days_to_no_dlt(self) -> int:
+        """The days after the first dose from which a patient can be known to have had no DLT."""
+        early_days = _USUAL_EARLY_DAYS if self.early_days is None else self.early_days
+        return max(self.window_days - early_days, 1)
 
     def gap_after(self, dosed: Ints) -> Ints:
         """The days until the next patient at a level that has had so many."""

@@ -176,6 +176,8 @@ def _read_dates(entry: Entry, lines: list[Line], meanings: Meanings) -> None:
     entry.dosed_on = day_of("date", min)
     if entry.outcome == "pending":
         entry.as_of = day_of("as_of", max)
+    elif entry.outcome == "no_dlt" and meanings.design.follow_up:
+        entry.no_dlt_as_of = max(_values(lines, meanings, "as_of"), default=None)
     is_unless_dlt = any(
         reading.rule.unless_dlt for reading in meanings.beside(lines, "followed_to")
     )

@@ -13,6 +13,7 @@ from app.exchange.reconciliation.order.choice import choose_plan
 from app.exchange.reconciliation.plan import Plan
 from app.exchange.reconciliation.summary import absences
 from app.platform.errors import ConflictError
+from app.trials.content import held_back_warnings
 from app.trials.schemas import EventType
 from app.trials.trial import Change, Trial
 
@@ -54,7 +55,8 @@ def reconcile(
     too_long = check_follow_up(plan, has_reason=bool(options.reason))
     missing = absences(trial, list(listed.values()), plan.draft.in_file)
     warnings = [*listing.warnings, *respelt, *_inferred(plan, listing), *about_order, *missing]
-    warnings += too_long
+    said_no_dlt = [entry.key for entry in listing.entries if entry.outcome == "no_dlt"]
+    warnings += [*too_long, *held_back_warnings(trial.design, said_no_dlt, plan.final)]
     if sites := new_sites(trial, listing.entries):
         source = source | {"sites": sites}
     kind: EventType | None = "file_imported" if changed else None

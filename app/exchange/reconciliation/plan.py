@@ -11,12 +11,13 @@ from app.exchange.reconciliation.cohort_matching import match
 from app.exchange.reconciliation.grouping import FileCohort, group, subject_keys
 from app.exchange.reconciliation.merging import Merger
 from app.exchange.reconciliation.placing import sequence
-from app.exchange.reconciliation.summary import cohort_text, differences
+from app.exchange.reconciliation.summary import cohort_text
 from app.faults import Audience
 from app.trials import cohorts as rules
-from app.trials.content import only_fills_in
+from app.trials.dates import Origin, Source, check_not_future
 from app.trials.deviations import AdviceInForce
-from app.trials.follow_up import followed
+from app.trials.differences import description, only_fills_in
+from app.trials.follow_up import followed, open_to_follow_up
 from app.trials.ordering import Placement, place
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial, in_order, with_cohorts
@@ -111,18 +112,23 @@ def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportO
         found.ask_reason(cohort, doubt)
 
     in_force, reason = AdviceInForce.of(trial), options.reason
+    origin = _origin(trial, listing, entries, options)
     cohorts = []
     for old in trial.counted:
         entry = merger.merged(old, by_number.get(old.number))
         cohorts.append(
-            rules.revised(trial, old, entry, reason) if entry else rules.voided(old, reason)
+            rules.revised(trial, old, entry, reason, origin) if entry else rules.voided(old, reason)
         )
     for number, cohort in by_number.items():
         if not cohort.stored:
-            cohorts.append(rules.new_cohort(trial.design, number, merger.new(cohort), in_force))
+            entry = merger.new(cohort)
+            cohorts.append(rules.new_cohort(trial.design, number, entry, in_force, origin))
     if options.as_of:
-        open_ = [cohort for cohort in cohorts if cohort.expansion or trial.status != "closed"]
-        cohorts = with_cohorts(cohorts, followed(open_, options.as_of, "/query/as_of"))
+        # A patient who was held back has the date of their own row, if it has one.
+        not_pending = {entry.key for entry in entries if entry.outcome != "pending"}
+        open_cohorts = open_to_follow_up(trial, cohorts)
+        further = followed(open_cohorts, options.as_of, "/query/as_of", leaving_out=not_pending)
+        cohorts = with_cohorts(cohorts, further)
 
     found.cohorts = [cohort for cohort in cohorts if cohort != trial.stored(cohort)]
     rules.check_together(with_cohorts(trial.cohorts, found.cohorts))
@@ -132,20 +138,45 @@ def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportO
     return found
 
 
+def _origin(trial: Trial, listing: Listing, entries: list[Entry], options: ImportOptions) -> Origin:
+    """Return what the check on dates must know of the file."""
+    check_not_future(options.as_of, "/query/as_of", "The date of follow-up")
+    source = Source.FILE
+    if listing.is_own_export:
+        source = Source.EXPORT if trial.cohorts else Source.COPY
+    known_to = {}
+    for entry in entries:
+        # In an export, follow-up may have been recorded long before the outcome was.
+        followed_to = None if listing.is_own_export else entry.followed_to
+        if day := followed_to or entry.no_dlt_as_of or options.as_of:
+            known_to[entry.key] = day
+    on_record = {subject.key: subject for _, subject in trial.patients}
+    checks = {}
+    if source is Source.COPY:
+        checks = {entry.key: listing.outcome_checks.get(entry.row, "") for entry in entries}
+    return Origin(source, known_to=known_to, on_record=on_record, copied_checks=checks)
+
+
 def plans(found: Draft, listing: Listing, options: ImportOptions) -> list[Plan]:
     """New cohorts go where the file has them. If it cannot be sure of that, they may come last."""
     orders = [sequence(found.trial, found.listed, listing.basis)]
     last = sorted(orders[0], key=lambda number: number > len(found.trial.cohorts))
     if listing.basis not in ("cohort_order", "dates") and last != orders[0]:
         orders.append(last)
+    as_advised = {
+        number
+        for number, cohort in found.listed.items()
+        if cohort.first.row in listing.rows_as_advised
+    }
     return [
-        Plan(found, place(found.trial, found.cohorts, order, options.reason)) for order in orders
+        Plan(found, place(found.trial, found.cohorts, order, options.reason, as_advised))
+        for order in orders
     ]
 
 
 def _describe(found: Draft, old: RecordedCohort, new: RecordedCohort, listing: Listing) -> None:
     trial, cohort = found.trial, found.listed.get(old.number)
-    sentence = f"Cohort {old.number}: {'; '.join(differences(trial, old, new))}."
+    sentence = description(trial.design, old, new).worded(Audience.API)
     for subject in old.subjects or ():
         if why := listing.withdrawn.get(subject.key):
             sentence += f" The file leaves out {subject.id}: {why}."

@@ -6,32 +6,13 @@ from app.dosing.advice import Notice
 from app.exchange.faults import counted
 from app.exchange.reconciliation.grouping import FileCohort
 from app.trials.schemas import RecordedCohort
-from app.trials.trial import Trial, subject_changes
-
-_MARKS = {
-    "backfill": "backfill",
-    "expansion": "an expansion",
-    "ends_titration": "the end of titration",
-}
+from app.trials.trial import Trial
 
 
 def cohort_text(trial: Trial, cohort: RecordedCohort) -> str:
     pending = f" and {cohort.pending} pending" if cohort.pending else ""
     label = trial.design.label(cohort.level or 0)
     return f"{label}, {cohort.dlts} of {cohort.patients} with a DLT{pending}"
-
-
-def differences(trial: Trial, old: RecordedCohort, new: RecordedCohort) -> Iterator[str]:
-    if new.voided:
-        yield "voided, as it has no subjects left"
-        return
-    counts_differ = (old.patients, old.dlts) != (new.patients, new.dlts)
-    if old.level != new.level or (old.subjects is None and counts_differ):
-        yield f"{cohort_text(trial, old)} becomes {cohort_text(trial, new)}"
-    for name, words in _MARKS.items():
-        if getattr(old, name) != getattr(new, name):
-            yield f"now {words}" if getattr(new, name) else f"no longer {words}"
-    yield from subject_changes(old, new)
 
 
 def absences(trial: Trial, listed: list[FileCohort], in_file: set[str]) -> Iterator[Notice]:

@@ -179,6 +179,7 @@ SECTIONS: dict[str, list[Setting]] = {
         _setting("follow_up.window_days", read_whole),
         _setting("follow_up.sentinel_days", read_whole),
         _setting("follow_up.stagger_days", read_whole),
+        _setting("follow_up.early_days", read_whole),
         _setting("follow_up.rule", methods=_takes_partial_follow_up),
         _setting(
             "follow_up.min_complete", read_rate, methods=_takes_partial_follow_up, when=_PARTIAL
