@@ -25,9 +25,10 @@ def _connected(*, read_only: bool = False) -> Iterator["Database"]:
     """The database as it is. An expected fault ends the command with a sentence."""
     from sqlalchemy.exc import DBAPIError
 
-    from app.platform.database import Database, cause_of
+    from app.platform.database import Database
     from app.platform.errors import ServiceError, UnavailableError
     from app.platform.migrate import NewerDatabaseError
+    from app.platform.outages import InDoubtError, cause_of
     from app.settings import load_settings
 
     settings = load_settings()
@@ -36,6 +37,11 @@ def _connected(*, read_only: bool = False) -> Iterator["Database"]:
         yield db
     except (UnavailableError, DBAPIError) as error:
         fail(f"Cannot use the database at {db.place}: {cause_of(error)}.")
+    except InDoubtError as error:
+        fail(
+            f"The database at {db.place} did not confirm the change, so it may or may not have "
+            f"been stored: {cause_of(error)}."
+        )
     except (ServiceError, NewerDatabaseError) as error:
         fail(str(error))
     except UnicodeError:

@@ -35,8 +35,8 @@ def with_cohorts(*cohorts, **settings):
     return recommend(Design(**{"method": "sd", "target": 0.25, "doses": 5} | settings), cohorts)
 
 
-def client_for(url, peer="127.0.0.1"):
-    app = create_app(Settings(database_url=url, worker=False, log_level="warning"))
+def client_for(url, peer="127.0.0.1", **settings):
+    app = create_app(Settings(database_url=url, worker=False, log_level="warning", **settings))
     return TestClient(app, base_url="http://localhost", client=(peer, 50000))
 
 

@@ -2,17 +2,19 @@
 
 import hashlib
 import logging
-import re
+import secrets
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 
 import sqlalchemy as sa
 from sqlalchemy import Connection, exc
 
+from app.faults import Fault, Remedy
 from app.platform import postgres, sqlite, urls
-from app.platform.errors import InvalidError, UnavailableError
+from app.platform.errors import InvalidError
+from app.platform.outages import InDoubtError, Outage, OutageError, cause_of, outage_of
 
 log = logging.getLogger(__name__)
 
@@ -27,19 +29,18 @@ metadata = sa.MetaData(
 )
 Json = sa.JSON(none_as_null=True)
 
-_BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED"
-_OUTAGES = exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError
-# PostgreSQL's codes for a missing privilege, table and schema, and for a character it cannot hold.
-_SET_UP, _UNTRANSLATABLE = ("42501", "42P01", "3F000"), "22P05"
-_STATES = {
-    "malformed|not a database|no such table|relation .* does not exist": "is damaged or incomplete",
-    "permission denied|read-?only": "does not allow the service to do this",
-    "full|space|disk": "is full or cannot write to its disk",
-    "lock|QueuePool": "is locked or busy",
-}
-_NOT_UTF8 = (
+KEPT_CONNECTIONS, MOST_CONNECTIONS = 10, 15
+# A command that checks or copies a whole database has nobody's dose waiting on it.
+_COMMAND_QUERY_SECONDS = 600
+_UNTRANSLATABLE_CHARACTER = "22P05"
+_NOT_UTF8 = Fault(
+    "not-utf8",
     "The database's encoding cannot hold a character of this request or its reply, so nothing was "
-    "written. Have the database dumped and restored into one with ENCODING 'UTF8'."
+    "written.",
+    Remedy(
+        api="Have the database dumped and restored into one with ENCODING 'UTF8'.",
+        page="Leave out unusual characters, or tell whoever runs this service.",
+    ),
 )
 
 
@@ -60,6 +61,8 @@ def now() -> datetime:
 
 
 class Database:
+    """`read_only` is for commands that only look: they alter no file, and may use a standby."""
+
     def __init__(self, url: str, timeout: float = 5, *, read_only: bool = False) -> None:
         self.url = sa.make_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -67,10 +70,12 @@ class Database:
         self.timeout = timeout
         # SQLite's own wait for its write lock is unfair, and starves some writers under load.
         # This only makes one process's writers queue; the database does the serialising.
-        self._writers = threading.Lock()
+        self._sqlite_writer = threading.Lock()
+        self._is_silent = False
+        self._abandoned_writes: set[str] = set()
         options = {
             "hide_parameters": True,
-            "pool_size": 10,
+            "pool_size": KEPT_CONNECTIONS,
             "pool_timeout": timeout,
             # We send BEGIN ourselves, since its form differs between reads and writes.
             "isolation_level": "AUTOCOMMIT",
@@ -78,13 +83,22 @@ class Database:
         if self.is_sqlite:
             self.engine = sqlite.create_engine(self.url, timeout, read_only=read_only, **options)
             return
+        deadlines = postgres.Deadlines.for_timeout(timeout)
+        if read_only:
+            deadlines = deadlines._replace(query=max(deadlines.query, _COMMAND_QUERY_SECONDS))
         settings = {
             "lock_timeout": max(1, int(1000 * timeout)),
             "idle_in_transaction_session_timeout": "5min",
             "extra_float_digits": 3,  # a server that is set to fewer would round doses
         }
-        self.engine = postgres.create_engine(self.url, timeout, settings, max_overflow=2, **options)
-        sa.event.listen(self.engine, "checkout", postgres.ping_if_idle)
+        self.engine = postgres.create_engine(
+            self.url,
+            deadlines,
+            settings,
+            standby_will_do=read_only,
+            max_overflow=MOST_CONNECTIONS - KEPT_CONNECTIONS,
+            **options,
+        )
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -93,7 +107,7 @@ class Database:
             if not postgres.local_settings(connection):
                 yield connection
                 return
-            with _transaction(connection, _BEGIN):
+            with _transaction(connection, "BEGIN ISOLATION LEVEL READ COMMITTED"):
                 yield connection
 
     @contextmanager
@@ -103,33 +117,77 @@ class Database:
         with self._connection() as connection, _transaction(connection, begin):
             yield connection
 
+    def write(self) -> AbstractContextManager[Connection]:
+        """A transaction that is on disk when the block ends.
+
+        After an error it has left no trace, unless the error is an `InDoubtError`.
+        """
+        return self._write_to_sqlite() if self.is_sqlite else self._write_to_postgres()
+
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends, or has left no trace."""
-        if not self.is_sqlite:
-            with self._connection() as connection, _transaction(connection, _BEGIN):
-                yield connection
-            return
-        if not self._writers.acquire(timeout=self.timeout):
-            raise _unavailable("database is locked")
+    def _write_to_sqlite(self) -> Iterator[Connection]:
+        if not self._sqlite_writer.acquire(timeout=self.timeout):
+            _log_outage("other writes of this process took too long")
+            raise OutageError(Outage.BUSY)
         try:
             with self._connection() as connection, _transaction(connection, "BEGIN IMMEDIATE"):
                 yield connection
         finally:
-            self._writers.release()
+            self._sqlite_writer.release()
+
+    @contextmanager
+    def _write_to_postgres(self) -> Iterator[Connection]:
+        name, is_committing = f"glrdose write {secrets.token_hex(8)}", False
+        with self._connection() as connection:
+            try:
+                with _transaction(connection, postgres.begin_named(name)):
+                    yield connection
+                    is_committing = True
+            except exc.DBAPIError as error:
+                if is_committing and error.connection_invalidated:
+                    _log_outage(f"a commit is in doubt: {cause_of(error)}")
+                    raise InDoubtError from error
+                raise
+            finally:
+                if connection.invalidated:
+                    self._abandoned_writes.add(name)
 
     @contextmanager
     def _connection(self) -> Iterator[Connection]:
+        """A connection from the pool, on which a failure of the database becomes a refusal."""
+        if self._is_silent and self._every_connection_is_taken():
+            # Enough requests are finding out whether it is back. More would only pile up.
+            raise OutageError(Outage.SILENT)
         try:
             with self.engine.connect() as connection:
+                self._is_silent = False
+                self._end_abandoned_writes(connection)
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            state = getattr(getattr(error, "orig", None), "sqlstate", None)
-            if state == _UNTRANSLATABLE:
+            sqlstate = getattr(getattr(error, "orig", None), "sqlstate", None)
+            if sqlstate == _UNTRANSLATABLE_CHARACTER:
                 raise InvalidError.at("", _NOT_UTF8) from error
-            if isinstance(error, _OUTAGES) or type(error) is exc.DatabaseError or state in _SET_UP:
-                raise _unavailable(cause_of(error)) from error
-            raise
+            outage = outage_of(error)
+            if outage is None:
+                raise
+            if outage is Outage.SILENT:
+                self._is_silent = True
+            _log_outage(cause_of(error))
+            raise OutageError(outage) from error
+
+    def _every_connection_is_taken(self) -> bool:
+        pool = self.engine.pool
+        return isinstance(pool, sa.QueuePool) and pool.checkedout() >= MOST_CONNECTIONS
+
+    def _end_abandoned_writes(self, connection: Connection) -> None:
+        """The server may not know that we gave up on a write, and still hold its trial's lock."""
+        names = self._abandoned_writes.copy()
+        if not names:
+            return
+        # A role may be denied this. The server then ends them itself, after some minutes.
+        with suppress(exc.ProgrammingError):
+            postgres.end_transactions(connection, names)
+        self._abandoned_writes -= names
 
     def close(self) -> None:
         self.engine.dispose()
@@ -156,17 +214,5 @@ def lock(connection: Connection, name: str) -> None:
         connection.execute(sa.text("SELECT pg_advisory_xact_lock(:key)"), {"key": key})
 
 
-def cause_of(error: BaseException) -> str:
-    """The driver's own first line, without the statement."""
-    while not hasattr(error, "orig") and error.__cause__:
-        error = error.__cause__
-    return str(getattr(error, "orig", error)).partition("\n")[0].rstrip(".")
-
-
-def _unavailable(cause: str) -> UnavailableError:
+def _log_outage(cause: str) -> None:
     log.warning("database unavailable", extra={"fields": {"cause": cause}})
-    states = (state for words, state in _STATES.items() if re.search(words, cause))
-    return UnavailableError(
-        f"The database {next(states, 'cannot be reached')}. Try again shortly; a write that is "
-        "repeated with the same cohort id or Idempotency-Key counts once."
-    )

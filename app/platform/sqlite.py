@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from app.platform.outages import Outage, outage_of
 from app.platform.urls import sqlite_file
 
 
@@ -46,6 +47,6 @@ def use_wal(connection: sqlite3.Connection, timeout: float) -> None:
             connection.execute("PRAGMA journal_mode = WAL")
             return
         except sqlite3.OperationalError as error:
-            if "locked" not in str(error) or monotonic() > deadline:
+            if outage_of(error) is not Outage.BUSY or monotonic() > deadline:
                 raise
             sleep(0.02)

@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from app import __version__
 from app.platform.database import Database
-from app.platform.errors import UnavailableError
+from app.platform.outages import DATABASE_FAILURES
 from app.settings import Settings
 from app.simulations import chunks, queue_store
 from app.simulations.pool import AbandonedError, Pool
@@ -112,6 +112,6 @@ class ChunkQueue:
             self._engine.dispose()
 
     def _run_chunk(self, job_id: str, number: int) -> None:
-        with suppress(UnavailableError, AbandonedError):
+        with suppress(*DATABASE_FAILURES, AbandonedError):
             chunks.run(self.db, self.pool, self.settings, job_id, number)
         self.on_chunk()

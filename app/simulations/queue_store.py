@@ -8,7 +8,8 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from app.platform import postgres
-from app.platform.database import Database, cause_of
+from app.platform.database import Database
+from app.platform.outages import Outage, cause_of, outage_of
 from app.platform.sqlite import create_private, use_wal
 from app.platform.urls import sqlite_file
 
@@ -17,10 +18,11 @@ CONNECTIONS = 5
 
 
 def postgres_engine(db: Database) -> sa.Engine:
-    """DBOS's own would prepare statements behind a pooler, and take the server's encoding."""
+    """DBOS's own engine has no deadlines, and would prepare statements behind a pooler."""
     settings = {"idle_in_transaction_session_timeout": "60s"}
+    deadlines = postgres.Deadlines.for_timeout(db.timeout)
     return postgres.create_engine(
-        db.url, db.timeout, settings, pool_size=CONNECTIONS, max_overflow=0, pool_pre_ping=True
+        db.url, deadlines, settings, pool_size=CONNECTIONS, max_overflow=0
     )
 
 
@@ -42,11 +44,9 @@ def fault_text(db: Database, error: Exception) -> str:
     cause = cause_of(error)
     if db.is_sqlite:
         place, cure = str(_file(db)), "The file may be deleted."
-    elif "permission denied" in cause:
-        place, cure = (
-            db.place,
-            "Grant the role CREATE on the database, or a schema dbos of its own.",
-        )
+    elif outage_of(error) is Outage.NOT_ALLOWED:
+        place = db.place
+        cure = "Grant the role CREATE on the database, or a schema dbos of its own."
     else:
         place, cure = db.place, "If this lasts, the schema dbos may be dropped."
     return f"Simulations cannot run, as the job queue in {place} cannot be used: {cause}. {cure}"
@@ -61,4 +61,4 @@ def _is_damaged(file: Path) -> bool:
         with closing(sqlite3.connect(file)) as connection:
             return bool(connection.execute("PRAGMA quick_check").fetchone() != ("ok",))
     except sqlite3.DatabaseError as error:
-        return error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        return outage_of(error) is Outage.DAMAGED

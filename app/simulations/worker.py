@@ -5,7 +5,6 @@ message arriving, and a crash at any point, or a lost queue, costs only time.
 """
 
 import logging
-import re
 import secrets
 import signal
 import threading
@@ -18,7 +17,7 @@ import sqlalchemy as sa
 
 from app import __version__
 from app.platform.database import Database
-from app.platform.errors import UnavailableError
+from app.platform.outages import DATABASE_FAILURES, Outage, outage_of
 from app.settings import Settings
 from app.simulations import heartbeat, jobs, queue_store
 from app.simulations.chunk_queue import QUEUE_FAULTS, ChunkQueue, places
@@ -34,7 +33,8 @@ class Worker:
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="worker", daemon=True)
         self._queue: ChunkQueue | None = None
-        self._fault: str | None = None
+        self._fault: str | None = None  # as it was last logged
+        self._queue_is_suspect = False
         self._window = 0
         self._enqueued: set[tuple[str, int]] = set()
         self._first_missing: dict[str, int] = {}
@@ -75,8 +75,8 @@ class Worker:
                     next_review = monotonic() + self.settings.worker_timeout / 5
                     self._review(self._queue)
                 self._feed(self._queue)
-                self._fault = None
-            except UnavailableError:
+                self._fault, self._queue_is_suspect = None, False
+            except DATABASE_FAILURES:
                 self._stopping.wait(1)
             except QUEUE_FAULTS as error:
                 self._give_up_queue(error)
@@ -85,12 +85,11 @@ class Worker:
                 self._stopping.wait(1)
             self._woken.wait(0.25)
         self._close_queue()
-        with suppress(UnavailableError):
+        with suppress(*DATABASE_FAILURES):
             heartbeat.leave(self.db, self.id)
 
     def _open_queue(self) -> ChunkQueue:
-        # A file that is only locked or on a full disk is sound, and may be another worker's too.
-        suspect = bool(self._fault) and not re.search("locked|is full", self._fault or "")
+        suspect = self._queue_is_suspect
         queue = ChunkQueue(self.db, self.settings, self.id, self.wake, suspect=suspect)
         log.info("worker started", extra={"fields": {"worker": self.id}})
         return queue
@@ -98,6 +97,8 @@ class Worker:
     def _give_up_queue(self, error: Exception) -> None:
         """The next pass opens it afresh, which mends what can be mended."""
         earlier, self._fault = self._fault, queue_store.fault_text(self.db, error)
+        # A file that is only locked or on a full disk is sound, and may be another worker's too.
+        self._queue_is_suspect = outage_of(error) not in (Outage.BUSY, Outage.FULL)
         if self._fault != earlier:
             log.error(self._fault)
         self._close_queue()
@@ -134,7 +135,7 @@ class Worker:
     def _finish(self, job_id: str) -> None:
         try:
             jobs.finish(self.db, job_id)
-        except UnavailableError:
+        except DATABASE_FAILURES:
             raise
         except Exception:
             log.exception("results could not be added up", extra={"fields": {"job": job_id}})

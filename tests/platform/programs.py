@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +14,10 @@ from tests.harness import ROOT, THOROUGH, until
 
 
 def program(name):
-    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    # Debian keeps PostgreSQL's server programs off the path.
+    of_postgres = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+    folders = [*of_postgres, os.environ["PATH"], "/usr/sbin"]
+    found = shutil.which(name, path=":".join(map(str, folders)))
     if not found and not THOROUGH:
         pytest.skip(f"needs {name}")
     assert found, f"Install {name}."

@@ -5,7 +5,6 @@ import secrets
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from time import sleep
 
 import psycopg
 import pytest
@@ -91,7 +90,6 @@ def test_reads_outlast_ended_connections_and_a_lock_and_keep_to_15_connections(
 
         check_each_gets_its_own_advice()
         assert execute(postgres_url, f"SELECT pg_terminate_backend(pid, 5000) {others}")
-        sleep(0.2)  # a connection that was used a moment ago is trusted
         check_each_gets_its_own_advice()
         with psycopg.connect(postgres_url) as other:
             other.execute("LOCK api_keys")
