@@ -14,6 +14,7 @@ from app.access.gate import DOCS_ASSETS, Gate
 from app.designs import routes as designs
 from app.exchange import routes as exchange
 from app.forms import routes as forms
+from app.forms.visit import refusal_page
 from app.platform import health, slow
 from app.platform.database import Database
 from app.platform.logs import configure_logging
@@ -77,7 +78,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.stopping = False
     for feature in health, trials, exchange, designs, simulations, reports, forms, metrics:
         app.include_router(feature.router)
-    handle_errors(app)
+    handle_errors(app, refusal_page)
     app.add_middleware(Gate, db=db)
     app.add_middleware(Uploads)
     app.add_middleware(Observe, registry=app.state.metrics)

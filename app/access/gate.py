@@ -11,9 +11,10 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from app.access.keys import any_key_was_made, find_caller
 from app.access.origin import check_same_origin
 from app.access.roles import LOCAL, Caller
+from app.faults import Fault, Remedy
 from app.platform.database import Database
 from app.platform.errors import ServiceError, UnauthenticatedError
-from app.platform.problems import problem_for
+from app.platform.problems import reply_to
 from app.platform.proxies import route_path
 
 DOCS_ASSETS = "/docs-assets"
@@ -34,6 +35,12 @@ _HOW = (
     "`glrdose keys create NAME --role statistician` where the service runs."
 )
 
+_HOW_IN_A_BROWSER = (
+    "Reload the page, and give your key as the password, with any name. Whoever runs this service "
+    "can make you a key."
+)
+_NOT_FOR_A_BROWSER = "This address is for programs, and cannot be opened in a browser."
+
 
 class Gate:
     def __init__(self, app: ASGIApp, db: Database) -> None:
@@ -51,9 +58,10 @@ class Gate:
                     check_same_origin(request)
                 request.state.caller = await run_in_threadpool(self._admit, request, is_page)
             except ServiceError as error:
-                scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"
-                refused = isinstance(error, UnauthenticatedError)
-                reply = problem_for(error, {"WWW-Authenticate": scheme} if refused else None)
+                reply = reply_to(request, error)
+                if isinstance(error, UnauthenticatedError):
+                    scheme = 'Basic realm="glrdose", charset="UTF-8"' if is_page else "Bearer"
+                    reply.headers["WWW-Authenticate"] = scheme
                 await reply(scope, receive, send)
                 return
         await self.app(scope, receive, send)
@@ -63,15 +71,20 @@ class Gate:
         if not scheme:
             if _is_local(request) and not any_key_was_made(self.db):
                 return LOCAL
-            raise UnauthenticatedError(f"This request needs a key. {_HOW}")
+            raise _unauthenticated("This request needs a key.", is_page)
         if scheme.lower() == "basic" and is_page:
             secret = _password(secret)
         elif scheme.lower() != "bearer":
-            raise UnauthenticatedError(f"Only pages take a key as a Basic password. {_HOW}")
+            raise _unauthenticated("Only pages take a key as a Basic password.", is_page)
         caller = find_caller(self.db, secret.strip())
         if caller is None:
-            raise UnauthenticatedError(f"This key is unknown or revoked. {_HOW}")
+            raise _unauthenticated("This key is unknown or revoked.", is_page)
         return caller
+
+
+def _unauthenticated(cause: str, is_page: bool) -> UnauthenticatedError:
+    remedy = Remedy(api=_HOW, page=_HOW_IN_A_BROWSER if is_page else _NOT_FOR_A_BROWSER)
+    return UnauthenticatedError(Fault("unauthenticated", cause, remedy))
 
 
 def _password(credentials: str) -> str:

@@ -2,7 +2,19 @@
 
 from fastapi import Request
 
+from app.faults import Fault, Remedy
 from app.platform.errors import ForbiddenError
+
+_FROM_ANOTHER_SITE = Fault(
+    "cross-site",
+    "This form was sent from another site, so nothing was done.",
+    Remedy(
+        api="Open the service's own page, and send it from there. A proxy must pass the Host "
+        "header on.",
+        page="Open the service's own page, and send it from there. If you did, tell whoever runs "
+        "this service that its proxy must pass the host's name on.",
+    ),
+)
 
 
 def check_same_origin(request: Request) -> None:
@@ -16,8 +28,4 @@ def check_same_origin(request: Request) -> None:
         ours = f"https://{host}", f"{request.scope['scheme']}://{host}"
         is_ours = origin is None or origin.lower() in ours
     if not is_ours:
-        raise ForbiddenError(
-            "This form was sent from another site, so nothing was done. Open the service's own "
-            "page, and send it from there. A proxy must pass the Host header on.",
-            code="cross-site",
-        )
+        raise ForbiddenError(_FROM_ANOTHER_SITE, code="cross-site")

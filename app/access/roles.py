@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from app.faults import Fault, Remedy
 from app.platform.errors import NotFoundError
 
 
@@ -34,4 +35,6 @@ LOCAL = Caller("local", "local", Role.STATISTICIAN)
 
 def no_such_trial(trial_id: str) -> NotFoundError:
     """The same words whether the trial is absent or hidden."""
-    return NotFoundError(f"There is no trial {trial_id[:64]}. GET /v1/trials lists them.")
+    see_the_list = Remedy(api="GET /v1/trials lists them.", page="", link="/")
+    absent = Fault("no-such-trial", "There is no trial {id}.", see_the_list, id=trial_id[:64])
+    return NotFoundError(absent)

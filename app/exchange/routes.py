@@ -1,13 +1,10 @@
 """A trial's import, layout and export routes."""
 
 import json
-from collections.abc import AsyncGenerator
 from typing import Annotated, Literal
 
 from fastapi import Depends, Path, Query, Request, Response
 from pydantic import ValidationError
-from starlette.datastructures import FormData, UploadFile
-from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.access.guards import Needs, RecorderWrite, TrialId, Viewer
 from app.access.roles import Caller, Role
@@ -20,9 +17,10 @@ from app.exchange.options import LAYOUT_NAME, ImportOptions
 from app.exchange.proposal import Proposal
 from app.platform.bodies import MAX_JSON_BYTES, MEGABYTE, parse_json, read_body
 from app.platform.errors import TooLargeError
+from app.platform.form_bodies import UnreadableFormError, is_multipart, read_form
 from app.platform.paging import Page
 from app.platform.problems import documented
-from app.platform.slow import BODIES, FILES, REPORTS
+from app.platform.slow import BODIES, FILES, RECORDS
 from app.platform.validation import refusal_of_body
 from app.platform.web import CSV_REPLY, Db, Paged, api_router, download, send, show
 from app.platform.writes import Reply
@@ -160,7 +158,7 @@ def delete_layout(
     response_model=TrialExport,
     responses={200: {"content": CSV_REPLY}, **documented(404)},
 )
-@REPORTS
+@RECORDS
 def export_trial(
     trial_id: TrialId,
     db: Db,
@@ -179,35 +177,24 @@ def export_trial(
 
 
 async def _upload(request: Request) -> tuple[bytes, Layout | None]:
-    """The raw body; or the one file of a form, and the layout beside it."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+    """Return the raw body; or the one file of a form, and the layout beside it."""
+    if not is_multipart(request):
         return await read_body(request, MAX_FILE_BYTES), None
-    body = await read_body(request, MAX_FILE_BYTES + 64 * 1024)  # room for the envelope
-
-    async def stream() -> AsyncGenerator[bytes]:
-        yield body
-
+    with_envelope = MAX_FILE_BYTES + 64 * 1024
     try:
-        form = await MultiPartParser(request.headers, stream(), max_files=2, max_fields=1).parse()
-    except (MultiPartException, ValueError):
-        form = FormData()
-    try:
-        parts = form.multi_items()
-        is_pair = len(parts) == 2 and len(form.getlist("layout")) == 1
-        sent = form["layout"] if is_pair else None
-        # A field such as dry_run is refused, since to ignore it would be to write.
-        file, *others = [part for _, part in parts if part is not sent] or [""]
-        if others or not isinstance(file, UploadFile):
-            detail = (
-                "Upload one file, and at most a layout beside it. Parameters belong in the URL."
-            )
-            raise unreadable(detail)
-        if (file.size or 0) > MAX_FILE_BYTES:
-            raise TooLargeError("The file is over the limit of 10 MB.")
-        text = await sent.read() if isinstance(sent, UploadFile) else sent and sent.encode()
-        return await file.read(), await BODIES(_layout_in)(text or b"") if is_pair else None
-    finally:
-        await form.close()
+        parts = await read_form(request, most_bytes=with_envelope, most_parts=2)
+    except UnreadableFormError:
+        parts = []
+    layouts = [part for part in parts if part.name == "layout" and len(parts) == 2]
+    files = [part for part in parts if part not in layouts]
+    # A field such as dry_run is refused, since to ignore it would be to write.
+    if len(files) != 1 or files[0].filename is None:
+        detail = "Upload one file, and at most a layout beside it. Parameters belong in the URL."
+        raise unreadable(detail)
+    if len(files[0].content) > MAX_FILE_BYTES:
+        raise TooLargeError("The file is over the limit of 10 MB.")
+    layout = await BODIES(_layout_in)(layouts[0].content) if layouts else None
+    return files[0].content, layout
 
 
 def _layout_in(text: bytes) -> Layout:

@@ -3,28 +3,25 @@
 import hashlib
 import json
 import secrets
-from collections.abc import AsyncGenerator, Callable, Coroutine
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from typing import Annotated, Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import urlencode
 
 import jinja2
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
-from starlette.datastructures import UploadFile
-from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.access.guards import Needs
 from app.access.roles import Caller, Role
 from app.dosing.fields import DosingError
-from app.faults import Audience
-from app.platform.bodies import MEGABYTE, JsonRoute, read_body
+from app.faults import Audience, worded
+from app.platform.bodies import MEGABYTE, JsonRoute
 from app.platform.database import Database
-from app.platform.errors import InvalidError, ServiceError
-from app.platform.problems import STATUSES
+from app.platform.errors import InternalError, InvalidError, ServiceError
+from app.platform.form_bodies import UnreadableFormError, read_form
+from app.platform.problems import REFUSALS, as_refusal, reply_to, status_for
 from app.platform.proxies import route_path
-from app.platform.validation import refusal
 from app.platform.writes import Write
 from app.reports.rendering import templates
 
@@ -80,12 +77,12 @@ class Visit:
 
 
 def _page(request: Request, template: str, status: int, **context: Any) -> Response:
-    caller: Caller = request.state.caller
+    caller: Caller | None = getattr(request.state, "caller", None)
     shared = {
         "root": request.scope.get("root_path", ""),
         "you": caller,
-        "may_record": caller.has_role(Role.RECORDER),
-        "may_design": caller.has_role(Role.STATISTICIAN),
+        "may_record": caller and caller.has_role(Role.RECORDER),
+        "may_design": caller and caller.has_role(Role.STATISTICIAN),
         # So that two forms with the same values, drawn at different times, are two writes.
         "token": secrets.token_hex(8),
     }
@@ -99,7 +96,7 @@ def visiting(role: Role, limit: int = MEGABYTE) -> Any:
     async def visit(request: Request, caller: Annotated[Caller, Depends(Needs(role))]) -> Visit:
         found = Visit(request, caller)
         if found.is_post:
-            await _read_form(found, await read_body(request, limit), limit)
+            await _read_form(found, limit)
         return found
 
     return Depends(visit)
@@ -109,50 +106,51 @@ Viewing = Annotated[Visit, visiting(Role.VIEWER)]
 Designing = Annotated[Visit, visiting(Role.STATISTICIAN)]
 
 
-async def _read_form(visit: Visit, body: bytes, limit: int) -> None:
-    async def stream() -> AsyncGenerator[bytes]:
-        yield body
-
-    headers, unreadable = visit.request.headers, InvalidError("The form could not be read.")
+async def _read_form(visit: Visit, limit: int) -> None:
+    unreadable = InvalidError("The form could not be read.")
     try:
-        if headers.get("content-type", "").lower().startswith("multipart/"):
-            limits = {"max_files": 1, "max_fields": MOST_FIELDS, "max_part_size": limit}
-            form = await MultiPartParser(headers, stream(), **limits).parse()
-            parts = form.multi_items()
-        else:
-            parts = [*parse_qsl(body.decode(), True, errors="strict", max_num_fields=MOST_FIELDS)]
-    except (MultiPartException, ValueError):
+        for part in await read_form(visit.request, most_bytes=limit, most_parts=MOST_FIELDS):
+            if part.filename is not None:
+                if visit.files:  # no form has two
+                    raise unreadable
+                visit.files[part.name] = part.filename, part.content
+            elif b"\0" in part.content or part.name in visit.values:
+                raise unreadable
+            else:
+                visit.values[part.name] = part.content.decode().replace("\r\n", "\n").strip()
+    except (UnreadableFormError, UnicodeDecodeError):
         raise unreadable from None
-    for name, part in parts:
-        if isinstance(part, UploadFile):
-            visit.files[name] = part.filename or "", await part.read()
-            await part.close()
-        elif "\0" in part or name in visit.values:
-            raise unreadable
-        else:
-            visit.values[name] = part.replace("\r\n", "\n").strip()
 
 
 def status_of(error: ServiceError | DosingError) -> int:
-    return 422 if isinstance(error, DosingError) else STATUSES[type(error)]
+    return status_for(as_refusal(error))
+
+
+def refusal_page(request: Request, error: ServiceError, status: int) -> Response:
+    """Draw a refusal that no form has taken up. The caller may not be known yet."""
+    if request.method == "GET":  # it may follow a write that succeeded
+        heading = "This page cannot be shown"
+    elif isinstance(error, InternalError) or error.extra.get("in_doubt"):
+        heading = "It is not known whether this was recorded"
+    else:
+        heading = "Nothing was done"
+    detail = worded(error.fault, Audience.PAGE)
+    return _page(request, "refusal", status, heading=heading, detail=detail)
 
 
 class _PageRoute(JsonRoute):
-    """A refusal that no form takes up is a page too."""
+    """A route whose refusals are pages too, whoever has asked."""
+
+    is_page = True
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def handle_or_explain(request: Request) -> Response:
-            error: ServiceError | DosingError
             try:
                 return await handle(request)
-            except RequestValidationError as invalid:
-                error = refusal(invalid.errors(), None)
-            except (ServiceError, DosingError) as refused:
-                error = refused
-            detail = str(error).removesuffix(" GET /v1/trials lists them.")
-            return _page(request, "refusal", status_of(error), detail=detail)
+            except REFUSALS as error:
+                return reply_to(request, as_refusal(error), is_form=True)
 
         return handle_or_explain
 

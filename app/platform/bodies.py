@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable, Coroutine, Iterator
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, ClassVar
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 
+from app.faults import Fault, Phrase
 from app.platform import slow
 from app.platform.errors import InvalidError, TooLargeError, pointer
 
@@ -32,7 +33,11 @@ _TOO_MANY = (
 
 async def read_body(request: Request, limit: int) -> bytes:
     """The body, refused as soon as it is known to be too large, chunked or not."""
-    refusal = TooLargeError(f"The request body is over the limit of {limit // MEGABYTE} MB.")
+    body_or_form = Phrase(api="The request body", page="What was sent")
+    too_large = "{what} is over the limit of {megabytes} MB."
+    refusal = TooLargeError(
+        Fault("too-large", too_large, what=body_or_form, megabytes=limit // MEGABYTE)
+    )
     if int(request.headers.get("content-length", 0)) > limit:
         raise refusal
     body = bytearray()
@@ -117,14 +122,19 @@ class _ParsedRequest(Request):
 
 
 class JsonRoute(APIRoute):
-    """A route that reads its body by our rules before FastAPI validates it."""
+    """A route that reads its body by our rules, and whose function waits in its queue."""
+
+    is_page: ClassVar[bool] = False
+
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        super().__init__(path, slow.in_its_queue(endpoint, is_page=self.is_page), **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         model: Any = self.body_field.field_info.annotation if self.body_field else None
 
         async def parse_and_handle(request: Request) -> Response:
-            slow.client.set(request.receive)
+            slow.current_request.set(request)
             if model is None:
                 return await handle(request)
             body, state = await read_body(request, MAX_JSON_BYTES), request.state

@@ -94,6 +94,10 @@ class TooManyError(ServiceError):
     code = "too-many-simulations"
 
 
+class InternalError(ServiceError):
+    code = "internal-error"
+
+
 class UnavailableError(ServiceError):
     code = "database-unavailable"
 

@@ -7,15 +7,18 @@ from time import perf_counter
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.platform.errors import InvalidError
+from app.faults import Phrase
+from app.platform.errors import InternalError, InvalidError, ServiceError, TooLargeError
 from app.platform.logs import request_id
-from app.platform.problems import problem, problem_for
+from app.platform.problems import reply_to
 
 log = logging.getLogger("app.request")
 
+# FastAPI's work on a query, which it does on the event loop, grows as the square of its parameters.
+MAX_QUERY_BYTES, MAX_QUERY_PARAMETERS = 64 * 1024, 1000
 # Only ids of the usual form are taken from callers, so that nothing else is led into the log.
 _REQUEST_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9.-]{0,63}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
@@ -27,6 +30,22 @@ _SWAGGER_POLICY = (
     "default-src 'self'; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'; "
     "img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
 )
+
+
+def _refusal_of_address(scope: Scope) -> ServiceError | None:
+    """Return why the URL cannot be passed on to a route, if it cannot."""
+    query: bytes = scope["query_string"]
+    if "\0" in scope["path"] or b"%00" in query:
+        nul = Phrase(api="Remove the NUL from the URL.", page="This address cannot be read.")
+        return InvalidError.at("", nul)
+    if len(query) > MAX_QUERY_BYTES or query.count(b"&") >= MAX_QUERY_PARAMETERS:
+        too_long = Phrase(
+            api=f"The query is over the limit of {MAX_QUERY_BYTES // 1024} KB or of "
+            f"{MAX_QUERY_PARAMETERS:,} parameters.",
+            page="This address is too long.",
+        )
+        return TooLargeError(too_long)
+    return None
 
 
 class Observe:
@@ -69,8 +88,8 @@ class Observe:
 
         try:
             answer = self.app
-            if "\0" in scope["path"] or b"%00" in scope["query_string"]:
-                answer = problem_for(InvalidError.at("", "Remove the NUL from the URL."))
+            if refusal := _refusal_of_address(scope):
+                answer = reply_to(Request(scope), refusal)
             await answer(scope, receive, send_with_headers)
         except ClientDisconnect:
             status = 499
@@ -78,7 +97,8 @@ class Observe:
             log.exception("unexpected error")
             if not status:
                 detail = f"The service failed. Its log has the cause, under request {identity}."
-                await problem(500, "internal-error", detail)(scope, receive, send_with_headers)
+                failure = reply_to(Request(scope), InternalError(detail))
+                await failure(scope, receive, send_with_headers)
         finally:
             self._record(scope, method, status, perf_counter() - began)
             request_id.reset(token)

@@ -7,9 +7,13 @@ from typing import Any, Generic, TypeVar
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
+from app.faults import Phrase
 from app.platform.errors import InvalidError
 
 Item = TypeVar("Item", bound=BaseModel)
+_UNKNOWN_CURSOR = Phrase(
+    api="Send the next_cursor of an earlier page.", page="The list has no such page."
+)
 
 
 class Page(BaseModel, Generic[Item]):
@@ -55,5 +59,5 @@ def page_of(items: Mapping[int, Item], paging: Paging) -> Page[Item]:
 
 def _as_number(cursor: str) -> int:
     if not (cursor.isdecimal() and len(cursor) < 10):
-        raise InvalidError.at("/query/cursor", "Send the next_cursor of an earlier page.")
+        raise InvalidError.at("/query/cursor", _UNKNOWN_CURSOR)
     return int(cursor)

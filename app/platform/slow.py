@@ -1,25 +1,29 @@
-"""Slow work waits in a queue for a thread of its own, so that it never holds up a dose.
+"""Work that could hold up a write waits in a queue, which only a few threads serve.
 
-Python runs one thread at a time, so a second thread in a queue would finish nothing sooner and
-would take turns from live requests. The queues belong to the process for the same reason.
+Python runs one thread at a time. So eighty threads that draw pages would finish them no sooner
+than one does, and a write would get only one turn in eighty. The queues belong to the process for
+the same reason.
+
+A route that is known to be slow names its queue. `in_its_queue` gives one to every other route but
+the API's writes, so a new page needs no thought of this.
 """
 
 import asyncio
 import contextvars
-import gc
+import inspect
 import math
 import sys
 import threading
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
 
 from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
+from app.faults import Fault, Remedy
 from app.platform.errors import BusyError, InvalidError
 
 Arguments = ParamSpec("Arguments")
@@ -28,21 +32,29 @@ Value = TypeVar("Value")
 # For fitting models. More than pathways may take, so that a page can go on without them.
 MODEL_SECONDS = 1.8
 
-# The current request's messages, which tell when its client has gone.
-client: contextvars.ContextVar[Receive] = contextvars.ContextVar("client")
+current_request: contextvars.ContextVar[Request] = contextvars.ContextVar("request")
+
+TRY_AGAIN = Remedy(
+    api="Nothing was done: try again shortly. Recording cohorts and reading advice go on as usual.",
+    page="Try again shortly.",
+)
 
 
 class WorkQueue:
-    """One thread, and a queue of bounded length. As a decorator, it runs a route's function.
+    """A queue of bounded length, and its threads. As a decorator, it runs a route's function.
 
     With a `remedy`, work that spends over `MODEL_SECONDS` on fitting models is refused with it.
+    That is only for trying out a design. Whether a trial's data are taken, or can be read again,
+    must never depend on the speed of the machine.
     """
 
-    def __init__(self, name: str, places: int, remedy: str | None = None) -> None:
+    def __init__(
+        self, name: str, places: int, remedy: str | None = None, *, threads: int = 1
+    ) -> None:
         self.name, self.places, self.remedy = name, places, remedy
         self.taken = 0
         self._counting = threading.Lock()
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
+        self._threads = ThreadPoolExecutor(threads, thread_name_prefix=name)
 
     def __call__(
         self, work: Callable[Arguments, Value]
@@ -54,40 +66,37 @@ class WorkQueue:
         return in_turn
 
     async def _run(self, work: Callable[[], Value]) -> Value:
-        with self._counting:
-            if self.taken >= self.places:
-                raise BusyError(
-                    f"{self.places} requests for {self.name} are waiting already. Nothing was "
-                    "done: try again shortly. Recording cohorts and reading advice go on as usual."
-                )
-            self.taken += 1
-        task = self._thread.submit(contextvars.copy_context().run, self._do, work)
+        self._take_a_place()
+        task = self._threads.submit(contextvars.copy_context().run, self._do, work)
         task.add_done_callback(self._leave)
-        done, gone = asyncio.wrap_future(task), asyncio.ensure_future(_disconnection())
+        done, client_gone = asyncio.wrap_future(task), asyncio.ensure_future(_disconnection())
         try:
-            either: list[asyncio.Future[Any]] = [done, gone]
+            either: list[asyncio.Future[Any]] = [done, client_gone]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-            if task.cancel():  # only work that has not begun can be
-                gone.result()  # raises, if it was the rest of the body that was refused
+            if task.cancel():  # only work that has not begun can be cancelled
+                client_gone.result()  # raises, if it was the rest of the body that was refused
                 raise ClientDisconnect
             return await done
         finally:
-            gone.cancel()
+            client_gone.cancel()
             done.cancel()
 
     def _do(self, work: Callable[[], Value]) -> Value:
-        modules = len(sys.modules)
         try:
-            with _turns.shortened(), allowance(MODEL_SECONDS if self.remedy else math.inf):
+            with allowance(MODEL_SECONDS if self.remedy else math.inf):
                 return work()
         except OutOfTimeError:
             detail = f"Fitting the model would take too long, so nothing was done. {self.remedy}"
             raise InvalidError(detail, code="too-much-work") from None
-        finally:
-            # Every thread waits while garbage is swept, so spare it a library that was just loaded.
-            if len(sys.modules) > modules + 20:
-                gc.collect()
-                gc.freeze()
+
+    def _take_a_place(self) -> None:
+        with self._counting:
+            if self.taken >= self.places:
+                waiting = "{places} requests for {work} are waiting already."
+                raise BusyError(
+                    Fault("busy", waiting, TRY_AGAIN, places=self.places, work=self.name)
+                )
+            self.taken += 1
 
     def _leave(self, _: object) -> None:
         with self._counting:
@@ -95,53 +104,50 @@ class WorkQueue:
 
 
 async def _disconnection() -> None:
-    """This discards what is left of the request's body, so read that first."""
-    receive = client.get()
+    """Wait until the client has gone. This discards the request's body, so read that first."""
+    receive = current_request.get().receive
     while (await receive())["type"] != "http.disconnect":
         pass
 
 
-class _Turns:
-    """Short turns between threads, but only while slow work runs.
-
-    A request gives up Python's lock at each database call, and may wait a whole turn to regain
-    it. With nothing slow to wait for, the extra switches would only cost throughput.
-    """
-
-    SHORT, USUAL = 0.0002, 0.001  # seconds; Python's own are 0.005
-
-    def __init__(self) -> None:
-        self._running, self._counting = 0, threading.Lock()
-
-    @contextmanager
-    def shortened(self) -> Iterator[None]:
-        self._count(1)
-        try:
-            yield
-        finally:
-            self._count(-1)
-
-    def _count(self, change: int) -> None:
-        with self._counting:
-            self._running += change
-            sys.setswitchinterval(self.SHORT if self._running else self.USUAL)
-
-
-_turns = _Turns()
-
-
 def favour_live_requests() -> None:
-    sys.setswitchinterval(_Turns.USUAL)
+    """Make the threads' turns 1 ms long, where Python's own are 5 ms.
+
+    A write gives up its turn at each call to the database, and then waits for slow work to use one.
+    """
+    sys.setswitchinterval(0.001)
 
 
 _NARROWER = "A narrower prior, or fewer levels, is quicker to fit."
-_IN_PARTS = "Import the earlier cohorts first, and then the whole file."
 
-# Apart, since an imported file brings a dose's advice and must not wait for a pile of reports.
-REPORTS = WorkQueue("reports", places=16, remedy=_NARROWER)
+REPORTS = WorkQueue("reports", places=16, remedy=_NARROWER)  # of designs and simulations
 TOOLS = WorkQueue("design tools", places=32, remedy=_NARROWER)
-FILES = WorkQueue("file imports", places=32, remedy=_IN_PARTS)
-# Only that which is too long for the event loop.
-ADVICE = WorkQueue("stateless advice", places=64, remedy=_NARROWER)
-LISTS = WorkQueue("lists", places=256)  # brief, but a crowd of long ones would take every thread
-BODIES = WorkQueue("large JSON bodies", places=32)
+RECORDS = WorkQueue("reports of trials", places=16)
+# A file brings a dose's advice, so it must not wait for a pile of reports.
+FILES = WorkQueue("file imports", places=32)
+ADVICE = WorkQueue("stateless advice", places=64)  # where that is too long for the event loop
+LISTS = WorkQueue("lists", places=256)
+BODIES = WorkQueue("large bodies", places=32)
+
+PAGES = WorkQueue("pages", places=1024)
+# These have several threads, so that one trial that is locked or slow to load stops no other.
+FORMS = WorkQueue("forms", places=1024, threads=4)
+READS = WorkQueue("reads", places=4096, threads=3)
+
+
+def in_its_queue(endpoint: Callable[..., Any], *, is_page: bool) -> Callable[..., Any]:
+    """Return a route's function, made to wait in the queue for its kind of request."""
+    if inspect.iscoroutinefunction(endpoint):  # it has named its queue, or needs no thread
+        return endpoint
+
+    @wraps(endpoint)
+    async def queued(**arguments: Any) -> Any:
+        if current_request.get().method == "GET":
+            queue = PAGES if is_page else READS
+        elif is_page:
+            queue = FORMS
+        else:
+            return await run_in_threadpool(endpoint, **arguments)
+        return await queue(endpoint)(**arguments)
+
+    return queued

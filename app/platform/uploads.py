@@ -10,8 +10,10 @@ from time import monotonic
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.faults import Fault, Phrase
 from app.platform.bodies import MEGABYTE
 from app.platform.errors import BusyError, TooSlowError
+from app.platform.slow import TRY_AGAIN
 
 # Bodies of an ordinary size have their own, so that a crowd of large files does not shut them out.
 ORDINARY = MEGABYTE
@@ -86,10 +88,8 @@ class Uploads:
         taken = sum(each.room(now) for each in self.held if (each.size > ORDINARY) == is_large)
         if taken > (ROOM_FOR_LARGE if is_large else ROOM_FOR_ORDINARY):
             self.held.remove(body)
-            raise BusyError(
-                "Too many large requests are arriving or waiting already. Nothing was done: try "
-                "again shortly. Recording cohorts and reading advice go on as usual."
-            )
+            crowded = "Too many large requests are arriving or waiting already."
+            raise BusyError(Fault("busy", crowded, TRY_AGAIN))
 
 
 async def _next_piece(body: _Body, receive: Receive) -> Message:
@@ -97,8 +97,9 @@ async def _next_piece(body: _Body, receive: Receive) -> Message:
         async with asyncio.timeout(body.patience()):
             message = await receive()
     except TimeoutError:
-        detail = "The body stopped arriving, or came too slowly. Nothing was done: send it again."
-        raise TooSlowError(detail) from None
+        stalled = "{what} stopped arriving, or came too slowly. Nothing was done: send it again."
+        body_or_form = Phrase(api="The body", page="The form")
+        raise TooSlowError(Fault("too-slow", stalled, what=body_or_form)) from None
     body.received += len(message.get("body", b""))
     body.is_whole = not message.get("more_body")
     return message

@@ -14,7 +14,7 @@ from app.dosing.rules.base import Table
 from app.dosing.tools.selection_plan import ArmSizes, TrueRates, plan_selection
 from app.platform.paging import Paging
 from app.platform.problems import documented
-from app.platform.slow import LISTS, REPORTS
+from app.platform.slow import LISTS, RECORDS, REPORTS
 from app.platform.web import Db, api_router
 from app.reports import pages, selection_chances
 from app.reports.rendering import render
@@ -75,7 +75,7 @@ def get_home_page(
 
 
 @router.get("/v1/trials/{trial_id}/report", responses=documented(404))
-@REPORTS
+@RECORDS
 def get_trial_report(
     trial_id: TrialId,
     db: Db,
@@ -90,7 +90,7 @@ def get_trial_report(
 
 
 @router.get("/v1/studies/{study_id}/report", responses=documented(404))
-@REPORTS
+@RECORDS
 def get_study_report(study_id: StudyId, db: Db, caller: Viewer) -> Response:
     """The arms that the key may see, side by side: each one's advice, counts, DLTs and warnings."""
     arms, shared = trials.read_study(db, caller, study_id)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from app import __version__
 from app.access.roles import Caller, no_such_trial
 from app.dosing import Cohort
+from app.faults import Fault, Remedy
 from app.platform.database import Database, lock, now
 from app.platform.errors import ConflictError, NotFoundError, StaleError, TooManyError
 from app.platform.paging import Page, Paging, fetch_page
@@ -144,9 +145,9 @@ def _load(connection: sa.Connection, caller: Caller, job_id: str) -> Simulation:
     query = sa.select(simulations, _PROGRESS).where(simulations.c.id == job_id, _visible(caller))
     row = connection.execute(query).mappings().first()
     if row is None:
-        raise NotFoundError(
-            f"There is no simulation {job_id[:64]}. GET /v1/simulations lists them."
-        )
+        see_the_list = Remedy(api="GET /v1/simulations lists them.", page="", link="/")
+        absent = "There is no simulation {id}."
+        raise NotFoundError(Fault("no-such-simulation", absent, see_the_list, id=job_id[:64]))
     job = Simulation.model_validate({**row, "seed": row["request"]["seed"]})
     job.warnings = list(checks.warnings(job, [Cohort(**cohort) for cohort in row["history"]]))
     return job

@@ -1,4 +1,4 @@
-"""A model that is slow to fit cannot hold a line of slow work for long.
+"""A model that is slow to fit cannot hold up the design tools, and never costs a trial its data.
 
 The allowances are cut to a moment, so that no test depends on the speed of the machine.
 """
@@ -8,9 +8,11 @@ from itertools import count
 import pytest
 
 from app.dosing import Design
+from app.dosing.likelihoods import allowance as allowance_module
 from app.dosing.likelihoods.allowance import allowance
 from app.dosing.tools import pathways
 from app.platform import slow
+from tests.harness import thorough
 from tests.support import DESIGN, Trial, ok, refused
 
 _references = count(50)
@@ -47,15 +49,30 @@ def test_a_trials_report_goes_on_without_its_outlook(api, wide, monkeypatch):
     assert "<th>Advice</th>" not in page.text
 
 
-def test_other_slow_work_is_refused_whole_while_a_cohort_never_is(api, wide, monkeypatch):
-    trial, file = Trial(api, **wide), "cohort,level,patients,dlts\nA,1,3,0\nB,1,3,1\n"
+def test_a_designs_report_is_refused_whole(api, wide, monkeypatch):
     monkeypatch.setattr(slow, "MODEL_SECONDS", 0)
-    for reply in (
-        api.post("/v1/designs/recommendation", json={"design": wide, "outcomes": "2NNT"}),
-        api.post("/v1/designs/report", json={"design": wide | {"reference_dose": 7.25}}),
-        trial.upload(file, reason="Committee"),
-    ):
-        assert refused(reply, 422, "too long", "nothing was done")["type"].endswith("too-much-work")
-    assert trial.version == 1
-    ok(trial.cohort(id="A", level=1, patients=3, dlts=0), 201)
-    assert ok(Trial(api).upload(file, reason="Committee"))["created"] == 2, "sd fits no model"
+    reply = api.post("/v1/designs/report", json={"design": wide})
+    assert refused(reply, 422, "too long", "nothing was done")["type"].endswith("too-much-work")
+
+
+def test_on_the_slowest_machine_data_are_still_taken_and_can_be_read(api, wide, monkeypatch):
+    monkeypatch.setattr(allowance_module, "thread_time", count(step=1000).__next__)
+    trial, file = Trial(api, **wide), "cohort,level,patients,dlts\nA,1,3,0\nB,1,3,1\nC,1,3,0\n"
+    assert ok(trial.upload(file, reason="Committee", dry_run=True))["created"] == 3
+    assert ok(trial.upload(file, reason="Committee"))["created"] == 3
+    ok(trial.cohort(level=1, patients=2, dlts=0, deviation_reason="Committee"), 201)
+    ok(trial.put(1, level=1, patients=3, dlts=1, reason="Late DLT"))
+    ok(trial.amend(reference_dose=wide["reference_dose"] + 0.25))
+    ok(api.post("/v1/designs/recommendation", json={"design": wide, "outcomes": "2NNT 1NNN 2NTN"}))
+    for path in f"{trial.path}/report?version=2", f"{trial.path}/export", f"/trials/{trial.id}":
+        assert api.get(path).status_code == 200
+
+
+@thorough
+@pytest.mark.parametrize(("patients", "prior"), [(999, {}), (300, {"prior": {"sd": [10, 10]}})])
+def test_a_large_blrm_import_is_taken(api, patients, prior):
+    doses = [10, 20, 40, 80, 160, 320]
+    trial = Trial(api, method="blrm", doses=doses, reference_dose=80, max_patients=1000, **prior)
+    rows = [f"C{n},{min(n + 1, 4)},3,{int(n > 3 and n % 2)}\n" for n in range(patients // 3)]
+    reply = ok(trial.upload("cohort,level,patients,dlts\n" + "".join(rows), reason="Migration"))
+    assert sum(level["patients"] for level in reply["recommendation"]["levels"]) == patients

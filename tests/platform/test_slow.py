@@ -3,12 +3,15 @@
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import httpx
 import pytest
 import uvicorn
 
+from app.forms.visit import page_router
 from app.main import create_app
+from app.platform import slow
 from app.platform.slow import WorkQueue
 from app.platform.web import api_router
 from app.settings import Settings
@@ -17,7 +20,7 @@ from tests.support import Trial, ok, refused
 
 
 class Held:
-    """The service with one more route, whose work lasts until it is released."""
+    """The service with more routes, whose work lasts until it is released."""
 
     def __init__(self, url):
         self.queue, self.release, self.begun = WorkQueue("tests", places=3), threading.Event(), []
@@ -30,8 +33,17 @@ class Held:
             assert self.release.wait(60)
             return name
 
+        pages = page_router("/trials/held")
+
+        def hold_unqueued() -> str:
+            return hold.__wrapped__("unqueued")
+
+        pages.add_api_route("/page/a", hold_unqueued, methods=["GET", "POST"])
+        router.add_api_route("/held-read", hold_unqueued)
+
         app = create_app(Settings(database_url=url, worker=False, log_level="warning"))
         app.include_router(router)
+        app.include_router(pages)
         self.port = free_port()
         self.server = uvicorn.Server(uvicorn.Config(app, port=self.port, log_config=None))
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{self.port}", trust_env=False)
@@ -48,7 +60,7 @@ def held(sqlite_url):
         held.server.should_exit = True
 
 
-def test_a_full_lane_refuses_more_while_a_trial_goes_on(held):
+def test_a_full_queue_refuses_more_while_a_trial_goes_on(held):
     waiting = [held.threads.submit(held.http.get, f"/held/{n}", timeout=60) for n in "abc"]
     until(lambda: held.queue.taken == 3 and held.begun)
     reply = held.http.get("/held/d")
@@ -73,3 +85,29 @@ def test_work_whose_client_has_gone_is_dropped_and_frees_its_place(held):
     ok(first.result())
     ok(held.http.get("/held/last"))
     assert held.begun == ["first", "last"]
+
+
+@pytest.mark.parametrize(
+    ("request_line", "queue", "threads"),
+    [
+        ("GET /trials/held/page/a", slow.PAGES, 1),
+        ("POST /trials/held/page/a", slow.FORMS, 4),
+        ("GET /held-read", slow.READS, 3),
+    ],
+    ids=["page", "form", "read"],
+)
+def test_a_crowd_at_a_route_that_names_no_queue_leaves_the_threads_to_writes(
+    held, request_line, queue, threads
+):
+    trial = Trial(held.http)
+    with ExitStack() as crowd:
+        for _ in range(80):  # twice the threads that all routes once shared
+            client = crowd.enter_context(socket.create_connection(("127.0.0.1", held.port)))
+            client.sendall(f"{request_line} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        until(lambda: queue.taken == 80 and len(held.begun) >= threads)
+        ok(trial.cohort(level=1, patients=3, dlts=0), 201)
+        if queue is not slow.FORMS:
+            form = {"version": "2", "step": "confirm", "reason": "Enough"}
+            assert held.http.post(f"/trials/{trial.id}/close", data=form).status_code == 303
+        assert len(held.begun) == threads
+    until(lambda: queue.taken == threads)
