@@ -110,7 +110,7 @@ class LevelSummary(BaseModel):
     dlts: int
     pending: int
     effective_patients: float | None = omitted_if_unset(
-        "Under part follow-up: evaluable patients, plus each pending one's share of the window."
+        "Under partial follow-up: evaluable patients, plus each pending one's share of the window."
     )
     observed_rate: float | None
     isotonic_rate: float | None
@@ -151,7 +151,7 @@ class ExpansionLevel(BaseModel):
 
 
 class ResponseLevel(BaseModel):
-    """One level's counted patients: those whose DLT outcome and response are both known."""
+    """One level's counted patients: those with a DLT, and the others whose response is known."""
 
     level: int
     dose: float | None
@@ -159,7 +159,7 @@ class ResponseLevel(BaseModel):
     patients: int
     dlts: int
     responses: int
-    uncounted: int = Field(description="Evaluable or pending patients who lack one of the two.")
+    uncounted: int = Field(description="Pending patients, and those free of DLT with no response yet.")
     interval: list[float] = Field(description="Of the response rate: 95% Clopper-Pearson.")
     dlt_interval: list[float] = Field(description="The same, of the DLT rate.")
 
@@ -209,10 +209,10 @@ class Recommendation(NextStep):
     expansion: list[ExpansionLevel] | None = omitted_if_unset("Levels with expansion patients.")
     selection: Selection | None = omitted_if_unset("If the design has a rule for it.")
     open_places: int | None = omitted_if_unset(
-        "How many more patients the last cohort may take while one is pending."
+        "How many more patients the last cohort may take."
     )
     not_before: date | None = omitted_if_unset(
-        "With sentinel_days: the first date for the next cohort, or for the open place."
+        "With a gap between patients: the first date for the next cohort, or for the open place."
     )
     could_end_on: date | None = omitted_if_unset(
         "The first date on which more follow-up alone could end the wait."

@@ -18,7 +18,7 @@ from app.dosing.arrays import (
     total_at,
 )
 
-Fit = TypeVar("Fit")
+Solution = TypeVar("Solution")
 
 _BATCH_CELLS = 2**18  # levels times states
 
@@ -85,6 +85,15 @@ class Expanded(NamedTuple):
     not_evaluable: Ints
 
 
+class Counts(NamedTuple):
+    """One trial's patients at one level."""
+
+    patients: int  # evaluable
+    dlts: int
+    pending: int
+    not_evaluable: int
+
+
 @dataclass(slots=True)
 class State:
     """Trial states, one to a column. Only `step.record` alters one, while it makes it."""
@@ -117,11 +126,27 @@ class State:
         """Each state's count at its current level; 0 before it has one."""
         return total_at(one_at(self.current, len(counts)), counts)
 
-    def fitted(self, name: str, solve: Callable[[], Fit]) -> Fit:
+    def counts_at(self, level: int) -> Counts:
+        """Return one trial's counts at a level, in dose finding."""
+        row = level - 1
+        return Counts(
+            patients=int(self.patients[row, 0]),
+            dlts=int(self.dlts[row, 0]),
+            pending=int(self.pending[row, 0]),
+            not_evaluable=0 if self.not_evaluable is None else int(self.not_evaluable[row, 0]),
+        )
+
+    def expansion_at(self, level: int) -> Counts:
+        """Return one trial's counts at a level, in the expansion alone."""
+        if self.expanded is None:
+            return Counts(patients=0, dlts=0, pending=0, not_evaluable=0)
+        return Counts(*(int(counts[level - 1, 0]) for counts in self.expanded))
+
+    def fitted(self, name: str, solve: Callable[[], Solution]) -> Solution:
         """A model's fit, worked out once: the GLR, the stop, the MTD and the advice all use it."""
         if name not in self._fits:
             self._fits[name] = solve()
-        found: Fit = self._fits[name]
+        found: Solution = self._fits[name]
         return found
 
     def counting(self, patients: Numbers) -> Self:
@@ -133,12 +158,14 @@ class State:
         return replace(
             self,
             patients=self.patients + self.pending,
-            pending=self.pending * 0,
-            awaited=self.awaited * 0,
+            pending=np.zeros_like(self.pending),
+            awaited=np.zeros_like(self.awaited),
             followed=None,
         )
 
     def take(self, columns: Ints | slice) -> Self:
+        """Return the states in these columns. A column may be taken more than once."""
+
         def part(values: Numbers) -> Numbers:
             if isinstance(columns, slice):
                 return values[..., columns].copy()
@@ -171,8 +198,12 @@ class State:
 
         followed, backfilled = self.followed, self.backfilled
         if followed:
-            nobody = 0, 1, 1, 0
-            followed = Followed(*(join(*pair) for pair in zip(followed, nobody, strict=True)))
+            followed = Followed(
+                shares=join(followed.shares, 0),
+                least_share=join(followed.least_share, 1),
+                levels=join(followed.levels, 1),
+                each_share=join(followed.each_share, 0),
+            )
         if backfilled.shape[1] > 1 or backfilled.any() or other.backfilled.any():
             backfilled = join(backfilled, other.backfilled)
         return replace(
@@ -210,6 +241,19 @@ class State:
 
 def no_data(levels: int, memory: dict[str, int] | None = None) -> State:
     """One trial before its first cohort."""
-    nobody, zero = np.zeros((levels, 1), dtype=np.int16), np.zeros(1, dtype=np.int16)
-    rows = {name: zero + value for name, value in (memory or {}).items()}
-    return State(nobody, nobody, zero, zero + levels, rows, nobody, zero, None, nobody)
+    nobody = np.zeros((levels, 1), dtype=np.int16)
+
+    def row(value: int) -> Ints:
+        return np.full(1, value, dtype=np.int16)
+
+    return State(
+        patients=nobody,
+        dlts=nobody,
+        current=row(0),
+        highest_open=row(levels),
+        memory={name: row(value) for name, value in (memory or {}).items()},
+        pending=nobody,
+        awaited=row(0),
+        followed=None,
+        backfilled=nobody,
+    )

@@ -15,7 +15,7 @@ from app.dosing.arrays import Bools, Floats, Ints, Numbers, cells_at, one_at, to
 from app.dosing.design import Design
 from app.dosing.design_part import Added
 from app.dosing.fields import DosingError
-from app.dosing.rules import RULES, Rule, expansion, follow_up, mtd, titration
+from app.dosing.rules import RULES, Rule, above_advice, expansion, follow_up, mtd, titration
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import STOP_REASONS, Decision
 from app.dosing.state import Cohort, Expanded, Followed, State, no_data
@@ -23,6 +23,7 @@ from app.dosing.state import Cohort, Expanded, Followed, State, no_data
 __all__ = [
     "STOP_REASONS",
     "Decision",
+    "advised_level",
     "decide",
     "in_dose_finding",
     "named_mtd",
@@ -35,6 +36,7 @@ __all__ = [
     "states",
     "titration_ended_at",
     "turns",
+    "unfilled_places",
 ]
 
 # Few rules act on a cohort, and a long history should not pay for asking the others.
@@ -59,6 +61,7 @@ def record(
     backfill: Bools | bool = False,
     ends_titration: bool = False,
     not_evaluable: int = 0,
+    deviation: bool = False,
 ) -> State:
     """Add a cohort to each state. Each count is one number, or one for each state.
 
@@ -96,11 +99,30 @@ def record(
     if not_evaluable:
         before = 0 if state.not_evaluable is None else state.not_evaluable
         after.not_evaluable = _plus(before, here[:, :1], not_evaluable)
-    cohort = Added(level, patients, dlts, pending, backfill, ends_titration, *_totals(after, here))
+    treated = after.patients + after.pending if after.followed else after.patients
+    cohort = Added(
+        level=level,
+        patients=patients,
+        dlts=dlts,
+        pending=pending,
+        backfill=backfill,
+        ends_titration=ends_titration,
+        treated_here=total_at(here, treated),
+        dlts_here=total_at(here, after.dlts),
+        not_evaluable_here=0
+        if after.not_evaluable is None
+        else total_at(here, after.not_evaluable),
+    )
     design.algorithm.record(design, state, after, cohort)
     for rule in _RECORDING:
         if rule.applies(design):
             rule.record(design, state, after, cohort)
+    if deviation:
+        # Advice may need a model fitted, so it is asked for only where it could set a ceiling.
+        advised = np.full(len(state), design.levels, dtype=np.int16)
+        if (total_at(here, after.patients) < above_advice.ENOUGH_OUTCOMES).any():
+            advised = advised_level(design, state)
+        above_advice.note_deviation(after, level, advised)
     return after
 
 
@@ -111,9 +133,7 @@ def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | 
     before: Sequence[Ints | int] = state.expanded or [0] * len(more)
     counts = (_plus(old, here, new) for old, new in zip(before, more, strict=True))
     after = replace(state, memory=dict(state.memory), expanded=Expanded(*counts))
-    expansion.check(
-        design, after, Added(cohort.level, 0, 0, 0, False, False, *_totals(state, here))
-    )
+    expansion.check(design, after, cohort.level)
     return after
 
 
@@ -127,17 +147,12 @@ def _plus(counts: Ints | int, here: Ints, more: Ints | int) -> Ints:
     return counts + here * np.asarray(more, dtype=np.int16)
 
 
-def _totals(state: State, here: Ints) -> tuple[Ints, Ints, Ints | int]:
-    """At the marked level: those treated, pending or not; the DLTs; and the unevaluable."""
-    treated = state.patients + state.pending if state.followed else state.patients
-    not_evaluable = 0 if state.not_evaluable is None else total_at(here, state.not_evaluable)
-    return total_at(here, treated), total_at(here, state.dlts), not_evaluable
-
-
 def _followed(design: Design, state: State, level: Ints | int, shares: Floats) -> Followed:
     """The states' follow-up, with that of a new cohort's pending patients."""
-    cells, before = cells_at(level, len(state)), state.followed or Followed(np.zeros(1), np.ones(1))
-    sums, leasts = (np.full(state.patients.shape, values) for values in before[:2])
+    cells = cells_at(level, len(state))
+    before = state.followed or Followed(shares=np.zeros(1), least_share=np.ones(1))
+    sums = np.full(state.patients.shape, before.shares)
+    leasts = np.full(state.patients.shape, before.least_share)
     each = np.fmax(shares, 0)
     sums.ravel()[cells] += each.sum(axis=0)
     leasts.ravel()[cells] = np.fmin(leasts.take(cells), np.fmin.reduce(shares, axis=0))
@@ -173,10 +188,10 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
                 backfill=cohort.backfill,
                 ends_titration=cohort.ends_titration,
                 not_evaluable=cohort.not_evaluable,
+                deviation=cohort.deviation,
             )
-        treated = cohort.patients + cohort.pending
-        if cohort.pending and cohort.leads and treated < design.cohort_size:
-            state.open_places = max(planned_size(design, before, cohort.level) - treated, 0)
+        if cohort.pending and cohort.leads:
+            state.open_places = unfilled_places(design, before, cohort)
         if cohort.responses:
             state.lowest_response = min(state.lowest_response or cohort.level, cohort.level)
     return state
@@ -185,7 +200,7 @@ def replay(design: Design, cohorts: Iterable[Cohort], state: State | None = None
 def resolve(design: Design, state: State, cohort: Cohort, late_dlts: Ints | int) -> State:
     """Add a cohort as it will be once its pending patients have had so many DLTs."""
     _check_level(design, cohort)
-    treated, dlts = cohort.patients + cohort.pending, cohort.dlts + late_dlts
+    treated, dlts = cohort.treated, cohort.dlts + late_dlts
     if cohort.expansion:
         return record_expansion(design, state, replace(cohort, patients=treated, pending=0), dlts)
     return record(
@@ -197,6 +212,7 @@ def resolve(design: Design, state: State, cohort: Cohort, late_dlts: Ints | int)
         backfill=cohort.backfill,
         ends_titration=cohort.ends_titration,
         not_evaluable=cohort.not_evaluable,
+        deviation=cohort.deviation,
     )
 
 
@@ -234,7 +250,7 @@ def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, D
     """Each rule in force, with the decision before its turn and after it."""
     state, rules = in_dose_finding(design, state), design.rules_in_force
     ceilings = (rule.ceiling(design, state) for rule in rules)
-    zeros = np.zeros(len(state), dtype=np.int16)
+    zeros, nowhere = np.zeros(len(state), dtype=np.int16), np.zeros(len(state), dtype=bool)
     decision = Decision(
         ceiling=reduce(np.minimum, (level for level in ceilings if level is not None)),
         signal=zeros,
@@ -242,9 +258,9 @@ def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, D
         level=state.current,
         size=zeros + design.cohort_size,
         stop=zeros,
-        wait=zeros > 0,
-        needs_outcome=zeros > 0,
-        singly=zeros > 0,
+        wait=nowhere,
+        needs_outcome=nowhere,
+        singly=nowhere,
     )
     for rule in rules:
         before, decision = decision, rule.decide(design, state, decision)
@@ -253,7 +269,10 @@ def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, D
 
 def decide(design: Design, state: State) -> Decision:
     """What each state should do next: the decision after the last rule's turn."""
-    decisions = [[*turns(design, batch)][-1][-1] for batch in state.batches()]
+    decisions = []
+    for batch in state.batches():
+        *_, (_, _, last_decision) = turns(design, batch)
+        decisions.append(last_decision)
     if len(decisions) == 1:
         return decisions[0]
     return Decision(*map(np.concatenate, zip(*decisions, strict=True)))
@@ -262,6 +281,25 @@ def decide(design: Design, state: State) -> Decision:
 def named_mtd(design: Design, state: State) -> Ints:
     """Each state's MTD, or 0."""
     return mtd.select(design, in_dose_finding(design, state))
+
+
+def advised_level(design: Design, state: State) -> Ints:
+    """Return the highest level at which dose finding would treat a patient next, or 0.
+
+    During a wait that is the current level, and after a stop it is the MTD.
+    """
+    decision = decide(design, state)
+    level = np.where(decision.wait & (state.current > 0), state.current, decision.level)
+    if decision.stop.any():
+        level = np.where(decision.stop > 0, named_mtd(design, state), level)
+    return np.minimum(level, decision.ceiling)
+
+
+def unfilled_places(design: Design, before: State, cohort: Cohort) -> int:
+    """Return how many patients a cohort lacks of the size that was planned when it began."""
+    if cohort.treated >= design.cohort_size:
+        return 0
+    return max(planned_size(design, before, cohort.level) - cohort.treated, 0)
 
 
 def planned_size(design: Design, state: State, level: int) -> int:

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
 from fractions import Fraction
 
 from app.dosing.arrays import TOLERANCE
+
+_MOST_NAMED = 10
 
 
 def number(value: float) -> str:
@@ -58,6 +61,19 @@ def listed(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
+def subjects_named(ids: Sequence[str]) -> str:
+    """Name some subjects in a sentence. A long list is cut short.
+
+    >>> subjects_named(["01"]), subjects_named(["01", "02"])
+    ('subject 01', 'subjects 01 and 02')
+    """
+    if len(ids) == 1:
+        return f"subject {ids[0]}"
+    if len(ids) > _MOST_NAMED + 1:
+        ids = [*ids[:_MOST_NAMED], f"{len(ids) - _MOST_NAMED} others"]
+    return f"subjects {listed(ids)}"
+
+
 def outcomes_pending(amount: int, who: str = "patient") -> str:
     noun, verb = ("outcome", "is") if amount == 1 else ("outcomes", "are")
     return f"the {noun} of {count(amount, who)} {verb} still pending"
@@ -88,6 +104,11 @@ def had_dlts(dlts: int, patients: int, pending: int = 0, not_evaluable: int = 0)
 
 def count(amount: int, noun: str) -> str:
     return f"{amount} {noun}" if amount == 1 else f"{amount} {noun}s"
+
+
+def has_passed(day: date, today: date | None) -> bool:
+    """Say whether a date is to be worded as past. Advice is issued with no `today`, so none is."""
+    return today is not None and day < today
 
 
 def sentence_case(text: str) -> str:

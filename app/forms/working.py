@@ -60,7 +60,7 @@ def get_working_page(
         design=trial.design,
         view=view,
         findings=view.findings,
-        ways=list(_ways(trial, view.findings.advice.places or [])),
+        ways=list(_ways(trial, view.findings.wording.places)),
         done=_warnings_of(visit, done, view),
         choices=choices,
     )

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
 from app.dosing import Cohort, Design, Recommendation, step
 from app.dosing.advice import Notice, PlaceKind
-from app.dosing.recommendation import step_text
+from app.dosing.recommendation import AdviceWording
 from app.dosing.rules import mtd
 from app.dosing.rules.mtd_warnings import MTD_CODES
 from app.dosing.state import State
-from app.dosing.wording import count, sentence_case
+from app.dosing.wording import count
 from app.reports.model_fit import ModelFit, model_fit
 from app.reports.outlook import Outlook, outlook
 
@@ -27,6 +28,8 @@ class Findings:
     design: Design
     cohorts: Sequence[Cohort]
     issued: Recommendation
+    today: date | None = None  # None words the advice as it was issued
+    declared_mtd_level: int | None = None
 
     @cached_property
     def state(self) -> State:
@@ -40,28 +43,23 @@ class Findings:
             mtd.add_estimates(self.design, self.state, advice)
         return advice
 
+    @cached_property
+    def wording(self) -> AdviceWording:
+        return AdviceWording(
+            self.design, self.cohorts, self.advice, self.today, self.declared_mtd_level
+        )
+
     @property
     def headline(self) -> str:
-        """Releases before 1.2.0 issued none."""
-        advice = self.advice
-        if advice.headline:
-            return advice.headline
-        closed = advice.stop_reason == "closed"
-        return "The trial is closed" if closed else sentence_case(step_text(self.design, advice))
+        return self.wording.headline
 
     @property
     def reasons(self) -> str:
-        return self.advice.explanation.removeprefix(self.advice.headline or "").strip()
+        return self.wording.reasons
 
     @property
     def ceiling_note(self) -> str | None:
-        advice = self.advice
-        reason = advice.highest_allowed_reason
-        return (
-            reason
-            if reason and reason not in advice.explanation and advice.action != "stop"
-            else None
-        )
+        return self.wording.ceiling_note
 
     @property
     def dose_warnings(self) -> list[Notice]:
@@ -98,7 +96,7 @@ class Findings:
     def places(self) -> dict[str, list[str]]:
         """Where a patient may be dosed, under a heading for each kind of place."""
         found: dict[str, list[str]] = {}
-        for place in self.advice.places or ():
+        for place in self.wording.places:
             text = self.design.label(place.level)
             if place.patients:
                 most = "" if place.kind == "cohort" and not self._singly else "up to "

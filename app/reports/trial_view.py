@@ -10,15 +10,16 @@ from typing import NamedTuple
 from app import __version__
 from app.dosing import Recommendation, step
 from app.dosing.advice import Alert, LevelSummary, Notice
+from app.dosing.recommendation import has_passed_dates
+from app.dosing.rules.fatal_dlt import FATAL_DLT
 from app.reports.findings import Findings
 from app.reports.patients import Patient, named_patients, outcomes
 from app.trials.alerts import alerts_of
 from app.trials.closure import closing_warnings
+from app.trials.dates import today
 from app.trials.outdated import advice_today
 from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
 from app.trials.trial import Trial, history
-
-FATAL_DLT = "fatal_dlt"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class ListRow:
 
     @property
     def headline(self) -> str | None:
+        if has_passed_dates(self.trial.recommendation, today()):
+            return TrialView(self.trial).findings.headline
         return self.trial.headline
 
     @property
@@ -58,7 +61,13 @@ class TrialView:
         advice = trial.recommendation.model_copy(update={"stopped_by": trial.stopped_by})
         if self.in_force and trial.may_be_outdated and not advice.outdated:
             advice = _brought_up_to_date(trial, advice)
-        return Findings(trial.design, history(trial.cohorts), advice)
+        return Findings(
+            trial.design,
+            history(trial.cohorts),
+            advice,
+            today=today() if self.in_force else None,
+            declared_mtd_level=trial.declared_mtd_level,
+        )
 
     @property
     def flags(self) -> list[Notice]:
@@ -165,11 +174,11 @@ class TrialView:
 
 def _brought_up_to_date(trial: Trial, issued: Recommendation) -> Recommendation:
     """An earlier release's advice that is still in force gets today's places and warnings."""
-    today = advice_today(trial)
+    current = advice_today(trial)
     known = {notice.code for notice in issued.warnings}
     later = [
         Notice(code=notice.code, message=f"{notice.message} (Added by glrdose {__version__}.)")
-        for notice in today.warnings
+        for notice in current.warnings
         if notice.code not in known
     ]
-    return issued.model_copy(update={"warnings": later + issued.warnings, "places": today.places})
+    return issued.model_copy(update={"warnings": later + issued.warnings, "places": current.places})

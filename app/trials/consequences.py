@@ -6,9 +6,8 @@ people to skip them all.
 
 from collections.abc import Iterator
 
-from app.dosing import step
 from app.dosing.advice import Notice
-from app.dosing.recommendation import step_text
+from app.dosing.recommendation import dosed_when_eliminated, step_text
 from app.faults import Fault
 from app.platform.errors import ConflictError
 from app.trials import remedies
@@ -255,9 +254,6 @@ def _is_the_ordinary_course(before: Trial, after: Trial, change: Change) -> bool
 def _on_eliminated_doses(trial: Trial) -> set[int]:
     if trial.recommendation.eliminated_from_level is None:
         return set()
-    befores = step.states(trial.design, history(trial.cohorts))[:-1]
-    return {
-        cohort.number
-        for cohort, before in zip(trial.counted, befores, strict=True)
-        if (cohort.level or 0) > before.highest_open[0]
-    }
+    counted = trial.counted
+    indexes = dosed_when_eliminated(trial.design, history(counted))
+    return {counted[index].number for index in indexes}

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from app.dosing.advice import Notice
-from app.dosing.rules.dates import late_dlt_warnings, overtakings
-from app.dosing.rules.sentinel import sentinel_warning
-from app.dosing.rules.stagger import stagger_warnings
+from app.dosing.recommendation import date_breaches
+from app.dosing.rules.dates import overtakings
 from app.faults import Fault
 from app.trials import remedies
 from app.trials.trial import Trial, history
@@ -60,8 +59,4 @@ def _out_of_order(trial: Trial) -> Iterator[tuple[tuple[int, int | str], Notice]
 def _against_the_design(trial: Trial) -> list[Notice]:
     if trial.design.follow_up is None:
         return []
-    cohorts = history(trial.cohorts)
-    levels = sorted({cohort.level for cohort in cohorts})
-    too_soon = (sentinel_warning(trial.design, cohorts, level) for level in levels)
-    too_close = (w for level in levels for w in stagger_warnings(trial.design, cohorts, level))
-    return [*filter(None, too_soon), *too_close, *late_dlt_warnings(trial.design, cohorts)]
+    return date_breaches(trial.design, history(trial.cohorts))

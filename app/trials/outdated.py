@@ -78,6 +78,14 @@ def _gist(design: Design, advice: Recommendation) -> dict[str, str]:
     if advice.selection:
         chosen = [advice.selection.level] if advice.selection.level else []
         gist["selection"] = f"{levels(chosen)} is selected for phase 2"
+    if advice.places is not None:
+        ceiling = [advice.highest_allowed_level] if advice.highest_allowed_level else []
+        gist["ceiling"] = f"the highest allowed is {levels(ceiling)}"
+        # A design that waits for every outcome has outlasted its gaps before the dose can rise.
+        if design.follows_in_part or design.algorithm.enrols_singly:
+            gist["gap"] = f"the next patient may be dosed from {advice.not_before or 'now'}"
     if design.follow_up:
-        gist["places"] = f"the last cohort has {count(advice.open_places or 0, 'open place')}"
+        # Beside the next cohort, an open place is a choice, and its absence misleads nobody.
+        open_places = (advice.open_places or 0) if advice.action == "wait" else 0
+        gist["places"] = f"the last cohort has {count(open_places, 'open place')}"
     return gist

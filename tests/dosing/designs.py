@@ -110,7 +110,15 @@ def random_history(rng, design, most=8):
         )
         ends = rng.random() < 0.05
         cohorts.append(
-            Cohort(here, patients, dlts, len(timelines), backfill, False, ends, timelines)
+            Cohort(
+                level=here,
+                patients=patients,
+                dlts=dlts,
+                pending=len(timelines),
+                backfill=backfill,
+                ends_titration=ends,
+                timelines=timelines,
+            )
         )
         level = min(max(level + rng.choice([-1, 0, 1, 1, 2]), 1), design.levels)
     return cohorts

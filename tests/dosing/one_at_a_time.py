@@ -50,7 +50,7 @@ class OneTrial:
                         continue
                     level, places = lower[-1], 1
                     self.backfill.add(len(self.cohorts))
-                elif self._too_soon(advice["next_level"]):
+                elif self._is_held_by_a_gap(advice):
                     continue
                 else:
                     level, places = advice["next_level"], advice["next_cohort_size"]
@@ -65,6 +65,10 @@ class OneTrial:
 
     def _rolls(self):
         return self.design.rolling and not in_force(step.replay(self.design, self.known()))[0]
+
+    def _is_held_by_a_gap(self, advice):
+        rises_too_soon = advice["action"] == "escalate" and self._too_soon(advice["current_level"])
+        return rises_too_soon or self._too_soon(advice["next_level"])
 
     def _too_soon(self, level):
         here = [patient for at, cohort in self.cohorts if at == level for patient in cohort]

@@ -127,7 +127,8 @@ def test_a_sentinel_holds_back_the_second_patient():
         second = Timeline("S1", True, date(2026, 3, day), None)
         both = replace(first, pending=2, timelines=(*first.timelines, second))
         advice = with_cohorts(FIRST, both, **sentinel)
-        assert (advice.not_before, "sentinel_gap" in codes(advice)) == (None, early)
+        assert ("sentinel_gap" in codes(advice)) == early
+        assert advice.not_before == (date(2026, 3, 9) if early else None)
 
 
 def test_pathways_begin_with_the_pending_outcomes_even_if_the_trial_goes_on():

@@ -95,7 +95,7 @@ def test_a_level_is_inactive_once_a_response_rate_of_a_fifth_is_unlikely():
     assert "91.4%" in choice.levels[0].reason
 
 
-def test_only_a_patient_with_both_outcomes_is_counted():
+def test_a_patient_is_counted_with_a_dlt_or_else_with_both_outcomes():
     pairs = itertools.product(
         ["dlt", "no_dlt", "pending", "not_evaluable"],
         ["yes", "no", "not_evaluable", "pending", None],
@@ -105,8 +105,8 @@ def test_only_a_patient_with_both_outcomes_is_counted():
     design = design_with()
     choice = recommend(design, read_entries(design, entries)).selection
     [row] = choice.levels
-    assert (row.patients, row.dlts, row.responses, row.uncounted) == (6, 3, 2, 9)
-    assert row.utility == pytest.approx((100 + 2 * 40 + 60 + 50) / 7)
+    assert (row.patients, row.dlts, row.responses, row.uncounted) == (8, 5, 2, 7)
+    assert row.utility == pytest.approx((100 + 2 * 40 + 60 + 50) / 9)
 
 
 def test_backfill_and_expansion_count_unless_the_expansion_is_taken_alone():

@@ -159,6 +159,33 @@ def test_so_it_does_with_backfill_gaps_and_rolling_six(seed):
     check_against_one_at_a_time(design, accrual, seed)
 
 
+@pytest.mark.parametrize("gap", ["sentinel_days", "stagger_days"])
+def test_a_gap_holds_up_an_escalation_as_it_does_in_conduct(gap):
+    rule = {"window_days": 28, "rule": "partial", "min_complete": 0, "min_follow_up": 0, gap: 14}
+    design = Design(
+        method="crm", target=0.25, doses=5, cohort_size=1, max_patients=5, follow_up=rule
+    )
+    [found] = simulate([design], fixed(0, 0, 0, 0, 0), 200, {"mean_gap_days": 0.1})
+    assert found.mean_duration_days == pytest.approx(4 * 14 + 28, abs=1)
+    check_against_one_at_a_time(design, {"mean_gap_days": 2}, seed=1)
+
+
+@pytest.mark.parametrize("in_time", [False, True])
+@pytest.mark.parametrize("pending", [0, 1])
+def test_a_simulation_does_not_go_on_from_a_dose_above_the_advice(in_time, pending):
+    design = Design(
+        method="boin", target=0.3, doses=5, max_patients=7, follow_up={"window_days": 28}
+    )
+    history = [Cohort(1, 3, 0), Cohort(4, 1 - pending, 0, pending, deviation=True)]
+    block, arrivals = luck(design, fixed(0, 0, 0, 0, 0), 20, {"mean_gap_days": 5})
+    run = (
+        run_timed(design, history, block, arrivals)
+        if in_time
+        else run_block(design, history, block)
+    )
+    assert {tuple(ending) for ending in run[0].patients.T.tolist()} == {(3, 3, 0, 1, 0)}
+
+
 def check_against_one_at_a_time(design, accrual, seed):
     block, arrivals = luck(design, UNIFORM, 40, accrual, seed)
     responses = [0.3] * design.levels

@@ -58,7 +58,7 @@ def combined(api):
     [
         ("RESUMED", "escalate to level 3", "de-escalate to level 1"),
         ("OVERDOSE", "backfill is open at level 1", "backfill is open at no level"),
-        ("TITRATED", "escalate to level 4", "stay at level 3"),
+        ("TITRATED", "escalate to level 4", "de-escalate to level 2"),
         ("TABLE", "stay at level 2", "de-escalate to level 1"),
         ("SENTINEL", "escalate to level 2", "stay at level 1 (10 mg) and treat 2"),
         ("DECLARED", "expansion continues at level 2", "expansion continues at no level"),

@@ -39,7 +39,7 @@ def test_the_section_has_the_doses_the_choice_and_why_each_other_dose_lost(api):
         choice["explanation"],
         choice["levels"][0]["reason"],
         choice["levels"][2]["reason"],
-        "Level D (80 mg) has no counted patient.",
+        "Level D (80 mg) is above the provisional MTD",
         "C 40 1 of 6 17% (0\N{EN DASH}64) 3 of 6 50% (12\N{EN DASH}88) 61.4 2.37 1.00",
         "only 73% and 83% of the time. With 6, the fewest",
         "glrdose's own",

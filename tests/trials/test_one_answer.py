@@ -18,6 +18,7 @@ from app.dosing import Design, recommend
 from app.dosing.entries import CohortEntry, read_entries
 from app.dosing.methods import METHODS
 from tests.dosing.designs import random_design
+from tests.forms.api_words import api_words_in
 from tests.harness import THOROUGH
 from tests.support import Trial, client_for, codes, ok, refused
 
@@ -84,6 +85,7 @@ class Site:
         assert not [
             code for code in codes(reply) if re.match("over_|beyond_|sentinel|stagger", code)
         ]
+        assert "dosed_above_advice" not in codes(reply["recommendation"])
 
     def resolve(self):
         subject = self.rng.choice(self.pending())
@@ -131,6 +133,28 @@ def halted_from(advice):
     return min([r["level"] for r in rows if r["action"] == "halt" and not r.get("on_hold")] + [99])
 
 
+def held_from(site):
+    """The lowest expansion that would be halted if its pending patients had never been dosed."""
+    if not (site.pending() and any(cohort.get("expansion") for cohort in site.cohorts)):
+        return 99
+    for level in sorted({c["level"] for c in site.cohorts if c.get("expansion")}):
+        known = {
+            kind: [
+                subject
+                for cohort in site.cohorts
+                if (cohort["level"], bool(cohort.get("expansion"))) == (level, kind)
+                for subject in cohort["subjects"]
+                if subject["outcome"] != "pending"
+            ]
+            for kind in (False, True)
+        }
+        entries = [CohortEntry(level=level, subjects=s, expansion=e) for e, s in known.items() if s]
+        alone = recommend(site.design, read_entries(site.design, entries)).model_dump()
+        if known[True] and halted_from(alone) == level:
+            return level
+    return 99
+
+
 def of_kind(advice, kind):
     return [place for place in advice["places"] if place["kind"] == kind]
 
@@ -147,6 +171,7 @@ def check_the_ceiling(site):
     ceiling = advice["highest_allowed_level"] or 0
     if design.stopping.lowest_dose_model and any(row["patients"] for row in advice["levels"]):
         limits.append(0 if advice["levels"][0]["model"]["prob_over"] > 0.8 else design.levels)
+    limits.append(held_from(site) - 1)
     assert ceiling == min(limits)
     assert all(place["level"] <= ceiling for place in advice["places"])
     responded = [
@@ -181,7 +206,9 @@ def check_the_story(site):
     assert advice["explanation"].startswith(headline)
     assert len(advice["explanation"].split()) <= 120
     assert not re.search(r"\b0 of 0\b|\b1 patients|None|  ", advice["explanation"])
-    for place in cohort + seats:
+    texts = [advice["explanation"], *(warning["message"] for warning in advice["warnings"])]
+    assert not api_words_in(" ".join([*texts, advice.get("highest_allowed_reason", "")]))
+    for place in cohort or seats:
         assert f"level {place['level']}" in headline
         assert f"{place['patients']} " in headline
         assert (place["not_before"] or "") in headline

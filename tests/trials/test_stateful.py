@@ -144,11 +144,16 @@ def test_the_advice_always_equals_the_stateless_advice(api):
 
         @invariant()
         def agrees(self):
-            cohorts = [self.cohorts[number] for number in self.order if number in self.cohorts]
-            body = {"design": self.trial.design, "cohorts": cohorts}
             stored = read_trial(db, self.trial.id)
+            reasons = {c.number: "Committee" if c.deviation else None for c in stored.cohorts}
+            cohorts = [
+                self.cohorts[number] | {"deviation_reason": reasons[number]}
+                for number in self.order
+                if number in self.cohorts
+            ]
+            body = {"design": self.trial.design, "cohorts": cohorts}
             advice = ok(api.post("/v1/designs/recommendation", json=body))
-            assert stored.recommendation.model_dump(mode="json") == advice
+            assert stored.recommendation.model_dump(mode="json", exclude={"alerts"}) == advice
             assert [cohort.number for cohort in stored.ordered] == self.order
             self.versions[stored.version] = stored.model_dump()
 

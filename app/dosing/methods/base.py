@@ -165,6 +165,13 @@ class Method(DesignPart[DesignT], ABC):
         """Why one trial may not have this level, which is above `highest_allowed`."""
         raise NotImplementedError
 
+    def is_held_by_its_limit(self, design: DesignT, finding: Finding) -> bool:
+        """Whether the dose does not rise because the advised level is its `highest_allowed`."""
+        if not finding.next_level or finding.next_level > finding.state.current[0]:
+            return False
+        allowed = self.highest_allowed(design, finding.state)
+        return allowed is not None and bool(finding.next_level == allowed[0] < design.levels)
+
     def no_safe_dose_text(self, design: DesignT) -> str | None:
         """Completes "The trial stops without an MTD if", for a method that can find that."""
         return None

@@ -19,7 +19,7 @@ from app.dosing.likelihoods.posteriors.grid import Posterior
 from app.dosing.methods.base import Finding, MethodEvidence
 from app.dosing.methods.bayesian import QUANTILES, BayesianMethod, step_limit
 from app.dosing.state import State, no_data
-from app.dosing.wording import chance, number, percent, sentence_case
+from app.dosing.wording import chance, number, percent
 from app.faults import Fault, Phrase, phrase
 
 # When no level is likelier than this to lie in the target interval, all are far too low.
@@ -187,9 +187,10 @@ class Blrm(BayesianMethod[BlrmSettings]):
         )
 
     def explain(self, design: BlrmSettings, finding: Finding) -> str:
-        return " ".join(self._sentences(design, finding.state, finding.next_level))
+        return " ".join(self._sentences(design, finding))
 
-    def _sentences(self, design: BlrmSettings, state: State, advised: int | None) -> Iterator[str]:
+    def _sentences(self, design: BlrmSettings, finding: Finding) -> Iterator[str]:
+        state, advised = finding.state, finding.next_level
         if not advised:
             return
         there = self.estimates(design, state)[advised - 1]
@@ -207,14 +208,11 @@ class Blrm(BayesianMethod[BlrmSettings]):
                 f"{_interval_text(design)} is unlikely even there ({on_target})."
             )
         yield f"Its probability of overdose is {_overdose_text(design, there.prob_over)}."
-        if not state.current[0]:
+        # Where the overdose limit holds the dose, the reason for the ceiling comes next.
+        if not state.current[0] or self.is_held_by_its_limit(design, finding):
             return
         favourite = int(self._choice(design, state)[0])
-        is_at_the_limit = advised == self.highest_allowed(design, state)[0]
-        has_a_level_above = advised < design.levels
-        if advised <= state.current[0] and is_at_the_limit and has_a_level_above:
-            yield f"{sentence_case(self.ruled_out(design, state, advised + 1))}."
-        elif favourite > advised:
+        if favourite > advised:
             is_highest_open = advised == state.highest_open[0]
             cause = "that level is closed" if is_highest_open else step_limit(state, advised)
             if cause:

@@ -31,7 +31,7 @@ class ThreePlusThreeSettings(BaseDesign):
     ] = omitted_if_unset("3+3: rolling six, which does not wait for cohorts of 3.")
 
 
-def _passes(patients: Numbers, dlts: Numbers) -> Bools:
+def passes(patients: Numbers, dlts: Numbers) -> Bools:
     passed: Bools = ((dlts == 0) & (patients >= 3)) | ((3 * dlts < patients) & (patients >= 6))
     return passed
 
@@ -55,7 +55,7 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
             raise invalid("cohort_size", fault)
 
     def signal(self, design: ThreePlusThreeSettings, patients: Numbers, dlts: Numbers) -> Ints:
-        return signal_from(_passes(patients, dlts), self.eliminates(design, patients, dlts))
+        return signal_from(passes(patients, dlts), self.eliminates(design, patients, dlts))
 
     def eliminates(self, design: ThreePlusThreeSettings, patients: Numbers, dlts: Numbers) -> Bools:
         return (dlts >= 2) & (3 * dlts >= patients)
@@ -67,12 +67,12 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
     def complete(self, design: ThreePlusThreeSettings, state: State) -> Bools:
         top = np.maximum(state.highest_open, 1)
         patients, dlts = at_level(state.patients, top), at_level(state.dlts, top)
-        return _passes(patients, dlts) & (patients >= (design.mtd_patients or _MTD_PATIENTS))
+        return passes(patients, dlts) & (patients >= (design.mtd_patients or _MTD_PATIENTS))
 
     def choose_mtd(
         self, design: ThreePlusThreeSettings, state: State, rates: Floats, candidates: Bools
     ) -> Ints:
-        return highest(candidates & _passes(state.patients, state.dlts))
+        return highest(candidates & passes(state.patients, state.dlts))
 
     def explain(self, design: ThreePlusThreeSettings, finding: Finding) -> str:
         has_over_six = finding.patients > 6
@@ -120,8 +120,9 @@ class RollingSix(ThreePlusThree):
         return (
             "Up to 6 patients are treated at a level as they come, without waiting for outcomes. "
             "A level passes, and the dose is escalated, if 3 or more have been treated and all are "
-            "known to be free of DLT, or if 6 have been treated and 5 are known to be. These "
-            "counts do not depend on the target.\n\n"
+            "known to be free of DLT, or if 6 have been treated and 5 are known to be. With more "
+            "than 6, those who have had a DLT or are pending must together be fewer than a third. "
+            "These counts do not depend on the target.\n\n"
             "Until it passes, patients are treated at the level while it has fewer than 6, and "
             "after that enrolment waits. When a level is eliminated, the same rules are applied at "
             "the highest open one, which is filled to 6 unless dose finding ends."

@@ -15,7 +15,7 @@ from app.dosing.recommendation.next_step import halt, next_step
 from app.dosing.rules import Rule, mtd
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import Offer
-from app.dosing.rules.part_follow_up import must_fall
+from app.dosing.rules.partial_follow_up import must_fall
 from app.dosing.state import Cohort, State
 from app.dosing.wording import listed
 
@@ -32,7 +32,7 @@ class Ceiling(NamedTuple):
 
 @dataclass(frozen=True)
 class Answer:
-    """One trial's. Each part is worked out when it is first asked for."""
+    """One trial's answer. Each part is worked out when it is first asked for."""
 
     design: Design
     history: Sequence[State]  # its states so far; the last alone will do, with briefer reasons
@@ -50,7 +50,8 @@ class Answer:
 
     @property
     def decision(self) -> step.Decision:
-        return self.turns[-1][-1]
+        _, _, last_decision = self.turns[-1]
+        return last_decision
 
     @cached_property
     def by_rules(self) -> NextStep:
@@ -63,34 +64,52 @@ class Answer:
 
     @cached_property
     def ceiling(self) -> Ceiling:
-        design, level, lowest = self.design, self.design.levels, None
+        """The lowest of the rules' ceilings. Once the trial has stopped, the MTD is one too."""
+        design, level, lowest_rule = self.design, self.design.levels, None
         for rule, _, _ in self.turns:
             allowed = rule.ceiling(design, self.history[-1])
             if allowed is not None and allowed[0] < level:
-                level, lowest = int(allowed[0]), rule
+                level, lowest_rule = int(allowed[0]), rule
         if self.following.action == "stop":
-            named = self.declared_mtd_level or int(mtd.select(design, self.state)[0])
-            if not named and level:
+            mtd_level = self.declared_mtd_level or int(mtd.select(design, self.state)[0])
+            if not mtd_level and level:
                 return Ceiling(0, "The trial has stopped with no MTD.")
-            if named < level:
+            if mtd_level < level:
                 whose = ", as declared" if self.declared_mtd_level else ""
-                reason = f"Nobody may be dosed above the MTD, {design.label(named)}{whose}."
-                return Ceiling(named, reason)
-        return Ceiling(level, lowest.why_no_higher(design, self.history) if lowest else None)
+                reason = f"Nobody may be dosed above the MTD, {design.label(mtd_level)}{whose}."
+                return Ceiling(mtd_level, reason)
+        reason_given = lowest_rule.why_no_higher(design, self.history) if lowest_rule else None
+        return Ceiling(level, reason_given)
 
     @cached_property
     def offers(self) -> list[Offer]:
-        design, state, following = self.design, self.history[-1], self.following
-        others = (o for rule, _, _ in self.turns for o in rule.offers(design, state, following))
-        return [*self._in_dose_finding(), *others]
+        """Every place that dose finding or a rule has, whatever the ceiling."""
+        offers = list(self._in_dose_finding())
+        for rule, _, _ in self.turns:
+            offers += rule.offers(self.design, self.history[-1], self.following)
+        return offers
 
     def _in_dose_finding(self) -> Iterator[Offer]:
-        design, state, following = self.design, self.state, self.following
+        following = self.following
         if following.next_level:
             yield Offer("cohort", following.next_level, following.next_cohort_size)
-        patients = state.open_places and min(state.open_places, int(room(design, state)[0]))
-        if patients > 0 and following.action != "stop" and not self.is_to_be_left:
-            yield Offer("open_place", int(state.current[0]), patients)
+        if following.action in ("stop", "deescalate"):
+            return
+        patients = min(self._rest_of_last_cohort(), int(room(self.design, self.state)[0]))
+        if patients > 0 and not self.is_to_be_left:
+            yield Offer("open_place", int(self.state.current[0]), patients)
+
+    def _rest_of_last_cohort(self) -> int:
+        """Return how many patients the last cohort lacks, if any can be added to it."""
+        index = self.last_leading
+        if index is None or self.cohorts[index].pending:
+            return self.state.open_places
+        # Its first patients may have their outcomes before the others are dosed. One that was
+        # given as counts is over, and a design that enrols singly has no cohorts to fill.
+        cohort = self.cohorts[index]
+        if not cohort.timelines or self.decision.singly[0]:
+            return 0
+        return step.unfilled_places(self.design, self.history[index], cohort)
 
     @property
     def is_to_be_left(self) -> bool:

@@ -7,8 +7,10 @@ from app.dosing.advice import Notice, Recommendation
 from app.dosing.arrays import TOLERANCE
 from app.dosing.design import Design
 from app.dosing.recommendation.design_warnings import out_of_reach
+from app.dosing.recommendation.inside_window import dosed_inside_window
+from app.dosing.rules.above_advice import ENOUGH_OUTCOMES
+from app.dosing.rules.gaps import sentinel_days
 from app.dosing.rules.mtd_warnings import probable_toxicity
-from app.dosing.rules.sentinel import gap_days
 from app.dosing.state import Cohort, State
 from app.dosing.wording import count, had_dlts, percent_beside, sentence_case
 
@@ -24,17 +26,47 @@ def cautions(
     design: Design, cohorts: Sequence[Cohort], history: Sequence[State], advice: Recommendation
 ) -> list[Notice]:
     """`history[i]` is the state before cohort i."""
-    found = list(_toxic_levels(design, advice))
     last = max((i for i, cohort in enumerate(cohorts) if cohort.leads), default=None)
+    found = list(_dosed_above_advice(design, cohorts, history, since=last or 0))
+    found += _toxic_levels(design, advice)
     if last is not None:
         found += _escalation(design, [c for c in cohorts[last:] if not c.expansion], advice)
         found += _short_cohort(design, cohorts[last], history[last], advice)
     notices = [Notice(code=code, message=message) for code, message in found]
+    # Only the latest. The reply to each write has all those that it caused.
+    notices += list(dosed_inside_window(design, cohorts))[-1:]
     # At the end, unless toxicity or the top level has shown where the limit lies.
     bounded = advice.eliminated_from_level or advice.levels[-1].patients
     if advice.mtd.final and advice.mtd.level and not bounded:
         notices += out_of_reach(design)
     return notices
+
+
+def _dosed_above_advice(
+    design: Design, cohorts: Sequence[Cohort], history: Sequence[State], since: int
+) -> Iterator[tuple[str, str]]:
+    """Look at the last cohort of dose finding, at index `since`, and at any backfill after it."""
+    for index in range(since, len(cohorts)):
+        cohort = cohorts[index]
+        if not cohort.deviation or cohort.expansion:
+            continue
+        advised = int(step.advised_level(design, history[index])[0])
+        if cohort.level <= advised:
+            continue
+        who = "A backfill cohort" if cohort.backfill else "The last cohort"
+        allowed = f"nothing above {design.label(advised)}" if advised else "no dose at all"
+        effect = "The advice does not go on from that dose, though its outcomes count."
+        if history[-1].counts_at(cohort.level).patients >= ENOUGH_OUTCOMES:
+            effect = (
+                f"That dose has {ENOUGH_OUTCOMES} outcomes or more, so the design's rules now "
+                "apply to it as to any other."
+            )
+        yield (
+            "dosed_above_advice",
+            f"{who} was treated at {design.label(cohort.level)} as a deviation, where the design "
+            f"advises {allowed}. {effect}",
+        )
+        return
 
 
 def _toxic_levels(design: Design, advice: Recommendation) -> Iterator[tuple[str, str]]:
@@ -90,9 +122,8 @@ def _short_cohort(
     design: Design, last: Cohort, before: State, advice: Recommendation
 ) -> Iterator[tuple[str, str]]:
     # A cohort that is still pending has open places instead. After a sentinel, the rest follow.
-    rest_to_come = (
-        gap_days(design) and advice.action == "stay" and advice.levels[last.level - 1].patients == 1
-    )
+    has_one_patient = advice.levels[last.level - 1].patients == 1
+    rest_to_come = sentinel_days(design) and advice.action == "stay" and has_one_patient
     if last.patients >= design.cohort_size or last.pending or rest_to_come:
         return
     planned = step.planned_size(design, before, last.level)

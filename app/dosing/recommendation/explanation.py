@@ -1,79 +1,117 @@
 """The explanation: the headline, the reason that decided, and then the counts."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
-from typing import Any
+from datetime import date, timedelta
+from typing import Any, NamedTuple
 
-from app.dosing.advice import TOO_TOXIC, IfPending, NextStep, Recommendation
+from app.dosing.advice import TOO_TOXIC, IfPending, LevelSummary, NextStep, Recommendation
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
+from app.dosing.recommendation.headline import Headline
 from app.dosing.recommendation.next_step import step_text
-from app.dosing.rules import Rule, mtd
+from app.dosing.rules import Rule, elimination, mtd
 from app.dosing.rules.backfill import room
-from app.dosing.rules.base import Turn
-from app.dosing.wording import had_dlts, listed, number, percent, percent_beside
+from app.dosing.rules.base import CeilingReason, Turn
+from app.dosing.rules.follow_up import FollowUp
+from app.dosing.state import Cohort
+from app.dosing.wording import count, had_dlts, has_passed, listed, number, percent, percent_beside
 
 MOST_WORDS = 120
 
-
-def explanation(design: Design, turns: Sequence[tuple[Rule[Any], Turn]]) -> str:
-    """Sentences come in order of need, and one that would pass the limit is left to the fields."""
-    last = turns[-1][1]
-    reasons = (" ".join(rule.explain(design, turn)) for rule, turn in reversed(turns))
-    reason = next(filter(None, reasons), "")
-    rest = (
-        _at_the_end(design, last) if last.advice.action == "stop" else _so_far(design, last, reason)
-    )
-    text = last.advice.headline or ""
-    for sentence in reason, *rest:
-        if sentence and len(f"{text} {sentence}".split()) <= MOST_WORDS:
-            text += f" {sentence}"
-    return text
+Turns = Sequence[tuple[Rule[Any], Turn]]
 
 
-def _so_far(design: Design, turn: Turn, reason: str) -> Iterator[str]:
+class Reasons(NamedTuple):
+    """What follows the headline in the explanation."""
+
+    text: str
+    gives_ceiling: bool  # it says why the ceiling is where it is
+
+
+def reasons(design: Design, turns: Turns, headline: Headline, today: date | None = None) -> Reasons:
+    """Passages come in order of need, and one that would pass the limit is left to the fields."""
+    _, last = turns[-1]
+    deciding = _deciding_reason(design, turns)
+    if last.advice.action == "stop":
+        rest = _at_the_end(design, last, headline)
+    else:
+        rest = _so_far(design, last, _gives_ceiling(deciding), today)
+
+    kept: list[str] = []
+    words = len(headline.text.split())
+    for passage in deciding, *([sentence] for sentence in rest):
+        more_words = sum(len(sentence.split()) for sentence in passage)
+        if more_words and words + more_words <= MOST_WORDS:
+            kept += passage
+            words += more_words
+    return Reasons(" ".join(kept), _gives_ceiling(kept))
+
+
+def _deciding_reason(design: Design, turns: Turns) -> list[str]:
+    """Return the sentences of the last rule that had a say."""
+    for rule, turn in reversed(turns):
+        if sentences := [sentence for sentence in rule.explain(design, turn) if sentence]:
+            return sentences
+    return []
+
+
+def _gives_ceiling(sentences: Sequence[str]) -> bool:
+    return any(isinstance(sentence, CeilingReason) for sentence in sentences)
+
+
+def _so_far(
+    design: Design, turn: Turn, ceiling_is_given: bool, today: date | None
+) -> Iterator[str]:
     advice = turn.advice
     if not advice.current_level:
         return
     here = advice.levels[advice.current_level - 1]
-    if advice.action == "wait" and here.level > turn.after.ceiling[0] > 0:
-        yield (reason := advice.highest_allowed_reason or "")
-    is_told = (
-        advice.eliminated_from_level == here.level
-        and not here.pending
-        and (f": {had_dlts(here.dlts, here.patients)} there" in reason)
-    )
-    if not is_told:
+    waits_above_ceiling = advice.action == "wait" and here.level > turn.after.ceiling[0] > 0
+    if waits_above_ceiling and not ceiling_is_given:
+        yield turn.ceiling_reason
+        ceiling_is_given = True
+    if not (ceiling_is_given and _ceiling_has_the_counts(design, turn, here)):
         yield _at_current_level(design, turn, here.level)
     if advice.next_level and advice.next_level != advice.current_level:
         there = advice.levels[advice.next_level - 1]
         if there.patients or there.pending:
             counts = had_dlts(there.dlts, there.patients, there.pending)
             yield f"So far at {design.label(there.level)}, {counts}."
+    if advice.action == "escalate" and advice.open_places:
+        more = count(advice.open_places, "more patient")
+        yield f"The last cohort is not full, and may first take {more}."
     if advice.next_cohort_size == room(design, turn.state)[0]:
         yield f"This cohort brings the trial to its maximum of {design.sample_size}."
     if advice.if_pending:
         yield _either_way(design, turn, advice.if_pending)
-        yield from _window_end(design, turn)
+        if end := last_window_end(design, turn.cohorts, advice):
+            yield f"The last DLT window {'ended' if has_passed(end, today) else 'ends'} on {end}."
+
+
+def _ceiling_has_the_counts(design: Design, turn: Turn, here: LevelSummary) -> bool:
+    """Say whether the ceiling is this level's elimination, on the very counts that it has now."""
+    advice = turn.advice
+    is_just_below = (advice.highest_allowed_level or 0) == here.level - 1
+    if here.pending or advice.eliminated_from_level != here.level or not is_just_below:
+        return False
+    grounds = elimination.grounds(design, turn.history)
+    return grounds is not None and (grounds.dlts, grounds.patients) == (here.dlts, here.patients)
 
 
 def _at_current_level(design: Design, turn: Turn, level: int) -> str:
-    here, lost = turn.advice.levels[level - 1], turn.state.not_evaluable
-    not_evaluable = 0 if lost is None else int(lost[level - 1, 0])
+    here, not_evaluable = turn.advice.levels[level - 1], turn.state.counts_at(level).not_evaluable
     counts = had_dlts(here.dlts, here.patients, here.pending, not_evaluable)
     text = f"At {design.label(level)}, {counts}"
-    rate = here.observed_rate or 0
     if here.pending and design.follow_up and design.follows_in_part:
         cohorts = [cohort for cohort in turn.cohorts if cohort.level == level]
-        days = sorted(design.follow_up.days_of_pending(cohorts), reverse=True)
-        spans = listed([str(day) for day in days]) if len(days) < 4 else f"{days[-1]} to {days[0]}"
-        text += f", followed for {days[0] if len(set(days)) == 1 else spans}"
-        text += f" of {design.follow_up.window_days} days"
+        text += f", followed for {_days_followed(design.follow_up, cohorts)}"
         if not design.algorithm.weighs_each_pending:
             effective = here.effective_patients or 0
             text += f": an effective count of {number(round(effective, 2) or round(effective, 4))}"
     if here.pending or not_evaluable or not here.patients:
         return f"{text}."
+
+    rate = here.observed_rate or 0
     text += f" ({percent_beside(rate, design.target, *design.algorithm.boundaries(design))})"
     # A GLR that draws on other levels can be at odds with this level's own rate.
     fitted = here.isotonic_rate if here.fitted_rate is None else here.fitted_rate
@@ -83,11 +121,23 @@ def _at_current_level(design: Design, turn: Turn, level: int) -> str:
     return f"{text}; the target is {percent_beside(design.target, rate)}."
 
 
+def _days_followed(rule: FollowUp, cohorts: Sequence[Cohort]) -> str:
+    """Say how long the pending patients have been followed: `14 and 7 of 28 days`."""
+    days = sorted(rule.days_of_pending(cohorts), reverse=True)
+    if days[0] == days[-1]:
+        followed = str(days[0])
+    elif len(days) < 4:
+        followed = listed([str(day) for day in days])
+    else:
+        followed = f"{days[-1]} to {days[0]}"
+    return f"{followed} of {rule.window_days} days"
+
+
 def _either_way(design: Design, turn: Turn, cases: IfPending) -> str:
     def text(case: NextStep) -> str:
         return step_text(design, case) + (" with no MTD" if case.stop_reason in TOO_TOXIC else "")
 
-    cohorts = [cohort for cohort in (*turn.cohorts, *turn.expansion) if cohort.pending]
+    cohorts = [cohort for cohort in turn.all_cohorts if cohort.pending]
     best, worst = text(cases.no_dlt), text(cases.all_dlt)
     if sum(cohort.pending for cohort in cohorts) == 1:
         if best == worst:
@@ -100,18 +150,23 @@ def _either_way(design: Design, turn: Turn, cases: IfPending) -> str:
     return f"If none has a DLT{too}, the advice will be to {best}; if all do, to {worst}."
 
 
-def _window_end(design: Design, turn: Turn) -> Iterator[str]:
-    if not design.follow_up or turn.advice.could_end_on:
-        return
-    waited_for = [c for c in turn.cohorts if not c.backfill or not turn.state.awaited[0]]
-    doses = [p.dosed_on for cohort in waited_for for p in cohort.timelines if p.pending]
-    if doses and (dates := [day for day in doses if day]) == doses:
-        end = max(dates) + timedelta(design.follow_up.window_days)
-        yield f"The last DLT window ends on {end}."
+def last_window_end(
+    design: Design, cohorts: Sequence[Cohort], advice: Recommendation
+) -> date | None:
+    """Return the day on which a wait for outcomes is due to end, if all those awaited are dated."""
+    if not design.follow_up or advice.action != "wait" or advice.could_end_on:
+        return None
+    pending = [cohort for cohort in cohorts if cohort.pending and not cohort.expansion]
+    # Backfill is awaited only when nobody else is.
+    awaited = [cohort for cohort in pending if cohort.leads] or pending
+    days = [p.dosed_on for cohort in awaited for p in cohort.timelines if p.pending]
+    if not days or None in days:
+        return None
+    return max(day for day in days if day) + timedelta(design.follow_up.window_days)
 
 
-def _at_the_end(design: Design, turn: Turn) -> Iterator[str]:
-    advice: Recommendation = turn.advice
+def _at_the_end(design: Design, turn: Turn, headline: Headline) -> Iterator[str]:
+    advice = turn.advice
     for row in reversed(advice.expansion or ()):
         counts = had_dlts(row.dlts, row.patients, row.pending)
         yield f"In the expansion at {design.label(row.level)}, {counts}."
@@ -122,14 +177,15 @@ def _at_the_end(design: Design, turn: Turn) -> Iterator[str]:
             yield _at_current_level(design, turn, advice.current_level)
         return
     chosen = advice.levels[advice.mtd.level - 1]
-    name, label = f"{'computed ' * (advice.stop_reason == 'closed')}MTD", design.label(chosen.level)
-    is_named = f"the {name} is {label}" in (advice.headline or "")
-    yield f"The {name} is {mtd.rule_text(design) if is_named else label}."
+    name = "computed MTD" if advice.stop_reason == "closed" else "MTD"
+    if headline.gives_mtd_in_full:
+        yield f"The {name} is {mtd.rule_text(design)}."
+    else:
+        yield f"The {name} is {design.label(chosen.level)}."
     rate = percent_beside(advice.mtd.estimated_rate or 0, design.target)
     low, high = map(percent, chosen.interval or (0, 1))
     pending = f", with {chosen.pending} more pending" if chosen.pending else ""
-    yield (
-        f"There, {had_dlts(chosen.dlts, chosen.patients)}"
-        f"{' in dose finding' * bool(advice.expansion)} (95% interval {low} to {high}){pending}; "
-        f"the estimated rate is {rate}."
-    )
+    counts = had_dlts(chosen.dlts, chosen.patients)
+    if advice.expansion:
+        counts += " in dose finding"
+    yield f"There, {counts} (95% interval {low} to {high}){pending}; the estimated rate is {rate}."

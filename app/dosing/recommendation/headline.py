@@ -1,109 +1,162 @@
 """The instruction, in one sentence that begins with what to do."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
 
 from app.dosing.advice import Place, Recommendation
 from app.dosing.design import Design
 from app.dosing.recommendation.next_step import VERBS
-from app.dosing.rules.sentinel import dosed_at, gap_days
-from app.dosing.rules.stagger import stagger_days
+from app.dosing.rules import gaps
 from app.dosing.state import Cohort
-from app.dosing.wording import count, listed, sentence_case
+from app.dosing.wording import count, has_passed, listed, sentence_case
 
 MOST_WORDS = 35
-Namer = Callable[[int], str]
+
+
+class Headline(NamedTuple):
+    text: str
+    gives_mtd_in_full: bool  # it names the computed MTD with its dose, so the explanation need not
 
 
 def headline(
-    design: Design, cohorts: Sequence[Cohort], advice: Recommendation, declared: int | None
-) -> str:
-    def briefly(level: int) -> str:
+    design: Design,
+    cohorts: Sequence[Cohort],
+    advice: Recommendation,
+    declared_mtd: int | None,
+    today: date | None = None,
+) -> Headline:
+    """Word the instruction as it is issued or, given `today`, for a reader on that day."""
+
+    def without_dose(level: int) -> str:
         return f"level {design.dose_label(level) or level}"
 
-    for name in design.label, briefly:
+    found = _Writer(design, cohorts, advice, declared_mtd, today, design.label).headline()
+    if len(found.text.split()) > MOST_WORDS:
+        found = _Writer(design, cohorts, advice, declared_mtd, today, without_dose).headline()
+    return found
+
+
+@dataclass(frozen=True)
+class _Writer:
+    design: Design
+    cohorts: Sequence[Cohort]
+    advice: Recommendation
+    declared_mtd: int | None
+    today: date | None
+    name: Callable[[int], str]  # of a level
+
+    def headline(self) -> Headline:
+        advice, gives_mtd_in_full = self.advice, False
         if advice.action != "stop":
-            clauses = [_dose_finding(design, cohorts, advice, name), *_stopped(advice, name)]
+            clauses = [self._dose_finding(), *self._stopped_expansions()]
         elif advice.expansion and advice.stop_reason != "lowest_dose_eliminated":
-            clauses = [*_stopped(advice, name), *_going_on(advice, name)]
+            clauses = [*self._stopped_expansions(), *self._other_expansions()]
         else:
-            clauses = [_end(design, advice, declared, name)]
-        text = f"{sentence_case('; '.join(clauses))}."
-        if len(text.split()) <= MOST_WORDS:
-            break
-    return text
+            clauses = [self._end_of_dose_finding()]
+            if (mtd := advice.mtd.level) and not self.declared_mtd:
+                gives_mtd_in_full = self.name(mtd) == self.design.label(mtd)
+        return Headline(f"{sentence_case('; '.join(clauses))}.", gives_mtd_in_full)
 
+    def _dose_finding(self) -> str:
+        places = (p for p in self.advice.places or () if p.kind in ("cohort", "open_place"))
+        place = next(places, None)
+        if place is None:
+            return self._wait()
+        level, patients, timing = self.name(place.level), place.patients or 0, self._timing(place)
+        if place.kind == "open_place":
+            return f"treat {count(patients, 'more patient')} at {level}{timing}, then wait"
+        up_to = "up to " if self.design.algorithm.enrols_singly and patients > 1 else ""
+        verb = VERBS[self.advice.action]
+        return f"{verb} {level} and treat {up_to}{count(patients, 'patient')}{timing}"
 
-def _dose_finding(
-    design: Design, cohorts: Sequence[Cohort], advice: Recommendation, name: Namer
-) -> str:
-    place = next((p for p in advice.places or () if p.kind in ("cohort", "open_place")), None)
-    if place is None:
-        if advice.could_end_on:
-            return f"wait for follow-up to {advice.could_end_on}, at the earliest"
-        awaited = sum(c.pending for c in cohorts if c.leads) or sum(
-            r.pending for r in advice.levels
+    def _wait(self) -> str:
+        if day := self.advice.could_end_on:
+            if has_passed(day, self.today):
+                return f"wait until follow-up to {day} or later has been recorded"
+            return f"wait for follow-up to {day}, at the earliest"
+        # Backfill and expansion patients are awaited only when nobody else is.
+        awaited = (
+            sum(cohort.pending for cohort in self.cohorts if cohort.leads)
+            or sum(cohort.pending for cohort in self.cohorts if cohort.backfill)
+            or sum(cohort.pending for cohort in self.cohorts)
         )
         outcomes = "outcome" if awaited == 1 else "outcomes"
         return f"wait for the {outcomes} of {count(awaited, 'patient')}"
-    gap, patients = _gap(design, cohorts, place), place.patients or 0
-    if place.kind == "cohort":
-        verb = VERBS[advice.action]
-        most = "up to " * (design.algorithm.enrols_singly and patients > 1)
-        return f"{verb} {name(place.level)} and treat {most}{count(patients, 'patient')}{gap}"
-    return f"treat {count(patients, 'more patient')} at {name(place.level)}{gap}, then wait"
 
+    def _timing(self, place: Place) -> str:
+        """Return the gaps that a place's patients must keep, as clauses that each begin ", "."""
+        design, cohorts, level = self.design, self.cohorts, place.level
+        sentinel, stagger = gaps.sentinel_days(design), gaps.stagger_days(design)
+        if not (sentinel or stagger):
+            return ""
+        dosed, several = gaps.dosed_at(cohorts, level), (place.patients or 0) > 1
+        named, unnamed = gaps.latest_undated(cohorts, level)
+        is_dated = dosed > 0 and not (named or unnamed)
 
-def _gap(design: Design, cohorts: Sequence[Cohort], place: Place) -> str:
-    dosed, several = dosed_at(cohorts, place.level), (place.patients or 0) > 1
-    sentinel, stagger = gap_days(design), stagger_days(design)
-    parts = [f"not before {place.not_before}"] if place.not_before else []
-    if sentinel > stagger and dosed == 1:
-        parts.append(f"{'' if parts else 'at least '}{count(sentinel, 'day')} after the sentinel")
-    elif sentinel > stagger and dosed == 0 and several:
-        parts.append(f"a sentinel first and the rest at least {count(sentinel, 'day')} later")
-    if stagger and several:
-        parts.append(f"at least {count(stagger, 'day')} apart")
-    elif stagger and dosed and not parts:
-        parts.append(f"at least {count(stagger, 'day')} after the last one there")
-    return "".join(f", {part}" for part in parts)
+        parts = []
+        if place.not_before and not has_passed(place.not_before, self.today):
+            parts.append(f"not before {place.not_before}")
+        if sentinel > stagger and dosed == 1:
+            if not is_dated:
+                parts.append(f"at least {count(sentinel, 'day')} after the sentinel")
+            elif parts and place.not_before == gaps.sentinel_gap_ends(design, cohorts, level):
+                parts.append(f"{count(sentinel, 'day')} after the sentinel")
+        elif sentinel > stagger and dosed == 0 and several:
+            parts.append(f"a sentinel first and the rest at least {count(sentinel, 'day')} later")
+        if stagger and several:
+            parts.append(f"at least {count(stagger, 'day')} apart")
+        elif stagger and dosed and not is_dated and not parts:
+            parts.append(f"at least {count(stagger, 'day')} after the last one there")
+        return "".join(f", {part}" for part in parts)
 
+    def _end_of_dose_finding(self) -> str:
+        advice, is_closed = self.advice, self.advice.stop_reason == "closed"
+        if self.declared_mtd:
+            mtd = f"the declared MTD is {self.name(self.declared_mtd)}"
+        elif advice.mtd.level:
+            mtd = f"the {'computed MTD' if is_closed else 'MTD'} is {self.name(advice.mtd.level)}"
+        else:
+            mtd = "there is no MTD"
+        if advice.places:
+            size = count(self.design.expansion_patients or 0, "patient")
+            where = self.name(advice.places[-1].level)
+            if len(advice.places) > 1:
+                where += " or any tried level below"
+            return (
+                f"begin the expansion, with up to {size} at {where}: dose finding is over, "
+                f"and {mtd}"
+            )
+        if is_closed:
+            return f"dose nobody more: the trial is closed, and {mtd}"
+        return f"stop the trial: {mtd}"
 
-def _end(design: Design, advice: Recommendation, declared: int | None, name: Namer) -> str:
-    level, closed = declared or advice.mtd.level, advice.stop_reason == "closed"
-    kind = "declared " if declared else "computed " if closed else ""
-    mtd = f"the {kind}MTD is {name(level)}" if level else "there is no MTD"
-    if levels := [place.level for place in advice.places or ()]:
-        size = count(design.expansion_patients or 0, "patient")
-        where = name(levels[-1]) + " or any tried level below" * (len(levels) > 1)
-        return f"begin the expansion, with up to {size} at {where}: dose finding is over, and {mtd}"
-    return (
-        f"dose nobody more: the trial is closed, and {mtd}" if closed else f"stop the trial: {mtd}"
-    )
+    def _stopped_expansions(self) -> Iterator[str]:
+        rows = self.advice.expansion or ()
+        if toxic := [row.level for row in rows if row.is_toxic]:
+            and_above = " and above" if len(toxic) > 1 else ""
+            yield f"halt the expansion at {self.name(toxic[0])}{and_above}"
+        if held := [row.level for row in rows if row.on_hold]:
+            yield f"hold the expansion at {self._levels(held)}"
 
+    def _other_expansions(self) -> Iterator[str]:
+        rows = self.advice.expansion or ()
+        places = {place.level: place for place in self.advice.places or ()}
+        if going := [row.level for row in rows if row.action == "continue"]:
+            left = places[going[0]].patients if len(going) == 1 else None
+            more = f" with up to {count(left, 'more patient')}" if left else ""
+            yield f"continue the expansion at {self._levels(going)}{more}"
+            return
+        if all(row.action == "complete" for row in rows):
+            complete = self._levels([row.level for row in rows])
+            yield f"end the expansion at {complete}, as it is complete"
+        if places:
+            yield f"{self._levels([*places])} may still be expanded"
+        else:
+            yield "dose nobody more"
 
-def _stopped(advice: Recommendation, name: Namer) -> Iterator[str]:
-    """The expansions that may not go on."""
-    rows = advice.expansion or ()
-    if toxic := [row.level for row in rows if row.is_toxic]:
-        yield f"halt the expansion at {name(toxic[0])}{' and above' * (len(toxic) > 1)}"
-    if held := [row.level for row in rows if row.on_hold]:
-        yield f"hold the expansion at {_span(held, name)}"
-
-
-def _going_on(advice: Recommendation, name: Namer) -> Iterator[str]:
-    rows, places = advice.expansion or (), {place.level: place for place in advice.places or ()}
-    if going := [row.level for row in rows if row.action == "continue"]:
-        left = places[going[0]].patients if len(going) == 1 else None
-        more = f" with up to {count(left, 'more patient')}" if left else ""
-        yield f"continue the expansion at {_span(going, name)}{more}"
-        return
-    if all(row.action == "complete" for row in rows):
-        complete = _span([row.level for row in rows], name)
-        yield f"end the expansion at {complete}, as it is complete"
-    yield f"{_span([*places], name)} may still be expanded" if places else "dose nobody more"
-
-
-def _span(levels: Sequence[int], name: Namer) -> str:
-    if len(levels) > 2:
-        return f"{len(levels)} levels up to {name(levels[-1])}"
-    return listed([name(level) for level in levels])
+    def _levels(self, levels: Sequence[int]) -> str:
+        if len(levels) > 2:
+            return f"{len(levels)} levels up to {self.name(levels[-1])}"
+        return listed([self.name(level) for level in levels])

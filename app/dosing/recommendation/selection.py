@@ -16,17 +16,31 @@ from app.dosing.wording import chance, count, percent, percent_beside, sentence_
 
 
 def response_levels(design: Design, cohorts: Sequence[Cohort]) -> list[ResponseLevel]:
-    """The counts of each level that has a counted patient, with or without a rule."""
-    return _counted(design, cohorts)[0]
+    """Return the counts of each level that has a counted patient, once any response is known."""
+    if not any(any(cohort.paired) for cohort in cohorts):
+        return []
+    rows, _ = _counted(design, cohorts)
+    return rows
+
+
+def _outcomes(cohort: Cohort) -> tuple[int, int, int, int]:
+    """Return a cohort's counted patients: with a response alone, neither, both, and a DLT alone.
+
+    A DLT often ends treatment before the first scan. To leave those patients out would make a toxic
+    dose look safe, so each counts as having no response until one is recorded.
+    """
+    response_alone, neither, both, _ = cohort.paired
+    return response_alone, neither, both, cohort.dlts - both
 
 
 def _counted(design: Design, cohorts: Sequence[Cohort]) -> tuple[list[ResponseLevel], Ints]:
-    """The rows, and a column of the four outcomes for each."""
+    """Return the rows, and a column of the four outcomes for each."""
     paired, treated = np.zeros((4, design.levels), dtype=int), np.zeros(design.levels, dtype=int)
+    expansion_only = design.selection is not None and design.selection.patients == "expansion"
     for cohort in cohorts:
-        if cohort.expansion or not (design.selection and design.selection.patients == "expansion"):
-            paired[:, cohort.level - 1] += cohort.paired
-            treated[cohort.level - 1] += cohort.patients + cohort.pending
+        if cohort.expansion or not expansion_only:
+            paired[:, cohort.level - 1] += _outcomes(cohort)
+            treated[cohort.level - 1] += cohort.treated
     patients, dlts, responses = paired.sum(axis=0), paired[2] + paired[3], paired[0] + paired[2]
     intervals, dlt_intervals = (
         np.transpose(binomial.clopper_pearson(patients, counts)).tolist()
@@ -121,11 +135,14 @@ class _Contest:
         if not mtd:
             return "is no candidate, since no level qualifies as the MTD"
         if level > mtd:
-            final = self.advice.mtd.final
-            kind = "declared " if self.declared_mtd else "" if final else "provisional "
+            kind = "" if self.advice.mtd.final else "provisional "
+            if self.declared_mtd:
+                kind = "declared "
             return f"is above the {kind}MTD, {self.design.label(mtd)}"
         if level > (self.advice.highest_allowed_level or 0):
-            return "is closed for toxicity: nobody may now be dosed there"
+            if any(row.is_toxic and row.level <= level for row in self.advice.expansion or ()):
+                return "is closed for toxicity: nobody may now be dosed there"
+            return "is above the highest level at which anybody may now be dosed"
         return None
 
     def _unproven(self, row: ResponseLevel) -> str | None:

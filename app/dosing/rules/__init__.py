@@ -5,35 +5,38 @@ To add one, write its module and list it here.
 
 from typing import Any
 
+from app.dosing.rules.above_advice import DosedAboveAdvice
 from app.dosing.rules.backfill import Backfill
 from app.dosing.rules.base import Rule
-from app.dosing.rules.ceiling import Ceiling
-from app.dosing.rules.cohort_size import CohortSize
+from app.dosing.rules.ceiling import WithinLimits
+from app.dosing.rules.cohort_size import NextCohortSize
 from app.dosing.rules.dates import Dates
 from app.dosing.rules.decision_table import OwnTable
 from app.dosing.rules.early_stops import LowestDoseCutoff, PatientsAtDose
 from app.dosing.rules.elimination import OverdoseControl
-from app.dosing.rules.evidence import Evidence
+from app.dosing.rules.evidence import MethodSignal
 from app.dosing.rules.expansion import Expansion
+from app.dosing.rules.fatal_dlt import FatalDlt
+from app.dosing.rules.gaps import Gaps
 from app.dosing.rules.max_patients import MaxPatients
 from app.dosing.rules.method_end import MethodEnd
 from app.dosing.rules.min_patients import MinPatientsToEscalate
 from app.dosing.rules.model_limit import ModelLimit
 from app.dosing.rules.mtd import MtdChoice
-from app.dosing.rules.part_follow_up import PartFollowUp
+from app.dosing.rules.partial_follow_up import PartialFollowUp
+from app.dosing.rules.passed_levels import PassedLevels
 from app.dosing.rules.pending import PendingOutcomes
 from app.dosing.rules.pooling import Pooling
 from app.dosing.rules.rolling import Rolling
 from app.dosing.rules.selection import Phase2Selection
 from app.dosing.rules.sentinel import Sentinel
-from app.dosing.rules.stagger import Stagger
 from app.dosing.rules.titration import Titration
 
 __all__ = ["RULES", "Rule"]
 
 RULES: list[Rule[Any]] = [
     # Which level?
-    Evidence(),
+    MethodSignal(),
     OwnTable(),
     Titration(),
     Rolling(),
@@ -41,13 +44,14 @@ RULES: list[Rule[Any]] = [
     MinPatientsToEscalate(),
     Sentinel(),
     # Never above the ceiling. No rule after it may raise the level.
-    Ceiling(),
+    WithinLimits(),
     OverdoseControl(),
     LowestDoseCutoff(),
+    DosedAboveAdvice(),
     # Now, or after more outcomes? For how many patients?
-    PartFollowUp(),
+    PartialFollowUp(),
     PendingOutcomes(),
-    CohortSize(),
+    NextCohortSize(),
     # Or is it over? The first stop that holds stands.
     MethodEnd(),
     ModelLimit(),
@@ -57,7 +61,9 @@ RULES: list[Rule[Any]] = [
     MtdChoice(),
     Backfill(),
     Expansion(),
-    Stagger(),
+    Gaps(),
     Dates(),
+    PassedLevels(),
+    FatalDlt(),
     Phase2Selection(),
 ]

@@ -117,6 +117,17 @@ def backfill_places(
 
 
 class Backfill(Rule[BackfillSettings]):
+    """Offer places at the tried levels below the current one, within the design's limits.
+
+    It follows the decision, and changes nothing in it. There are places during a wait, and none
+    after a stop.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advice = advise("1NNN 2NNN 3PPP", backfill={"max_at_level": 6})
+    >>> advice.action, [(place.level, place.patients) for place in advice.places]
+    ('wait', [(1, 3), (2, 3)])
+    """
+
     settings = BackfillSettings
 
     def offers(

@@ -85,6 +85,7 @@ class Decision(NamedTuple):
     singly: Bools  # patients come one by one, so `size` is the most, and no cohort is short
 
     def waiting(self, where: Bools, *, for_outcome: bool = True) -> Self:
+        """Wait, unless an earlier rule has stopped the trial."""
         where = where & (self.stop == 0)
         needs_outcome = self.needs_outcome | (where & for_outcome)
         return self._replace(wait=self.wait | where, needs_outcome=needs_outcome)
@@ -105,7 +106,7 @@ class Offer(NamedTuple):
     level: int
     patients: int | None  # None for no limit
     closed_because: str | None = None  # a sentence, if the rule itself has closed it
-    # A place that the design does not plan is not listed, but taking it is no deviation.
+    # A place beyond what the design plans is not listed, but taking it is no deviation.
     listed: bool = True
 
 
@@ -130,6 +131,15 @@ Passage = str | Term | Table
 Statement = tuple[Heading, Passage]
 
 
+class CeilingReason(str):
+    """The sentence that says why the ceiling is where it is.
+
+    Its type tells the explanation that a rule has given that reason, which is then not repeated.
+    """
+
+    __slots__ = ()
+
+
 class Turn(NamedTuple):
     """One rule's turn in the advice for one trial. Its sentences tell what it did there."""
 
@@ -140,6 +150,15 @@ class Turn(NamedTuple):
     before: Decision
     after: Decision
     advice: Recommendation  # where all the turns led
+
+    @property
+    def all_cohorts(self) -> list[Cohort]:
+        return [*self.cohorts, *self.expansion]
+
+    @property
+    def ceiling_reason(self) -> CeilingReason:
+        """The reason for the ceiling, for `explain` to yield. It is empty at the highest level."""
+        return CeilingReason(self.advice.highest_allowed_reason or "")
 
     @property
     def moved(self) -> bool:
@@ -155,6 +174,7 @@ class Turn(NamedTuple):
         return bool(self.after.wait[0] and not self.before.wait[0] and self.advice.action == "wait")
 
     def stop_sentence(self, cause: str) -> list[str]:
+        """Give the cause in a sentence, if the rule stopped the trial or is waiting to."""
         if self.began_wait:
             return [f"The trial would stop now, were no outcome pending: {cause}."]
         if not self.stopped:

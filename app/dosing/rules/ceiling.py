@@ -8,7 +8,17 @@ from app.dosing.rules.base import Decision, Rule, RuleSettings, Statement, Turn
 from app.dosing.state import State
 
 
-class Ceiling(Rule[RuleSettings]):
+class WithinLimits(Rule[RuleSettings]):
+    """Keep the next level between the lowest level and the ceiling.
+
+    It overrides every rule that chooses a level, and no rule after it may raise the level.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advice = advise("1NNN 2NNN", doses=2, max_patients=12)
+    >>> advice.signal, advice.action
+    ('escalate', 'stay')
+    """
+
     def decide(self, design: RuleSettings, state: State, decision: Decision) -> Decision:
         return decision._replace(level=np.maximum(np.minimum(decision.level, decision.ceiling), 1))
 
@@ -18,7 +28,7 @@ class Ceiling(Rule[RuleSettings]):
         if turn.moved and turn.before.level[0] < 1:
             yield "This is the lowest level, so the dose cannot fall, and it is not eliminated."
         elif turn.moved or (at_ceiling and state.current[0] > state.highest_open[0]):
-            yield advice.highest_allowed_reason or (
+            yield turn.ceiling_reason or (
                 "This is the highest level, so the dose cannot be escalated."
             )
 

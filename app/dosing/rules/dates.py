@@ -31,20 +31,25 @@ def first_doses(cohorts: Sequence[Cohort]) -> list[FirstDose]:
 
 
 def overtakings(cohorts: Sequence[Cohort]) -> Iterator[Overtaking]:
-    """Backfill and expansion run beside the other cohorts, so their dates contradict nothing."""
-    begun: list[tuple[int, FirstDose]] = []
-    latest = 0, FirstDose(date.min, "")
+    """Find each cohort whose first dose came before one in a cohort that is recorded ahead of it.
+
+    Backfill and expansion run beside the other cohorts, so their dates contradict nothing.
+    """
+    beginnings: dict[int, FirstDose] = {}  # by the cohort's index
+    latest_index, latest_dose = 0, FirstDose(date.min, "")
     for index, cohort in enumerate(cohorts):
-        if not cohort.leads or not (doses := first_doses([cohort])):
+        doses = first_doses([cohort])
+        if not cohort.leads or not doses:
             continue
         began = doses[0]
-        if later := next((other for other in begun if other[1].day > began.day), None):
-            yield Overtaking(index, began, *later, is_whole=True)
-        elif latest[1].day > began.day:
-            yield Overtaking(index, began, *latest, is_whole=False)
-        begun.append((index, began))
-        if doses[-1].day > latest[1].day:
-            latest = index, doses[-1]
+        ahead = next((other for other, dose in beginnings.items() if dose.day > began.day), None)
+        if ahead is not None:
+            yield Overtaking(index, began, ahead, beginnings[ahead], is_whole=True)
+        elif latest_dose.day > began.day:
+            yield Overtaking(index, began, latest_index, latest_dose, is_whole=False)
+        beginnings[index] = began
+        if doses[-1].day > latest_dose.day:
+            latest_index, latest_dose = index, doses[-1]
 
 
 def _order_warning(design: FollowUpSettings, cohorts: Sequence[Cohort], at: Overtaking) -> Notice:
@@ -63,9 +68,9 @@ def late_dlt_warnings(design: FollowUpSettings, cohorts: Sequence[Cohort]) -> It
         return
     window = design.follow_up.window_days
     for patient in (patient for cohort in cohorts for patient in cohort.timelines):
-        days = (
-            (patient.dlt_on - patient.dosed_on).days if patient.dlt_on and patient.dosed_on else 0
-        )
+        if not (patient.dlt_on and patient.dosed_on):
+            continue
+        days = (patient.dlt_on - patient.dosed_on).days
         if days > window:
             message = (
                 f"Subject {patient.subject} had a DLT on {patient.dlt_on}, {days} days after the "
@@ -76,6 +81,15 @@ def late_dlt_warnings(design: FollowUpSettings, cohorts: Sequence[Cohort]) -> It
 
 
 class Dates(Rule[FollowUpSettings]):
+    """Warn of dates that contradict the order of cohorts or the DLT window. It changes nothing.
+
+    It comes after the gaps, since it repeats the next place's `not_before` in the advice.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> [warning.code for warning in advise("1NNN@2025-03-01 2NNN@2025-01-06").warnings]
+    ['dates_out_of_order']
+    """
+
     def describe(self, design: FollowUpSettings, turn: Turn) -> None:
         places = (p for p in turn.advice.places or () if p.kind in ("cohort", "open_place"))
         turn.advice.not_before = next((place.not_before for place in places), None)
@@ -83,4 +97,4 @@ class Dates(Rule[FollowUpSettings]):
     def warnings(self, design: FollowUpSettings, turn: Turn) -> Iterator[Notice]:
         if first := next((found for found in overtakings(turn.cohorts) if found.is_whole), None):
             yield _order_warning(design, turn.cohorts, first)
-        yield from late_dlt_warnings(design, [*turn.cohorts, *turn.expansion])
+        yield from late_dlt_warnings(design, turn.all_cohorts)

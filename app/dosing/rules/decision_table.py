@@ -71,7 +71,7 @@ class TableRow(Input):
         parts = [
             "never escalates"
             if up < 0
-            else f"escalates on {'at most ' * (up > 0)}{count(up, 'DLT')}",
+            else f"escalates on {'at most ' if up else ''}{count(up, 'DLT')}",
             "never de-escalates" if down == NEVER else f"de-escalates on {down} or more",
             "never eliminates" if out == NEVER else f"eliminates the level on {out} or more",
         ]
@@ -151,6 +151,16 @@ def replace_elimination(
 
 
 class OwnTable(Rule[TableSettings]):
+    """Replace the method's signal with the protocol's own, where its table has a row.
+
+    It comes straight after the method, so every other rule still applies. BOIN would stay here:
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> row = {"patients": 3, "escalate_max": 0, "deescalate_min": 1, "eliminate_min": 3}
+    >>> advise("1NNN 2NTN", decision_table=[row]).action
+    'deescalate'
+    """
+
     settings = TableSettings
 
     def applies(self, design: TableSettings) -> bool:

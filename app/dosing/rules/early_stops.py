@@ -56,7 +56,16 @@ class StoppingSettings(EliminationSettings, FollowUpSettings):
 
 
 class LowestDoseCutoff(Rule[StoppingSettings]):
-    """Overdose control applies it, as the design's `lowest_level_rule`."""
+    """Eliminate the lowest level, and so stop the trial, on less evidence than the others need.
+
+    Overdose control applies it, as the design's `lowest_level_rule`, so it has that precedence.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NTT").action
+    'stay'
+    >>> advise("1NTT", stopping={"lowest_dose_cutoff": 0.9}).stop_reason
+    'lowest_dose_eliminated'
+    """
 
     settings = StoppingSettings
 
@@ -78,6 +87,15 @@ class LowestDoseCutoff(Rule[StoppingSettings]):
 
 
 class PatientsAtDose(Rule[StoppingSettings]):
+    """Stop once the current level has enough patients, and would be given again.
+
+    It is the last of the stops, so any other that holds is the one given.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NTN 2NTN", stopping={"patients_at_dose": 6}).stop_reason
+    'patients_at_dose'
+    """
+
     def applies(self, design: StoppingSettings) -> bool:
         return design.stopping.patients_at_dose is not None
 

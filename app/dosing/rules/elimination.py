@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -128,6 +128,21 @@ def eliminates(design: EliminationSettings, patients: Numbers, dlts: Numbers) ->
     return replace_elimination(design, patients, dlts, closed)
 
 
+def totals_at(level: Ints | int, *, treated: Ints, dlts: Ints, not_evaluable: Ints) -> Added:
+    """Return a level's totals in the form that `too_toxic` tests, with no new cohort among them."""
+    return Added(
+        level=level,
+        patients=0,
+        dlts=0,
+        pending=0,
+        backfill=False,
+        ends_titration=False,
+        treated_here=treated,
+        dlts_here=dlts,
+        not_evaluable_here=not_evaluable,
+    )
+
+
 def too_toxic(design: EliminationSettings, cohort: Added) -> Bools:
     """Where the totals at a cohort's level close it. Pending patients count as free of DLT."""
     toxic = cohort.closes(partial(eliminates, design))
@@ -136,29 +151,47 @@ def too_toxic(design: EliminationSettings, cohort: Added) -> Bools:
     return toxic
 
 
-def _cause(design: EliminationSettings, level: int, then: State) -> str:
-    """The counts that closed a level, and the test that they met."""
-    patients, dlts, pending = (
-        int(c[level - 1, 0]) for c in (then.patients, then.dlts, then.pending)
-    )
-    lost = 0 if then.not_evaluable is None else int(then.not_evaluable[level - 1, 0])
+class Grounds(NamedTuple):
+    """The counts on which one trial's lowest eliminated level was closed."""
+
+    dlts: int
+    patients: int  # with those who were counted as free of DLT
+    counted_as_free: int  # pending or unevaluable
+    test: str  # the test that the counts met, in words that follow them in a sentence
+
+
+def grounds(design: EliminationSettings, history: Sequence[State]) -> Grounds | None:
+    """Return why the lowest eliminated level was closed. Later data may have changed its counts."""
+    level = int(history[-1].highest_open[0]) + 1
+    then = next(state for state in history if state.highest_open[0] < level)
+    counts = then.counts_at(level)
     stricter = design.lowest_level_rule if level == 1 else None
-    for unknown in range(pending, pending + lost + 1):
-        counts = np.array([patients + unknown]), np.array([dlts])
-        if table_eliminates(design, *counts)[0]:
+    for as_free in range(counts.pending, counts.pending + counts.not_evaluable + 1):
+        tested = np.array([counts.patients + as_free]), np.array([counts.dlts])
+        if table_eliminates(design, *tested)[0]:
             test = ", which is too many by the protocol's own table"
-        elif eliminates(design, *counts)[0]:
-            test = design.elimination.cause(design.target, *counts) if design.elimination else ""
-        elif stricter and stricter.holds(design.target, *counts)[0]:
-            test = stricter.cause(design.target, *counts)
+        elif eliminates(design, *tested)[0]:
+            test = design.elimination.cause(design.target, *tested) if design.elimination else ""
+        elif stricter and stricter.holds(design.target, *tested)[0]:
+            test = stricter.cause(design.target, *tested)
         else:
             continue
-        free = f", even counting {unknown} without an outcome as free of DLT" if unknown else ""
-        return f": {had_dlts(dlts, patients + unknown)} there{free}{test}"
-    return ""
+        return Grounds(counts.dlts, counts.patients + as_free, as_free, test)
+    return None
 
 
 class OverdoseControl(Rule[EliminationSettings]):
+    """Close a level that is too toxic for good, with all above it.
+
+    It is tested after each cohort, and sets the ceiling before any rule chooses a level. If it
+    closes the lowest level, the trial stops at once, whatever is pending.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advice = advise("1NNN 2TTT 1NNN")
+    >>> advice.eliminated_from_level, advice.signal, advice.action
+    (2, 'escalate', 'stay')
+    """
+
     settings = EliminationSettings
 
     def defaults(self, design: EliminationSettings) -> dict[str, Any]:
@@ -180,10 +213,15 @@ class OverdoseControl(Rule[EliminationSettings]):
 
     def why_no_higher(self, design: EliminationSettings, history: Sequence[State]) -> str:
         level = int(history[-1].highest_open[0]) + 1
-        # Later data may have changed the level's counts.
-        then = next(state for state in history if state.highest_open[0] < level)
-        name, above = design.label(level), "" if level == design.levels else ", with all above it"
-        return f"{sentence_case(name)} is eliminated{above}{_cause(design, level, then)}."
+        text = f"{sentence_case(design.label(level))} is eliminated"
+        if level < design.levels:
+            text += ", with all above it"
+        if why := grounds(design, history):
+            text += f": {had_dlts(why.dlts, why.patients)} there"
+            if why.counted_as_free:
+                text += f", even counting {why.counted_as_free} without an outcome as free of DLT"
+            text += why.test
+        return f"{text}."
 
     def decide(self, design: EliminationSettings, state: State, decision: Decision) -> Decision:
         return decision.stopping("lowest_dose_eliminated", state.highest_open == 0, 0)
@@ -191,7 +229,7 @@ class OverdoseControl(Rule[EliminationSettings]):
     def explain(self, design: EliminationSettings, turn: Turn) -> Iterator[str]:
         if turn.stopped:
             yield from turn.stop_sentence("even the lowest dose is too toxic")
-            yield turn.advice.highest_allowed_reason or ""
+            yield turn.ceiling_reason
 
     def protocol(self, design: EliminationSettings) -> Iterator[Statement]:
         rule = design.elimination

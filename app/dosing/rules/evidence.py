@@ -12,7 +12,18 @@ from app.dosing.rules.follow_up import FollowUpSettings, effective
 from app.dosing.state import State
 
 
-class Evidence(Rule[FollowUpSettings]):
+class MethodSignal(Rule[FollowUpSettings]):
+    """Let the method weigh the counts, and point to a level.
+
+    It comes first, so every other rule may override it. Its `signal` is reported all the same.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NNN").headline
+    'Escalate to level 3 and treat 3 patients.'
+    >>> advise("1NNN 2NTT").headline
+    'De-escalate to level 1 and treat 3 patients.'
+    """
+
     def decide(self, design: FollowUpSettings, state: State, decision: Decision) -> Decision:
         signal, log_glr, level = design.algorithm.assess(design, effective(design, state))
         if design.algorithm.has_posterior:
@@ -28,6 +39,8 @@ class Evidence(Rule[FollowUpSettings]):
             dlts, signal = int(state.here(state.dlts)[0]), int(turn.after.signal[0])
             finding = Finding(patients, dlts, signal, advice.log_glr or 0, state, advice.next_level)
             yield method.explain(design, finding)
+            if method.is_held_by_its_limit(design, finding):
+                yield turn.ceiling_reason
         elif advice.current_level:
             yield "Nobody at this level has an evaluable outcome, so there is no evidence on it."
         else:

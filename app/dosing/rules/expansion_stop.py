@@ -41,10 +41,14 @@ class ExpansionStop(Input):
         for unknown in range(pending, pending + not_evaluable + 1):
             counts = np.array(patients + unknown), np.array(dlts)
             if self.holds(*counts):
-                free = f", even counting {unknown} without an outcome as free of DLT"
+                free = (
+                    f", even counting {unknown} without an outcome as free of DLT"
+                    if unknown
+                    else ""
+                )
                 shown = chance(float(binomial.prob_above(*counts, self.rate)), self.cutoff)
                 return (
-                    f"In the expansion, {had_dlts(dlts, patients + unknown)}{free * bool(unknown)}"
+                    f"In the expansion, {had_dlts(dlts, patients + unknown)}{free}"
                     f": the probability of a rate above {percent(self.rate, 3)} is {shown}, and "
                     f"the limit {percent(self.cutoff, 3)}."
                 )

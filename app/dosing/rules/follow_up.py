@@ -6,10 +6,8 @@ Only stored dates count, never the clock: silence from a site is not follow-up.
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from app.dosing.arrays import Ints
 from app.dosing.captions import Caption, named
 from app.dosing.fields import Input, Real, invalid, omitted_if_unset, whole_number
 from app.dosing.rules.base import RuleSettings
@@ -91,12 +89,8 @@ class FollowUp(Input):
         early_days = _USUAL_EARLY_DAYS if self.early_days is None else self.early_days
         return max(self.window_days - early_days, 1)
 
-    def gap_after(self, dosed: Ints) -> Ints:
-        """The days until the next patient at a level that has had so many."""
-        usual = self.stagger_days or 0
-        return np.where(dosed == 1, max(self.sentinel_days or 0, usual), usual)
-
     def days_followed(self, patient: Timeline) -> int:
+        """Return the days of the window that a patient is known to have been free of DLT."""
         if patient.dosed_on and patient.followed_to:
             return min((patient.followed_to - patient.dosed_on).days, self.window_days)
         return 0

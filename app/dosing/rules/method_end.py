@@ -7,6 +7,15 @@ from app.dosing.state import State
 
 
 class MethodEnd(Rule[RuleSettings]):
+    """Stop when the method has come to its own ending, once no outcome is awaited.
+
+    Only the elimination of the lowest level comes before it.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NTT 1NNN", method="3+3").headline
+    'Stop the trial: the MTD is level 1.'
+    """
+
     def applies(self, design: RuleSettings) -> bool:
         return design.algorithm.completion_text(design) is not None
 

@@ -22,6 +22,15 @@ class MinPatientsSettings(RuleSettings):
 
 
 class MinPatientsToEscalate(Rule[MinPatientsSettings]):
+    """Keep the dose until the current level has enough evaluable patients, and ask for the rest.
+
+    It overrides the method and the table, but not titration, and never keeps a dose from falling.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NN", min_patients_to_escalate=3).headline
+    'Stay at level 2 and treat 1 patient.'
+    """
+
     settings = MinPatientsSettings
 
     def applies(self, design: MinPatientsSettings) -> bool:

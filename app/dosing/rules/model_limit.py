@@ -49,6 +49,16 @@ def _may_be_undone(design: StoppingSettings, state: State) -> bool:
 
 
 class ModelLimit(Rule[StoppingSettings]):
+    """Allow no level that a Bayesian model rules out, and stop if it rules out all of them.
+
+    Its ceiling is set before any rule chooses a level. Its stop comes before the sample size's.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> stop = {"lowest_dose_model": {"rate": 0.3, "cutoff": 0.7}}
+    >>> advise("1NTT", method="crm", stopping=stop).stop_reason
+    'no_safe_dose'
+    """
+
     def applies(self, design: StoppingSettings) -> bool:
         return design.algorithm.has_posterior or design.stopping.lowest_dose_model is not None
 

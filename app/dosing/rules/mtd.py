@@ -10,6 +10,7 @@ from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
 from app.dosing.captions import Caption, named_choice
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
+from app.dosing.rules import expansion
 from app.dosing.rules.base import Rule, Statement, Turn, unused_by_method
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.model_limit import model_ceiling
@@ -165,6 +166,16 @@ def sentence(design: MtdSettings, advice: Recommendation) -> str:
 
 
 class MtdChoice(Rule[MtdSettings]):
+    """Name the MTD by the design's `mtd_rule`, and warn of what is weak about it.
+
+    It follows the stops, and moves no patient. Until the trial stops, the MTD is provisional.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> mtd = advise("1NNN 2NNN 2NNT 3NTT", max_patients=12).mtd
+    >>> mtd.level, mtd.final
+    (2, True)
+    """
+
     settings = MtdSettings
 
     def defaults(self, design: MtdSettings) -> dict[str, Any]:
@@ -191,7 +202,18 @@ class MtdChoice(Rule[MtdSettings]):
             yield "Its rules had not stopped it."
 
     def warnings(self, design: MtdSettings, turn: Turn) -> Iterator[Notice]:
-        return mtd_warnings(design, turn.advice, design.mtd_max_rate, int(turn.after.ceiling[0]))
+        # The MTD takes no account of a ceiling that says nothing of toxicity.
+        by_model = model_ceiling(design, turn.state)
+        highest_candidate = turn.state.highest_open
+        if by_model is not None:
+            highest_candidate = np.minimum(highest_candidate, by_model)
+        return mtd_warnings(
+            design,
+            turn.advice,
+            design.mtd_max_rate,
+            int(highest_candidate[0]),
+            expansion_found_toxicity=expansion.highest_allowed(turn.history[-1])[0] < design.levels,
+        )
 
     def design_warnings(self, design: MtdSettings) -> Iterator[Notice]:
         if (usual := design.algorithm.published_mtd_rule) and usual != design.mtd_rule:

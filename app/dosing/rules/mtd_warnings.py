@@ -17,6 +17,7 @@ MTD_CODES = frozenset(
         "mtd_not_reached",
         "mtd_few_patients",
         "mtd_near_miss",
+        "cut_short",
         "cannot_reach_top_level",
         "cannot_escalate",
     }
@@ -34,23 +35,33 @@ def probable_toxicity(level: LevelSummary) -> str | None:
 
 
 def mtd_warnings(
-    design: RuleSettings, advice: Recommendation, max_rate: float | None, ceiling: int
+    design: RuleSettings,
+    advice: Recommendation,
+    max_rate: float | None,
+    ceiling: int,
+    *,
+    expansion_found_toxicity: bool,
 ) -> Iterator[Notice]:
     if advice.mtd.level:
-        for code, message in _about_the_choice(design, advice, advice.levels[advice.mtd.level - 1]):
+        chosen = advice.levels[advice.mtd.level - 1]
+        for code, message in _about_the_choice(design, advice, chosen, expansion_found_toxicity):
             yield Notice(code=code, message=message)
     if near_miss := _near_miss(design, advice, max_rate or 1, ceiling):
         yield Notice(code="mtd_near_miss", message=near_miss)
 
 
 def _about_the_choice(
-    design: RuleSettings, advice: Recommendation, chosen: LevelSummary
+    design: RuleSettings,
+    advice: Recommendation,
+    chosen: LevelSummary,
+    expansion_found_toxicity: bool,
 ) -> Iterator[tuple[str, str]]:
     name = f"The {'' if advice.mtd.final else 'provisional '}MTD, {design.label(chosen.level)},"
     if cause := probable_toxicity(chosen):
         yield "toxic_mtd", f"{name} is probably too toxic: {cause}."
     rate = advice.mtd.estimated_rate or 0
-    if advice.mtd.final and chosen.level == design.levels and rate <= design.target + TOLERANCE:
+    looks_safe = rate <= design.target + TOLERANCE and not expansion_found_toxicity
+    if advice.mtd.final and chosen.level == design.levels and looks_safe:
         yield (
             "mtd_not_reached",
             f"{name} is the highest level, and its estimated DLT rate of "

@@ -15,6 +15,17 @@ class PendingSettings(FollowUpSettings, BackfillSettings):
 
 
 class PendingOutcomes(Rule[PendingSettings]):
+    """Wait for every pending outcome of dose finding, though the last cohort may still be filled.
+
+    It gives way to partial follow-up, to rolling six, and to the elimination of the lowest level.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NP").headline
+    'Treat 1 more patient at level 2, then wait.'
+    >>> advise("1NNN 2NPP").headline
+    'Wait for the outcomes of 2 patients.'
+    """
+
     settings = FollowUpSettings
 
     def decide(self, design: PendingSettings, state: State, decision: Decision) -> Decision:
@@ -23,8 +34,11 @@ class PendingOutcomes(Rule[PendingSettings]):
         return decision.waiting((state.awaited > 0) & ~decision.singly)
 
     def describe(self, design: PendingSettings, turn: Turn) -> None:
-        places = [p.patients for p in turn.advice.places or () if p.kind == "open_place"]
-        turn.advice.open_places = places[0] if places else 0 if design.follow_up else None
+        # Without a DLT window, the field is left out unless there is such a place.
+        turn.advice.open_places = 0 if design.follow_up else None
+        for place in turn.advice.places or ():
+            if place.kind == "open_place":
+                turn.advice.open_places = place.patients
 
     def explain(self, design: PendingSettings, turn: Turn) -> Iterator[str]:
         if turn.began_wait:
@@ -35,7 +49,7 @@ class PendingOutcomes(Rule[PendingSettings]):
             return
         overdue = [
             patient.subject
-            for cohort in (*turn.cohorts, *turn.expansion)
+            for cohort in turn.all_cohorts
             for patient in cohort.timelines
             if patient.pending and rule.days_followed(patient) == rule.window_days
         ]

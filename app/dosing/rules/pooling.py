@@ -35,6 +35,15 @@ def _pools(design: BackfillSettings, state: State, signal: Ints) -> _Pools:
 
 
 class Pooling(Rule[BackfillSettings]):
+    """Hold or lower the dose when a backfilled level's data conflict with the current level's.
+
+    It follows the method and the table, and never raises the level. Level 3 alone would escalate:
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NNN 2NNN b2TTN 3NNN b2TN", backfill={"pooling": True}).action
+    'stay'
+    """
+
     def applies(self, design: BackfillSettings) -> bool:
         return design.pools
 

@@ -1,7 +1,6 @@
 """Rolling six: up to six patients at a level, who are treated as they come."""
 
 from collections.abc import Iterator
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,9 @@ class RollingSettings(titration.TitrationSettings, MinPatientsSettings, ThreePlu
     pass
 
 
-class _Level(NamedTuple):
+class LevelCounts(NamedTuple):
+    """One level's patients, in each state."""
+
     evaluable: Ints
     dlts: Ints
     pending: Ints
@@ -33,14 +34,20 @@ class _Level(NamedTuple):
 
     @property
     def passes(self) -> Bools:
+        """Whether the level passes 3+3's rule, however its pending patients turn out."""
         all_free = (self.dlts == 0) & (self.pending == 0) & (self.evaluable >= 3)
-        passed: Bools = all_free | ((self.treated >= SIX) & (self.evaluable - self.dlts >= SIX - 1))
+        most_dlts = self.dlts + self.pending
+        passed: Bools = all_free | ((self.treated >= SIX) & (3 * most_dlts < self.treated))
         return passed
 
 
-def _at(state: State, level: Ints) -> _Level:
-    return _Level(
-        *(at_level(counts, level) for counts in (state.patients, state.dlts, state.pending))
+def _counts_at(state: State, level: Ints) -> LevelCounts:
+    """Return each state's counts at its level. Level 0, which is none, is read as the lowest."""
+    level = np.maximum(level, 1)
+    return LevelCounts(
+        evaluable=at_level(state.patients, level),
+        dlts=at_level(state.dlts, level),
+        pending=at_level(state.pending, level),
     )
 
 
@@ -48,47 +55,68 @@ def _places(design: RollingSettings) -> int:
     return max(SIX, design.min_patients_to_escalate or 0)
 
 
-def _escalates(design: RollingSettings, here: _Level) -> Bools:
+def _escalates(design: RollingSettings, here: LevelCounts) -> Bools:
     return here.passes & (here.evaluable >= (design.min_patients_to_escalate or 0))
 
 
+def _ends_the_trial(design: RollingSettings, highest_open: LevelCounts) -> Bools:
+    return highest_open.passes & (highest_open.treated >= (design.mtd_patients or SIX))
+
+
 class Rolling(Rule[RollingSettings]):
+    """Treat up to six at a level as they come, and escalate once no outcome could forbid it.
+
+    It replaces 3+3's signal, waits and ending, except during titration.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1NTPP", method="3+3", rolling=True).headline
+    'Stay at level 1 and treat up to 2 patients.'
+    >>> [advise(history, method="3+3", rolling=True).action for history in ("1NNNNNP", "1NNNNNPPP")]
+    ['escalate', 'wait']
+    """
+
     def applies(self, design: RollingSettings) -> bool:
         return design.algorithm.enrols_singly
 
     def decide(self, design: RollingSettings, state: State, decision: Decision) -> Decision:
-        rolls, top = (
-            ~titration.in_force(state) & (decision.ceiling > 0),
-            np.maximum(decision.ceiling, 1),
-        )
-        read = np.minimum(np.where(state.current, state.current, design.start_level), top)
-        passed = _escalates(design, _at(state, read)) & (state.current > 0)
-        level = np.where(rolls, np.minimum(read + passed, top), decision.level)
-        there, highest = _at(state, np.clip(level, 1, top)), _at(state, top)
+        rolls = ~titration.in_force(state) & (decision.ceiling > 0)
+        has_begun, ceiling = state.current > 0, np.maximum(decision.ceiling, 1)
+
+        # From above the ceiling, the rule is applied at the highest level that is allowed.
+        level = np.minimum(np.where(has_begun, state.current, design.start_level), ceiling)
+        passed = has_begun & _escalates(design, _counts_at(state, level))
+        next_level = np.minimum(level + passed, ceiling)
+        there = _counts_at(state, next_level)
         room = _places(design) - there.treated
-        signal = signal_from(passed & (state.current <= top), state.current > top)
+
+        is_eliminated = state.current > state.highest_open
+        signal = signal_from(passed & (state.current <= ceiling), is_eliminated)
         decision = decision._replace(
             singly=rolls,
             signal=np.where(rolls, signal, decision.signal),
-            level=level,
+            level=np.where(rolls, next_level, decision.level),
             # A full level that has passed is advised only on the way up after a deviation.
             size=np.where(rolls, np.maximum(room, 1), decision.size),
         )
-        ends = rolls & highest.passes & (highest.treated >= (design.mtd_patients or SIX))
-        decision = decision.stopping("design_complete", ends, state.awaited + highest.pending)
+        highest_open = _counts_at(state, state.highest_open)
+        ends = rolls & _ends_the_trial(design, highest_open)
+        decision = decision.stopping("design_complete", ends, state.awaited + highest_open.pending)
         return decision.waiting(rolls & (room <= 0) & ~_escalates(design, there))
 
     def explain(self, design: RollingSettings, turn: Turn) -> Iterator[str]:
-        advice, top = turn.advice, np.maximum(turn.after.ceiling, 1)
+        advice, state = turn.advice, turn.state
         if not turn.after.singly[0] or not advice.current_level:
             return
-        highest, most = _at(turn.state, top), count(_places(design), "patient")
-        if highest.passes[0] and highest.treated[0] >= (design.mtd_patients or SIX):
+        most = count(_places(design), "patient")
+        is_overfull = _counts_at(state, state.current).treated[0] > SIX
+        if _ends_the_trial(design, _counts_at(state, state.highest_open))[0]:
             yield from turn.stop_sentence(
                 f"{design.algorithm.completion_text(design)}, as the design asks"
             )
         elif advice.action == "wait":
             yield f"Rolling six treats at most {most} at a level, and the level has not yet passed."
+        elif advice.action == "escalate" and is_overfull:
+            yield "The level has passed: fewer than a third there have had a DLT or are pending."
         elif advice.action == "escalate":
             yield "The level has passed: that needs 3 or more, all free of DLT, or 5 free of 6."
         elif turn.after.signal[0] > 0:
@@ -97,13 +125,13 @@ class Rolling(Rule[RollingSettings]):
             yield f"Rolling six treats up to {most} at a level until it passes or is eliminated."
 
     def protocol(self, design: RollingSettings) -> Iterator[Statement]:
-        yield (
-            "Incomplete data",
+        text = (
             f"Pending patients count toward the {_places(design)} at their level. Outcomes that "
             "are pending at other levels hold up only the end of dose finding."
-            + " Titration, and the filling that ends it, wait for every outcome."
-            * design.titration,
         )
+        if design.titration:
+            text += " Titration, and the filling that ends it, wait for every outcome."
+        yield "Incomplete data", text
         if _places(design) > SIX:
             yield (
                 "Dose transitions",
@@ -115,37 +143,27 @@ class Rolling(Rule[RollingSettings]):
         return "The table is for complete outcomes. Another covers those that are pending."
 
     def tables(self, design: RollingSettings) -> Iterator[Table]:
-        cases = [
-            (treated, dlts, evaluable)
-            for treated in range(1, _places(design) + 1)
-            for dlts in range(treated + 1)
-            for evaluable in range(dlts, treated + 1)
+        rows = [
+            row for treated in range(1, _places(design) + 1) for row in _table_rows(design, treated)
         ]
-        treated, dlts, evaluable = np.transpose(cases)
-        here = _Level(evaluable, dlts, treated - evaluable)
-        moves = np.select(
-            [
-                design.algorithm.eliminates(design, treated, dlts),
-                _escalates(design, here),
-                treated < _places(design),
-            ],
-            ["De-escalate, and eliminate the level", "Escalate", "Treat the next patient here"],
-            "Wait",
-        )
-        rows = []
-        for (n, move), run in groupby(
-            zip(cases, moves.tolist(), strict=True), lambda c: (c[0][0], c[1])
-        ):
-            for x, alike in groupby((case for case, _ in run), lambda case: case[1]):
-                pending = [n - known for _, _, known in alike]
-                span = f"{pending[-1]} to {pending[0]}" if len(pending) > 1 else str(pending[0])
-                if move.startswith("De-"):
-                    rows.append([str(n), f"{x} or more", "any", move])
-                    break
-                rows.append([str(n), str(x), span, move])
         yield Table(
             "Decisions while outcomes are pending",
             "The counts are at the current level. Those treated are the evaluable and the pending.",
             ["Treated", "DLTs", "Pending", "Decision"],
             rows,
         )
+
+
+def _table_rows(design: RollingSettings, treated: int) -> Iterator[list[str]]:
+    """Give the decisions for so many patients, with one row for each run of pending counts."""
+    otherwise = "Treat the next patient here" if treated < _places(design) else "Wait"
+    for dlts in range(treated + 1):
+        if design.algorithm.eliminates(design, np.array(treated), np.array(dlts)):
+            yield [str(treated), f"{dlts} or more", "any", "De-escalate, and eliminate the level"]
+            return
+        pending = np.arange(treated - dlts, -1, -1)
+        escalates = _escalates(design, LevelCounts(treated - pending, np.array(dlts), pending))
+        for decision, counts in (otherwise, pending[~escalates]), ("Escalate", pending[escalates]):
+            if counts.size:
+                span = f"{counts.min()} to {counts.max()}" if counts.size > 1 else str(counts[0])
+                yield [str(treated), str(dlts), span, decision]

@@ -113,7 +113,7 @@ class SelectionRule(Input):
     @property
     def margin_text(self) -> str:
         points = number(100 * (self.margin or 0))
-        return f"{points} percentage point{'s' * (points != '1')}"
+        return "1 percentage point" if points == "1" else f"{points} percentage points"
 
 
 class SelectionSettings(ExpansionSettings):
@@ -128,6 +128,17 @@ class SelectionSettings(ExpansionSettings):
 
 
 class Phase2Selection(Rule[SelectionSettings]):
+    """Check and state the rule that selects a dose for phase 2. It comes last, and moves nobody.
+
+    A patient with a DLT is always counted, as having no response until one is recorded.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> rule = {"min_response_rate": 0.2, "min_patients": 3}
+    >>> selection = advise("1RRR 2RTT", selection=rule).selection
+    >>> selection.level, [(row.patients, row.dlts, row.responses) for row in selection.levels]
+    (1, [(3, 0, 3), (3, 2, 1)])
+    """
+
     settings = SelectionSettings
 
     def applies(self, design: SelectionSettings) -> bool:
@@ -167,7 +178,8 @@ def _protocol(rule: SelectionRule) -> Iterator[str]:
     yield (
         f"Doses are compared on DLT and response together, in {whose}. A patient is counted once "
         "they are evaluable for DLT and their response is known; a response that is not evaluable "
-        "counts as none."
+        "counts as none. A patient who has had a DLT is always counted, as having no response "
+        "until one is recorded."
     )
     yield (
         "A level is inactive if the probability that its response rate is below "

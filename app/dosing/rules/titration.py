@@ -52,6 +52,17 @@ def _last_single(design: TitrationSettings) -> int:
 
 
 class Titration(Rule[TitrationSettings]):
+    """Escalate after each single patient until the first DLT, and then fill that level.
+
+    While it lasts, it replaces the method and the table. The ceiling and the stops still apply.
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> advise("1N 2N", titration=True).headline
+    'Escalate to level 3 and treat 1 patient.'
+    >>> advise("1N 2N 3T", titration=True).headline
+    'Stay at level 3 and treat 2 patients.'
+    """
+
     settings = TitrationSettings
 
     def applies(self, design: TitrationSettings) -> bool:
@@ -127,10 +138,12 @@ class Titration(Rule[TitrationSettings]):
         )
         has_filling, full = design.cohort_size > 1, count(design.cohort_size, "patient")
         filled = f" The current level is then filled to {full}, before those rules take over."
+        if not has_filling:
+            filled = ""
         yield (
             "Accelerated titration",
             "The first DLT ends titration, as does any lesser toxicity that the protocol names for "
-            f"this purpose.{filled * has_filling} Titration never starts again.",
+            f"this purpose.{filled} Titration never starts again.",
         )
         ending = "Titration also ends at the highest level"
         ending += f", which is filled to {full}." if has_filling else "."

@@ -148,4 +148,5 @@ class CohortLog:
             backfill=real.backfill if real else cohort.backfill,
             ends_titration=bool(real and real.ends_titration),
             not_evaluable=real.not_evaluable if real else 0,
+            deviation=bool(real and real.deviation),
         )

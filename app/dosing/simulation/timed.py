@@ -25,9 +25,10 @@ from app.dosing.arrays import (
 )
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
-from app.dosing.recommendation.recommend import recommend
+from app.dosing.recommendation import Answer
+from app.dosing.rules import gaps
 from app.dosing.rules.backfill import backfill_places, room
-from app.dosing.rules.part_follow_up import must_fall
+from app.dosing.rules.partial_follow_up import must_fall
 from app.dosing.simulation.accrual import DAY, Arrivals, follow_up_of
 from app.dosing.simulation.characteristics import Endings
 from app.dosing.simulation.cohort_log import LONG_AGO, NEVER, CohortLog, DosedCohort, first_after
@@ -45,16 +46,31 @@ def run_timed(
     """The design must have `follow_up`. Day 0 is the last date in the history, if there is one."""
     trials = _Trials(design, block, arrivals, response_rates)
     began = trials.resume(history)
-    numbers, patients, dlts, stop, named, last, backfilled = (
-        np.concatenate(part, axis=-1) for part in zip(*trials.run(), strict=True)
-    )
-    ending = np.argsort(numbers)
+    parts = zip(*trials.run(), strict=True)
+    ended = _Ended._make(np.concatenate(part, axis=-1) for part in parts)
+    ending = np.argsort(ended.numbers)
     return Run(
-        Endings(patients, dlts, stop, named),
-        ending,
-        last[ending] // DAY - began,
-        backfilled[ending] if trials.backfills else None,
+        endings=Endings(ended.patients, ended.dlts, ended.stop, ended.mtd),
+        ending=ending,
+        days=ended.last_outcome[ending] // DAY - began,
+        backfilled=ended.backfilled[ending] if trials.backfills else None,
     )
+
+
+class _Ended(NamedTuple):
+    """Some trials that have stopped, one to a column."""
+
+    numbers: Ints  # their columns in the block
+    patients: Ints
+    dlts: Ints
+    stop: Ints
+    mtd: Ints
+    last_outcome: Ints  # the hour
+    backfilled: Ints
+
+
+def _hour_of(day: date, day_0: date) -> int:
+    return DAY * (day - day_0).days
 
 
 class _Advice(NamedTuple):
@@ -78,7 +94,7 @@ class _Trials:
     ) -> None:
         self.design, self.block, self.arrivals = design, block, arrivals
         self.rule, self.backfills = follow_up_of(design), arrivals.accrual.backfill
-        self.has_gaps = bool(self.rule.sentinel_days or self.rule.stagger_days)
+        self.has_gaps = gaps.has_gaps(design)
         self.numbers = np.arange(block.tolerances.shape[1])  # their columns in the block
         self.log = CohortLog(design, len(self.numbers))
         self.arrival = np.zeros_like(self.numbers)  # the next one to be offered a place
@@ -91,39 +107,62 @@ class _Trials:
 
     def resume(self, history: Sequence[Cohort]) -> int:
         """Take over a real trial's cohorts. Returns the day of its first dose."""
-        patients = [patient for c in history if not c.expansion for patient in c.timelines]
+        finding = [cohort for cohort in history if not cohort.expansion]
+        patients = [patient for cohort in finding for patient in cohort.timelines]
         dates = [day for p in patients for day in (p.dosed_on, p.followed_to) if day]
+        day_0 = max(dates, default=date.min)
         for cohort in history:
-            self._take_over(cohort, max(dates, default=date.min))
-        if any(not cohort.expansion for cohort in history):
+            self._take_over(cohort, day_0)
+        for level in range(1, self.design.levels + 1):
+            if day := gaps.next_dose_at(self.design, finding, level):
+                self.not_before[level - 1] = _hour_of(day, day_0)
+        if finding:
             self.arrival += 1
-        # With complete outcomes a short cohort stands as it is, as it does without time.
-        if self.design.follows_in_part and (advice := recommend(self.design, history)).open_places:
-            everyone = np.ones(len(self.numbers), dtype=np.int16)
-            level, size = everyone * (advice.current_level or 1), everyone * advice.open_places
-            self._treat(level, size, everyone < 0)
-        return (min(dates) - max(dates)).days if dates else 0
+        if self.design.follows_in_part:
+            self._fill_last_cohort(step.replay(self.design, history))
+        return (min(dates) - day_0).days if dates else 0
 
-    def run(self) -> Iterator[tuple[Ints, ...]]:
-        """Those that stop after each cohort: their numbers, endings, last hours and backfill."""
+    def _fill_last_cohort(self, state: State) -> None:
+        """Only while it has a patient pending. Else it stands as it is, as it does without time."""
+        level, trials = int(state.current[0]), len(self.numbers)
+        if size := Answer(self.design, [state]).patients_at("open_place", level):
+            self._treat(
+                level=np.full(trials, level, dtype=np.int16),
+                size=np.full(trials, size, dtype=np.int16),
+                backfill=np.zeros(trials, dtype=bool),
+            )
+
+    def run(self) -> Iterator[_Ended]:
+        """Treat cohorts until every trial has stopped, and yield those that stop after each."""
         while True:
             advice = self._await_advice()
-            if (stopped := np.flatnonzero(stop := advice.stop)).size:
-                final = self.log.final.take(stopped)
-                distinct, places = final.merged()
-                named = step.named_mtd(self.design, distinct)[places]
-                last = self.log.last_outcome[stopped]
-                backfilled = np.broadcast_to(final.backfilled.sum(axis=0), stopped.shape)
-                endings = final.patients, final.dlts, stop[stopped], named
-                yield self.numbers[stopped], *endings, last, backfilled
-                if not (going := np.flatnonzero(stop == 0)).size:
+            stopped, going = np.flatnonzero(advice.stop), np.flatnonzero(advice.stop == 0)
+            if stopped.size:
+                yield self._ended(stopped, advice.stop[stopped])
+                if not going.size:
                     return
-                self.log.keep(going)
-                self.numbers, self.arrival = self.numbers[going], self.arrival[going]
-                self.not_before = self.not_before.take(going, axis=1)
-                self.responded = self.responded.take(going, axis=1)
+                self._keep(going)
                 advice = _Advice._make(row[going] for row in advice)
             self._treat(advice.level, advice.size, advice.backfill)
+
+    def _ended(self, trials: Ints, stop: Ints) -> _Ended:
+        final = self.log.final.take(trials)
+        distinct, places = final.merged()
+        return _Ended(
+            numbers=self.numbers[trials],
+            patients=final.patients,
+            dlts=final.dlts,
+            stop=stop,
+            mtd=step.named_mtd(self.design, distinct)[places],
+            last_outcome=self.log.last_outcome[trials],
+            backfilled=np.broadcast_to(final.backfilled.sum(axis=0), trials.shape),
+        )
+
+    def _keep(self, trials: Ints) -> None:
+        self.log.keep(trials)
+        self.numbers, self.arrival = self.numbers[trials], self.arrival[trials]
+        self.not_before = self.not_before.take(trials, axis=1)
+        self.responded = self.responded.take(trials, axis=1)
 
     def _await_advice(self) -> _Advice:
         """Ask at each arrival that might get an answer, until all have a place or a stop."""
@@ -157,7 +196,11 @@ class _Trials:
             advice.level[trials], advice.size[trials] = level, size
             advice.stop[trials] = decision.stop
         if self.has_gaps:
-            too_soon = now < self.not_before[advice.level[asking] - 1, asking]
+            next_hours, current = (
+                self.not_before.take(asking, axis=1),
+                self.log.final.current[asking],
+            )
+            too_soon = now < gaps.first_hours(next_hours, advice.level[asking], current)
             wait |= too_soon & (advice.stop[asking] == 0)
             needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
         return wait, needs_outcome
@@ -221,30 +264,21 @@ class _Trials:
         earliest = np.where(taken, self.not_before[cells], LONG_AGO)
         number, hour = self.arrivals.first(self.numbers, self.arrival, earliest)
         self.arrival = number + taken
-        gap = DAY * self.rule.gap_after(at_level(self.log.final.patients, level) + seat + 1)
+        dosed = at_level(self.log.final.patients, level) + seat + 1
+        gap = DAY * gaps.days_to_next_dose(self.design, dosed)
         self.not_before[cells] = np.where(taken, hour + gap, self.not_before[cells])
         return hour
 
-    def _take_over(self, cohort: Cohort, latest: date) -> None:
-        def hour(when: date | None) -> int:
-            return DAY * (when - latest).days if when else 0
-
+    def _take_over(self, cohort: Cohort, day_0: date) -> None:
+        """Add a real cohort to every trial, and draw the outcomes of its pending patients."""
         everyone, window = np.ones(len(self.numbers), dtype=np.int16), self.rule.window_days
         if cohort.expansion:  # only its halt matters, on the outcomes that are known
-            cohort = replace(
-                cohort, patients=cohort.patients + cohort.pending, pending=0, timelines=()
-            )
-        hours = [hour(patient.dosed_on) for patient in cohort.timelines if patient.pending]
+            cohort = replace(cohort, patients=cohort.treated, pending=0, timelines=())
+        hours = [_hour_of(p.dosed_on or day_0, day_0) for p in cohort.timelines if p.pending]
         hours += [0] * (cohort.pending - len(hours))
         dosed = np.array(hours, dtype=np.int32)[:, None] * everyone
         followed = np.array(self.rule.days_of_pending([cohort])) / window
-        level, size = everyone * cohort.level, everyone * (cohort.patients + cohort.pending)
-        doses = [hour(patient.dosed_on) for patient in cohort.timelines if patient.dosed_on]
-        if doses:
-            is_new = not self.log.final.patients[cohort.level - 1, 0]
-            sentinel = min(doses) + DAY * (self.rule.sentinel_days or 0) if is_new else LONG_AGO
-            earliest = max(sentinel, max(doses) + DAY * (self.rule.stagger_days or 0))
-            self.not_before[cohort.level - 1] = max(earliest, self.not_before[cohort.level - 1, 0])
+        level, size = everyone * cohort.level, everyone * cohort.treated
         if cohort.responses:
             self.responded[cohort.level - 1] = LONG_AGO
         ends, toxic = self._outcomes(level, dosed, np.ones(dosed.shape, dtype=bool), followed)

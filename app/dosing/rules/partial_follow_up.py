@@ -10,7 +10,7 @@ from app.dosing.arrays import TOLERANCE, Bools, at_level
 from app.dosing.fields import invalid
 from app.dosing.methods.base import DEESCALATE, ESCALATE
 from app.dosing.methods.glr import GlrMethod
-from app.dosing.rules import titration
+from app.dosing.rules import above_advice, titration
 from app.dosing.rules.backfill import BackfillSettings, room
 from app.dosing.rules.base import Decision, Rule, Statement, Turn
 from app.dosing.rules.decision_table import TableSettings, replace_signal
@@ -27,18 +27,18 @@ class PartialSettings(
     follow_up: FollowUp
 
 
-Of = TypeVar("Of")
+Each = TypeVar("Each")
 
 
-class _Waits(NamedTuple, Generic[Of]):
+class _Waits(NamedTuple, Generic[Each]):
     """Something for each cause of a wait: where it holds, or its sentence."""
 
-    titration: Of
-    open_places: Of
-    few_complete: Of
-    short_follow_up: Of
-    held: Of
-    lowest_level: Of
+    titration: Each  # which needs every outcome
+    open_places: Each  # the last cohort is not full
+    few_complete: Each  # too small a share of the current level has an outcome
+    short_follow_up: Each  # somebody there has too little follow-up for the dose to rise
+    held: Each  # the dose would rise, but for the number of evaluable patients
+    lowest_level: Each  # the dose should fall, and cannot
 
 
 def must_fall(design: TableSettings, state: State) -> Bools:
@@ -53,24 +53,33 @@ def must_fall(design: TableSettings, state: State) -> Bools:
 def _waits(
     design: PartialSettings, state: State, decision: Decision, falls: Bools
 ) -> _Waits[Bools]:
+    """Return where each cause of a wait holds. `falls` is where the dose `must_fall`."""
     rule, current = design.follow_up, state.current
     complete, pending = state.here(state.patients), state.here(state.pending)
     is_open = current <= state.highest_open
+    # No wait could change the answer at a level that is eliminated, or that must be left.
     undecided = is_open & ~falls
-    least = at_level(state.followed.least_share, current) if state.followed else 1
+
+    may_be_filled = (state.open_places > 0) & (room(design, state) > 0)
+    if (ceiling := above_advice.highest_allowed(design, state)) is not None:
+        may_be_filled = may_be_filled & (current <= ceiling)
+    has_few_outcomes = complete < (rule.min_complete or 0) * (complete + pending) - TOLERANCE
+
+    would_rise = (decision.level > current) & (current > 0)
+    least_share = at_level(state.followed.least_share, current) if state.followed else 1
+    is_followed_briefly = least_share < (rule.min_follow_up or 0) - TOLERANCE
+
     could_rise = (decision.signal == ESCALATE) & (current < state.highest_open)
-    too_few = complete < (design.min_patients_to_escalate or 0)
+    too_few_to_rise = complete < (design.min_patients_to_escalate or 0)
+    is_held = could_rise & (decision.level == current) & too_few_to_rise
+    cannot_fall = (decision.signal == DEESCALATE) & (current == 1)
     return _Waits(
         titration=titration.in_force(state) & (state.awaited > 0),
-        open_places=undecided & (state.open_places > 0) & (room(design, state) > 0),
-        few_complete=undecided
-        & (complete < (rule.min_complete or 0) * (complete + pending) - TOLERANCE),
-        short_follow_up=undecided
-        & (decision.level > current)
-        & (current > 0)
-        & (least < (rule.min_follow_up or 0) - TOLERANCE),
-        held=undecided & could_rise & (decision.level == current) & (pending > 0) & too_few,
-        lowest_level=is_open & (decision.signal == DEESCALATE) & (current == 1) & (pending > 0),
+        open_places=undecided & may_be_filled,
+        few_complete=undecided & has_few_outcomes,
+        short_follow_up=undecided & would_rise & is_followed_briefly,
+        held=undecided & is_held & (pending > 0),
+        lowest_level=is_open & cannot_fall & (pending > 0),
     )
 
 
@@ -144,7 +153,7 @@ def _protocol(design: PartialSettings) -> Iterator[str]:
 
 
 def _provenance(design: PartialSettings) -> str:
-    with_glr = " and used with a GLR" * isinstance(design.algorithm, GlrMethod)
+    with_glr = " and used with a GLR" if isinstance(design.algorithm, GlrMethod) else ""
     limits = design.follow_up.min_complete or design.follow_up.min_follow_up
     by_chen = " Chen and others proposed waits of these kinds." if limits else ""
     return (
@@ -153,7 +162,20 @@ def _provenance(design: PartialSettings) -> str:
     )
 
 
-class PartFollowUp(Rule[PartialSettings]):
+class PartialFollowUp(Rule[PartialSettings]):
+    """Advise on the follow-up that pending patients have so far, or wait if that is too little.
+
+    It takes the place of the wait for every outcome, once the level has been chosen. Here the
+    third patient has come through 14 days of 28, and then through only 2:
+
+    >>> from app.dosing.recommendation.examples import advise
+    >>> follow_up = {"window_days": 28, "rule": "partial"}
+    >>> advise("1NNP@2025-01-06+14", follow_up=follow_up).headline
+    'Escalate to level 2 and treat 3 patients.'
+    >>> advise("1NNP@2025-01-06+2", follow_up=follow_up).headline
+    'Wait for follow-up to 2025-01-13, at the earliest.'
+    """
+
     def applies(self, design: PartialSettings) -> bool:
         return design.follows_in_part
 
@@ -177,7 +199,9 @@ class PartFollowUp(Rule[PartialSettings]):
             return decision
         by_model = design.algorithm.weighs_each_pending
         # The model's own choice stands, so a second fit is needed only if there is a wait to lift.
-        if by_model and not np.any(_waits(design, state, decision, np.zeros(len(state), bool))):
+        if by_model and not np.any(
+            _waits(design, state, decision, np.zeros(len(state), dtype=bool))
+        ):
             return decision
         falls = must_fall(design, state)
         if not by_model:
@@ -223,8 +247,10 @@ class PartFollowUp(Rule[PartialSettings]):
             "is pending",
         )
         waits = _waits(design, state, turn.after, falls)
-        if found := [cause for cause, holds in zip(causes, waits, strict=True) if holds[0]]:
-            yield f"{sentence_case(found[0])}."
+        for cause, holds in zip(causes, waits, strict=True):
+            if holds[0]:
+                yield f"{sentence_case(cause)}."
+                return
 
     def protocol(self, design: PartialSettings) -> Iterator[Statement]:
         return (("Incomplete data", text) for text in _protocol(design))
