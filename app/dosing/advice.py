@@ -159,7 +159,9 @@ class ResponseLevel(BaseModel):
     patients: int
     dlts: int
     responses: int
-    uncounted: int = Field(description="Pending patients, and those free of DLT with no response yet.")
+    uncounted: int = Field(
+        description="Pending patients, and those free of DLT with no response yet."
+    )
     interval: list[float] = Field(description="Of the response rate: 95% Clopper-Pearson.")
     dlt_interval: list[float] = Field(description="The same, of the DLT rate.")
 
@@ -208,9 +210,7 @@ class Recommendation(NextStep):
     backfill_levels: list[int] | None = omitted_if_unset("The levels that may take backfill.")
     expansion: list[ExpansionLevel] | None = omitted_if_unset("Levels with expansion patients.")
     selection: Selection | None = omitted_if_unset("If the design has a rule for it.")
-    open_places: int | None = omitted_if_unset(
-        "How many more patients the last cohort may take."
-    )
+    open_places: int | None = omitted_if_unset("How many more patients the last cohort may take.")
     not_before: date | None = omitted_if_unset(
         "With a gap between patients: the first date for the next cohort, or for the open place."
     )
