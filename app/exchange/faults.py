@@ -1,7 +1,6 @@
 """How a file is refused: as a whole, or with every row and column that is at fault."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from app.dosing.wording import count
 from app.exchange.phrases import for_both
@@ -23,10 +22,6 @@ def row_fault(row: int, column: str, fault: Message, sheet: str | None = None) -
     if sheet:
         in_file["sheet"] = sheet
     return FaultAt(pointer(("rows", row, column)), fault, in_file)
-
-
-def located(fault: dict[str, Any]) -> FaultAt:
-    return FaultAt(fault["pointer"], fault["detail"], {"row": fault["row"]})
 
 
 class Faults:

@@ -78,20 +78,22 @@ class ImportOptions(Input):
     header_row: int | None = Field(None, ge=1, description="Picks one of a sheet's tables.")
 
     def column_for(self, field: str) -> str | None:
+        """Return the heading that a parameter such as `dose_column` gives for a field."""
         name: str | None = getattr(self, f"{field}_column", None)
         return name
 
     @property
     def only_columns(self) -> list[str]:
+        """The headings that the conditions of `only` name."""
         return [condition.partition("=")[0].strip() for condition in self.only]
 
     @property
     def about_reading(self) -> list[str]:
-        """The parameters given that say how to read a file."""
+        """The names of the parameters that were given, and that say how to read the file."""
         return [name for name in self.as_recorded() if name not in ("as_of", "layout")]
 
     def as_recorded(self) -> dict[str, Any]:
-        """For the audit event. A parameter that was given once is its value, not a list."""
+        """Return the parameters for the audit event, with a list of one value as that value."""
         given = self.model_dump(mode="json", exclude_defaults=True, exclude={"dry_run", "reason"})
         return {
             name: value[0] if isinstance(value, list) and len(value) == 1 else value
@@ -100,4 +102,5 @@ class ImportOptions(Input):
 
 
 def between_commas(texts: list[str]) -> list[str]:
+    """Return all the values of a parameter that may be repeated, or have commas between them."""
     return [part.strip() for text in texts for part in text.split(",") if part.strip()]

@@ -70,20 +70,29 @@ class ImportReply(BaseModel):
     layout: LayoutUsed | None = omitted_if_unset("The one that the file was read by.")
 
 
-def reading(listing: Listing, entries: list[tuple[int, Entry]], design: Design) -> Reading:
-    def fields(number: int, entry: Entry) -> dict[str, object]:
-        said = {name: value for name, value in vars(entry).items() if value is not None}
-        place = {"dose": design.dose(entry.level), "label": design.dose_label(entry.level)}
-        followed_to = max(filter(None, (entry.followed_to, entry.as_of)), default=None)
-        dates = {"dosed_on": entry.dosed_on, "followed_to": followed_to}
-        return said | place | dates | {"cohort": number, "id": entry.subject}
-
+def reading_of(listing: Listing, entries: list[tuple[int, Entry]], design: Design) -> Reading:
+    """Describe how a file was read. Each entry comes with the number of its cohort in the trial."""
+    subjects, counts = [], []
+    for cohort, entry in entries:
+        fields = {name: value for name, value in vars(entry).items() if value is not None}
+        fields |= {
+            "cohort": cohort,
+            "dose": design.dose(entry.level),
+            "label": design.dose_label(entry.level),
+            "dosed_on": entry.dosed_on,
+        }
+        if entry.subject:
+            followed_to = max(filter(None, (entry.followed_to, entry.as_of)), default=None)
+            fields |= {"id": entry.subject, "followed_to": followed_to}
+            subjects.append(SubjectRead.model_validate(fields))
+        else:
+            counts.append(CountsRead.model_validate(fields))
     return Reading(
         format=listing.format,
         tables=listing.tables,
         sheets_left_out=listing.sheets_left_out,
         rows_left_out=listing.rows_left_out,
         order=listing.basis,
-        subjects=[SubjectRead.model_validate(fields(n, e)) for n, e in entries if e.subject],
-        counts=[CountsRead.model_validate(fields(n, e)) for n, e in entries if not e.subject],
+        subjects=subjects,
+        counts=counts,
     )

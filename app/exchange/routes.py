@@ -168,9 +168,8 @@ def export_trial(
 ) -> Response:
     """CSV that imports again to the same data, or JSON with the whole audit trail too."""
     if format == "csv":
-        return download(
-            trial_csv(trials.read_trial(db, trial_id, version)), "text/csv", f"{trial_id}.csv"
-        )
+        text = trial_csv(trials.read_trial(db, trial_id, version))
+        return download(text, "text/csv", f"{trial_id}.csv")
     trial, events = trials.read_with_events(db, trial_id, version)
     record = TrialExport(**vars(trial), audit=events).model_dump_json(indent=1)
     return download(record, "application/json", f"{trial_id}.json")

@@ -10,16 +10,19 @@ from app.dosing import Design
 from app.dosing.advice import Notice
 from app.dosing.fields import omitted_if_false
 from app.exchange.faults import quoted, some
-from app.exchange.layout import Layout
+from app.exchange.layout import Layout, Meaning
+from app.exchange.phrases import meaning_phrase
 from app.exchange.values import Values
+from app.faults import Fault, Phrase, Remedy, fault_of
 from app.platform.database import Database
 from app.platform.errors import ConflictError, InvalidError, NotFoundError, pointer
 from app.platform.paging import Page, Paging
 from app.platform.writes import Reply, Write
 from app.trials import service as trials
 from app.trials import store
+from app.trials.remedies import page_of
 from app.trials.schemas import NOTHING_STORED
-from app.trials.trial import Change, Trial
+from app.trials.trial import Change, StoredLayouts, Trial
 
 MAX_LAYOUTS = 20
 
@@ -40,16 +43,19 @@ class LayoutReply(SavedLayout):
 def save_layout(
     db: Database, write: Write, trial_id: str, name: str, layout: Layout, reason: str | None = None
 ) -> Reply:
+    """Save a layout under a name, in place of any that has it. The same one again is no change."""
     new = SavedLayout(name=name, sha256=layout.sha256, layout=layout.as_written()).model_dump()
 
     def rule(trial: Trial) -> Change:
         check_meanings(layout, trial.design)
-        old = trial.layouts.get(name)
+        old = trial.past.layouts.get(name)
         if old and old["sha256"] == new["sha256"]:
             return Change(is_retry=True)
-        if not old and len(trial.layouts) >= MAX_LAYOUTS:
-            detail = f"A trial may have {MAX_LAYOUTS} layouts at most. Delete one."
-            raise ConflictError(detail, code="too-many-layouts")
+        if not old and len(trial.past.layouts) >= MAX_LAYOUTS:
+            remedy = Remedy(api="Delete one.", page="Delete one.", link=page_of(trial.id, "import"))
+            template = "A trial may have {most} layouts at most."
+            fault = Fault("too_many_layouts", template, remedy, most=MAX_LAYOUTS)
+            raise ConflictError(fault, code="too-many-layouts")
         return Change("layout_saved", reason, source={"layout": new}, replaced={"layout": old})
 
     def answer(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:
@@ -73,7 +79,7 @@ def delete_layout(
     db: Database, write: Write, trial_id: str, name: str, reason: str | None = None
 ) -> Reply:
     def rule(trial: Trial) -> Change:
-        old = named(trial, name)
+        old = named(trial, trial.past.layouts, name).model_dump()
         return Change(
             "layout_deleted", reason, source={"layout": {"name": name}}, replaced={"layout": old}
         )
@@ -92,62 +98,87 @@ def delete_layout(
     return trials.change_trial(db, write, trial_id, rule, answer, past=True)
 
 
-def with_layouts(db: Database, trial_id: str, version: int | None = None) -> Trial:
+def trial_and_layouts(
+    db: Database, trial_id: str, version: int | None = None
+) -> tuple[Trial, StoredLayouts]:
+    """Return a trial, today's or at an earlier version, and the layouts that it had then."""
     trial = trials.read_trial(db, trial_id, version)
     with db.connect() as connection:
-        trial.layouts = store.load_layouts(connection, trial_id, up_to=trial.version)
-    return trial
+        return trial, store.load_layouts(connection, trial_id, up_to=trial.version)
 
 
 def read_layout(
     db: Database, trial_id: str, name: str, version: int | None = None
 ) -> tuple[SavedLayout, int]:
-    trial = with_layouts(db, trial_id, version)
-    return SavedLayout(**named(trial, name)), trial.version
+    """Return one layout, and the version of the trial that it was read from."""
+    trial, layouts = trial_and_layouts(db, trial_id, version)
+    return named(trial, layouts, name), trial.version
 
 
 def list_layouts(
     db: Database, trial_id: str, paging: Paging, version: int | None = None
 ) -> tuple[Page[SavedLayout], int]:
-    trial = with_layouts(db, trial_id, version)
-    names = [name for name in sorted(trial.layouts) if name > (paging.cursor or "")]
-    items = [SavedLayout(**trial.layouts[name]) for name in names[: paging.limit]]
-    cursor = items[-1].name if names[paging.limit :] else None
+    """Return a page of layouts in order of name, and the version of the trial that it is of."""
+    trial, layouts = trial_and_layouts(db, trial_id, version)
+    names = [name for name in sorted(layouts) if name > (paging.cursor or "")]
+    items = [SavedLayout(**layouts[name]) for name in names[: paging.limit]]
+    cursor = items[-1].name if len(names) > paging.limit else None
     return Page(items=items, next_cursor=cursor), trial.version
 
 
-def named(trial: Trial, name: str) -> dict[str, Any]:
-    if name not in trial.layouts:
-        known = (
-            f"It has {some(map(quoted, trial.layouts), 20)}." if trial.layouts else "It has none."
-        )
-        raise NotFoundError(f"Trial {trial.id} has no layout {quoted(name, 100)}. {known}")
-    return trial.layouts[name]
+def named(trial: Trial, layouts: StoredLayouts, name: str) -> SavedLayout:
+    """Return the one of a trial's layouts that has this name, or refuse the request."""
+    if name in layouts:
+        return SavedLayout(**layouts[name])
+    fault = Fault(
+        "no_layout",
+        "Trial {id} has no layout {name}. It has {others}.",
+        id=trial.id,
+        name=quoted(name, 100),
+        others=some(map(quoted, layouts), MAX_LAYOUTS) or "none",
+    )
+    raise NotFoundError(fault)
 
 
 def check_meanings(layout: Layout, design: Design) -> None:
-    """Each must be a value of its use, in this trial."""
+    """Refuse a layout that gives a value a meaning which does not suit its use, or the design."""
     values = Values(design, layout.decimal, layout.date_order)
-    for heading, place, rule in layout.rules():
-        meanings = {("values", text): meaning for text, meaning in rule.values.items()}
-        for path, meaning in (*meanings.items(), (("other",), rule.other)):
+    for heading, path_to_rule, rule in layout.rules():
+        meanings: dict[tuple[str, ...], Meaning] = {
+            ("values", text): meaning for text, meaning in rule.values.items()
+        }
+        meanings["other",] = rule.other
+        for path, meaning in meanings.items():
             try:
                 values.mapped(rule.use, meaning)
             except ValueError as error:
-                said = f"{quoted(heading)} cannot give a value the meaning {quoted(str(meaning))}."
-                raise InvalidError.at(pointer((*place, *path)), f"{said} {error}") from None
+                fault = Fault(
+                    "unsuitable_meaning",
+                    "{heading} cannot give a value the meaning {meaning}. {why}",
+                    heading=quoted(heading),
+                    meaning=Phrase(
+                        api=quoted(str(meaning)), page=f"“{meaning_phrase(meaning).page}”"
+                    ),
+                    why=fault_of(error),
+                )
+                raise InvalidError.at(pointer((*path_to_rule, *path)), fault) from None
 
 
-def _differences(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[str]:
-    """So that only what has changed needs a second look."""
+def _differences(
+    old: dict[str, Any], new: dict[str, Any], path: tuple[str, ...] = ()
+) -> Iterator[str]:
+    """Yield a sentence for each difference between two layouts, so that only those need a look."""
     for name in old | new:
-        place = pointer((*path, name))
+        where = pointer((*path, name))
         if name not in new:
-            yield f"{place} is removed."
+            yield f"{where} is removed."
         elif name not in old:
-            yield f"{place} is added, as {json.dumps(new[name], ensure_ascii=False)}."
+            yield f"{where} is added, as {_as_json(new[name])}."
         elif isinstance(old[name], dict) and isinstance(new[name], dict):
             yield from _differences(old[name], new[name], (*path, name))
         elif old[name] != new[name]:
-            was, now = (json.dumps(side[name], ensure_ascii=False) for side in (old, new))
-            yield f"{place} changes from {was} to {now}."
+            yield f"{where} changes from {_as_json(old[name])} to {_as_json(new[name])}."
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -170,7 +170,7 @@ def _has_lost_its_deviation(trial: Trial, old: RecordedCohort, new: RecordedCoho
         return False
     if old.leads and old.level != old.advised_level:
         return False
-    versions = [cohort for cohort in trial.past if cohort.number == old.number] + [old]
+    versions = [cohort for cohort in trial.past.cohorts if cohort.number == old.number] + [old]
     turns = [(was, then) for was, then in pairwise(versions) if then.deviation > was.deviation]
     if not turns:
         return False  # it was a deviation from the start

@@ -17,7 +17,7 @@ def declare(trial: Trial, choice: Phase2Dose) -> Change:
         raise InvalidError.at(f"/{error.field}", error.fault) from None
     if level == trial.declared_phase_2_level:
         warnings = phase_2_warnings(trial)
-        if choice.reason != trial.phase_2_reason:
+        if choice.reason != trial.past.phase_2_reason:
             message = (
                 f"The declared dose for phase 2 is {design.label(level)} already, so nothing was "
                 "recorded, and its first reason stands. To change the reason, withdraw the dose "

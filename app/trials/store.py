@@ -18,7 +18,7 @@ from app.trials.outdated import marked
 from app.trials.schemas import RecordedCohort, TrialDetail
 from app.trials.tables import audit_events, cohorts, trials
 from app.trials.trail import Event, is_of_one_cohort
-from app.trials.trial import Change, Trial, advice_fields
+from app.trials.trial import Change, Past, StoredLayouts, Trial, advice_fields
 
 _ID = sa.bindparam("trial", type_=sa.Text)
 _TRIAL = trials.select().where(trials.c.id == _ID)
@@ -123,20 +123,29 @@ def load(
         _one(connection, _TRIAL_LOCKED, trial_id)
     trial = load_as_stored(connection, trial_id)
     if past:
-        befores = connection.scalars(_BEFORES, {"trial": trial_id})
-        trial.past = [
-            RecordedCohort(**c) for before in befores for c in before.get("cohorts", [before])
-        ]
-        trial.files = [after["file"] for after in connection.scalars(_IMPORTS, {"trial": trial_id})]
-        trial.layouts = load_layouts(connection, trial_id)
-        if trial.declared_phase_2_level:
-            trial.phase_2_reason = connection.scalar(_PHASE_2_REASONS, {"trial": trial_id})
+        trial = trial.with_past(_load_past(connection, trial))
     return marked(trial) if trial.may_be_outdated else trial
+
+
+def _load_past(connection: sa.Connection, trial: Trial) -> Past:
+    of_trial = {"trial": trial.id}
+    earlier_cohorts = []
+    for before in connection.scalars(_BEFORES, of_trial):
+        # An import's event has several cohorts, and any other has one.
+        earlier_cohorts += [RecordedCohort(**fields) for fields in before.get("cohorts", [before])]
+    is_declared = trial.declared_phase_2_level is not None
+    return Past(
+        cohorts=earlier_cohorts,
+        files=[after["file"] for after in connection.scalars(_IMPORTS, of_trial)],
+        layouts=load_layouts(connection, trial.id),
+        phase_2_reason=connection.scalar(_PHASE_2_REASONS, of_trial) if is_declared else None,
+    )
 
 
 def load_layouts(
     connection: sa.Connection, trial_id: str, up_to: int | None = None
-) -> dict[str, dict[str, Any]]:
+) -> StoredLayouts:
+    """Return the layouts that a trial has, or that it had at a version."""
     query = _LAYOUTS.where(audit_events.c.version <= up_to) if up_to else _LAYOUTS
     layouts = {}
     for kind, after in connection.execute(query, {"trial": trial_id}):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from app import __version__
 from app.dosing import Cohort, Recommendation
@@ -15,18 +15,37 @@ from app.platform.errors import ConflictError, NotFoundError
 from app.trials.content import only_responses_differ
 from app.trials.schemas import EventType, RecordedCohort, SettingChange, Status, TrialDetail
 
+# By name, each saved layout as its audit event has it: with its `name`, `sha256` and `layout`.
+StoredLayouts = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a rule may need to know of a trial, and only its audit trail has."""
+
+    cohorts: list[RecordedCohort]  # each as it was before each change to it, oldest first
+    files: list[dict[str, Any]]  # what each import's event says of its file, oldest first
+    layouts: StoredLayouts  # those that have been saved, and not deleted since
+    phase_2_reason: str | None  # why the dose for phase 2 was declared, if it is
+
 
 class Trial(TrialDetail):
     cohorts: list[RecordedCohort]  # all of them, so that cohort n is at place n - 1
-    # Cohorts as they were before each change to them. Loaded only for a rule that asks.
-    past: list[RecordedCohort] = Field(default_factory=list)
-    # What each import's event says of its file, oldest first. Loaded with `past`.
-    files: list[dict[str, Any]] = Field(default_factory=list)
-    # By name, each saved layout as its event gives it. Loaded with `past`.
-    layouts: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    # Why the dose for phase 2 was declared, if it is. Loaded with `past`.
-    phase_2_reason: str | None = Field(default=None, exclude=True)
     software_version: str = Field(default=__version__, exclude=True)  # that issued its advice
+
+    _past: Past | None = PrivateAttr(None)
+
+    @property
+    def past(self) -> Past:
+        """Its past, which is slow to load. So it is there only if `past=True` asked for it."""
+        if self._past is None:
+            raise RuntimeError(f"Trial {self.id} was loaded without its past.")
+        return self._past
+
+    def with_past(self, past: Past) -> Self:
+        trial = self.model_copy()
+        trial._past = past
+        return trial
 
     @property
     def may_be_outdated(self) -> bool:

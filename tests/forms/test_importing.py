@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from app.exchange import saved
+from tests.days import WINDOW, Calendar, day
 from tests.exchange.test_layout_cases import CASES, FOLDER, trial_for
 from tests.exchange.writing import counts, delimited, xlsx
 from tests.forms.support import OWN_SITE, Tab
@@ -30,6 +31,17 @@ def start(trial, **options):
 
 def choose(trial, content, status=200, name="Tracker 2026-03.csv", **typed):
     return start(trial).press("Continue", status, files={"upload": (name, content)}, **typed)
+
+
+def press(page, button, **typed):
+    """Press a button, and take whatever page comes, short of a server's error."""
+    reply = page.send(button, **typed)
+    assert reply.status_code < 500, reply.text
+    return Tab(page.http, reply, reply.status_code)
+
+
+def has_button(page, words):
+    return any(words in button["text"] for form in page.forms for button in form["buttons"])
 
 
 def imported(api):
@@ -64,7 +76,7 @@ def test_a_tracker_is_proposed_shown_and_imported_and_needs_no_questions_again(a
     trial = Trial(api)
     columns = choose(trial, TRACKER)
     assert columns.has_in_order(
-        "Questions", 'Will "DLT?" have "Yes" for a DLT?', "Columns that are read", "101-001", "Age"
+        "Questions", 'Will "DLT?" have "Yes" for', "Columns that are read", "101-001", "Age"
     )
     preview = columns.press("Continue")
     assert preview.has_in_order(
@@ -275,6 +287,49 @@ def test_a_data_cut_follows_up_the_pending(api):
     assert trial.cohorts[-1]["subjects"][-1]["followed_to"] == "2026-03-20"
     choose(trial, TRACKER, as_of="2026-03-27").press("Import")
     assert trial.cohorts[-1]["subjects"][-1]["followed_to"] == "2026-03-27"
+
+
+def test_a_no_dlt_before_the_windows_end_is_previewed_as_pending(api, monkeypatch):
+    calendar, trial = Calendar(monkeypatch), Trial(api, follow_up=WINDOW)
+    calendar.today = 1
+    content = f"Subject,Dose (mg),First dose,DLT\na1,10,{day(0)},No\n"
+    preview = choose(trial, content).press("Continue")
+    assert preview.has_in_order("Warning.", "a1", "0 of 0 with a DLT and 1 pending")
+    assert preview.has_in_order("a1 Level 1 (10 mg) Pending", "too early to count")
+    preview.press(SAVE)
+    assert counts(trial.advice) == "0/0+1"
+
+
+def test_under_an_alert_that_blocks_a_new_patient_needs_a_reason(api, monkeypatch):
+    calendar, trial = Calendar(monkeypatch), Trial(api, follow_up=WINDOW)
+    calendar.today = 30
+    content = f"Subject,Dose (mg),First dose,DLT\na1,10,{day(0)},No\n"
+    choose(trial, content).press("Continue").press(SAVE)
+    ok(trial.amend(follow_up={"window_days": 56}))
+
+    preview = choose(trial, f"{content}a2,10,{day(30)},\n")
+    assert preview.has_in_order("Alert: do not dose.", "The advice would", "This needs a reason")
+    assert "needs a reason" in preview.press("Import", 409).beside("reason")
+    assert counts(trial.advice) == "0/1"
+    preview.press("Import", reason="Dosed before the amendment reached the site")
+    assert counts(trial.advice) == "0/1+1"
+
+
+def test_a_file_that_only_saves_a_layout_is_not_said_to_be_recorded(api):
+    trial = imported(api)
+    page = choose(trial, TRACKER, layout="+").press("Continue").press("Save the layout")
+    assert page.has_in_order("The layout is saved.", "No patient's record has changed")
+    assert "Recorded." not in page.text
+    assert trial.events[-1]["type"] == "layout_saved"
+
+
+def test_a_sheet_that_has_no_box_is_still_read_when_another_is_unticked(api):
+    trial, headings = Trial(api), ["Subject", "Dose (mg)", "DLT"]
+    sheets = [[headings, ["a1", 10, "No"]], [headings, ["a2", 10, "No"]]]
+    sheets += [[["Notes"]]] * 98 + [[headings, ["a3", 10, "Yes"]]]
+    columns = choose(trial, xlsx(*sheets))
+    answer(columns, (None, "Read the sheet “S2”", "")).press("Continue").press(SAVE)
+    assert counts(trial.advice) == "1/2"
 
 
 def test_rows_that_cannot_be_read_are_listed(api):

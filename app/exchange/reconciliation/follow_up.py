@@ -1,50 +1,76 @@
-"""A patient who is pending long after the window is more often a date that was misread."""
+"""Doubts a patient who is pending long after the window, which is more often a misread date."""
 
 from app.dosing import recommend
 from app.dosing.advice import Notice
-from app.exchange.faults import counted
-from app.exchange.reconciliation.identities import recorded
-from app.exchange.reconciliation.plan import Plan
+from app.exchange.faults import counted, not_imported
+from app.exchange.reconciliation.identities import subjects_by_key
+from app.exchange.reconciliation.plan import ImportPlan
+from app.faults import Fault
 from app.platform.errors import ConflictError
 from app.trials.trial import history
 
-_DOUBTFUL, _FAR = 2, 3  # windows
+_WINDOWS_FOR_A_WARNING = 2
+_WINDOWS_FOR_A_REFUSAL = 3
+_STILL_PENDING = "Still pending long after the window of {window} days: {subjects}."
 
 
-def check_follow_up(plan: Plan, *, has_reason: bool) -> list[Notice]:
-    trial, design = plan.draft.trial, plan.draft.trial.design
-    if design.follow_up is None:
+def check_follow_up(plan: ImportPlan, *, has_reason: bool) -> list[Notice]:
+    """Warn of such patients. The longest follow-up needs a reason, if it raises the dose."""
+    follow_up = plan.trial.design.follow_up
+    if follow_up is None:
         return []
-    window = design.follow_up.window_days
-    known = recorded(trial)
-    days = {
-        subject.id: (subject.followed_to - subject.dosed_on).days
-        for cohort in plan.final
-        for subject in cohort.subjects or ()
-        if subject.outcome == "pending" and subject.dosed_on and subject.followed_to
-        if (subject.followed_to - subject.dosed_on).days > _DOUBTFUL * window
-        if subject != known.get(subject.key)
+    window = follow_up.window_days
+    overdue = {
+        subject_id: days
+        for subject_id, days in _days_pending(plan).items()
+        if days > _WINDOWS_FOR_A_WARNING * window
     }
-    if not days:
+    if not overdue:
         return []
-    names = (f"{name}, {count} days" for name, count in days.items())
-    said = f"Still pending long after the window of {window} days: {counted(names, 'subject')}."
-    far = {name for name, count in days.items() if count > _FAR * window}
-    if far and not has_reason and _next_level(plan, set()) > _next_level(plan, far):
-        detail = (
-            f"Nothing was imported. {said} That follow-up would raise the dose. Check the dates "
-            "and their order, and give the outcome. If it is truly still pending, give a reason."
+
+    subjects = counted((f"{name}, {days} days" for name, days in overdue.items()), "subject")
+    facts = {"window": window, "subjects": subjects}
+    far_overdue = {name for name, days in overdue.items() if days > _WINDOWS_FOR_A_REFUSAL * window}
+    if far_overdue and not has_reason and _raises_the_dose(plan, far_overdue):
+        template = (
+            _STILL_PENDING + " That follow-up would raise the dose. Check the dates and their "
+            "order, and give the outcome. If it is truly still pending, give a reason."
         )
-        raise ConflictError(detail, code="reason-required")
-    return [Notice(code="follow_up_past_window", message=f"{said} Check the dates.")]
+        fault = Fault("follow_up_past_window", template, **facts)
+        raise ConflictError(not_imported(fault), code="reason-required")
+    return [
+        Notice.of(Fault("follow_up_past_window", _STILL_PENDING + " Check the dates.", **facts))
+    ]
 
 
-def _next_level(plan: Plan, without: set[str]) -> int:
-    """The level advised, with only the recorded follow-up of these subjects. A wait is no rise."""
-    trial = plan.draft.trial
-    known = {s.id: s.followed_to for s in recorded(trial).values()}
+def _days_pending(plan: ImportPlan) -> dict[str, int]:
+    """Return the days of follow-up of each pending subject whom the file adds or changes."""
+    recorded = subjects_by_key(plan.trial)
+    days = {}
+    for cohort in plan.final:
+        for subject in cohort.subjects or ():
+            if subject.outcome != "pending" or subject == recorded.get(subject.key):
+                continue
+            if subject.dosed_on and subject.followed_to:
+                days[subject.id] = (subject.followed_to - subject.dosed_on).days
+    return days
+
+
+def _raises_the_dose(plan: ImportPlan, subject_ids: set[str]) -> bool:
+    """Return whether the file's follow-up of these subjects makes the advised dose higher."""
+    return _advised_level(plan, as_recorded=set()) > _advised_level(plan, as_recorded=subject_ids)
+
+
+def _advised_level(plan: ImportPlan, as_recorded: set[str]) -> int:
+    """Return the level advised after the import, if these subjects kept their recorded follow-up.
+
+    Advice to wait counts as the current level.
+    """
+    recorded = {subject.id: subject.followed_to for _, subject in plan.trial.patients}
     cohorts = [cohort.model_copy(deep=True) for cohort in plan.final]
-    for subject in (s for cohort in cohorts for s in cohort.subjects or () if s.id in without):
-        subject.followed_to = known.get(subject.id)
-    advice = recommend(trial.design, history(cohorts))
+    for cohort in cohorts:
+        for subject in cohort.subjects or ():
+            if subject.id in as_recorded:
+                subject.followed_to = recorded.get(subject.id)
+    advice = recommend(plan.trial.design, history(cohorts))
     return advice.next_level or advice.current_level or 0

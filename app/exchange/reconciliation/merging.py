@@ -1,17 +1,18 @@
-"""A cohort as the file leaves it."""
+"""Works out what a cohort becomes, from what is recorded and what the file says."""
 
-from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from app.dosing.entries import DLT_DETAILS, CohortEntry, Subject
 from app.dosing.fields import MAX_COHORT_PATIENTS
 from app.dosing.wording import sentence_case
 from app.exchange.faults import unreadable
-from app.exchange.notation import cohort_key
 from app.exchange.patient_list import Entry
 from app.exchange.reconciliation.cohort_matching import mismatch
 from app.exchange.reconciliation.grouping import FileCohort
-from app.exchange.reconciliation.identities import recorded
+from app.exchange.reconciliation.identities import subjects_by_key
+from app.faults import Fault, Phrase, Remedy
+from app.trials.remedies import page_of
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Trial
 
@@ -19,113 +20,142 @@ _MARKS = ("backfill", "expansion", "ends_titration")
 
 
 class Merger:
-    def __init__(self, trial: Trial, in_file: set[str]) -> None:
-        """`in_file` are the keys of all whom the file lists or takes out."""
-        self.trial, self.in_file = trial, in_file
-        self.known = recorded(trial)
+    """Makes the request that a program would send for a cohort. A blank keeps what is there."""
+
+    def __init__(self, trial: Trial, keys_in_file: set[str]) -> None:
+        """`keys_in_file` are those of all the subjects whom the file lists or takes out."""
+        self._trial = trial
+        self._keys_in_file = keys_in_file
+        self._recorded = subjects_by_key(trial)
 
     def new(self, cohort: FileCohort) -> CohortEntry:
-        reasons = (entry.deviation_reason for entry in cohort.entries)
-        names = {
-            "id": None if cohort.is_unnamed else cohort.first.cohort,
-            "deviation_reason": next(filter(None, reasons), None),
-        }
-        subjects = [self._subject(entry) for entry in cohort.subjects]
-        return self._entry(cohort, None, subjects, **names)
+        reasons = [entry.deviation_reason for entry in cohort.entries if entry.deviation_reason]
+        return self._entry(
+            cohort,
+            old=None,
+            subjects=[self._subject(entry) for entry in cohort.subjects],
+            id=None if cohort.is_unnamed else cohort.first.cohort,
+            deviation_reason=reasons[0] if reasons else None,
+        )
 
     def merged(self, old: RecordedCohort, cohort: FileCohort | None) -> CohortEntry | None:
-        """None if all its subjects have left it."""
-        given = {entry.key: self._subject(entry) for entry in cohort.subjects} if cohort else {}
+        """Return what a recorded cohort becomes, or None if all its subjects have left it.
+
+        `cohort` is the same one in the file, if the file has it.
+        """
+        listed = {entry.key: self._subject(entry) for entry in cohort.subjects} if cohort else {}
         if old.subjects is None:
-            return self._entry(cohort, old, list(given.values()))
-        if cohort and not given and (cohort.first.patients, cohort.first.dlts) != _counts(old):
-            raise mismatch(
-                f"the counts of {cohort.name} are not those of the subjects in cohort "
-                f"{old.number}. Send a row for each subject, or PUT the cohort."
-            )
-        # Stored subjects keep their order, and stay even if the file lacks them.
-        subjects = [
-            given.pop(subject.key, subject)
-            for subject in old.subjects
-            if subject.key in given or subject.key not in self.in_file
-        ]
-        subjects += given.values()
+            return self._entry(cohort, old, list(listed.values()))
+        if cohort and not listed:
+            self._check_counts_agree(old, cohort)
+
+        # Recorded subjects keep their order. One leaves only if the file takes them out or has them
+        # in another cohort, and not if it just lacks them.
+        subjects = []
+        for subject in old.subjects:
+            if subject.key in listed:
+                subjects.append(listed.pop(subject.key))
+            elif subject.key not in self._keys_in_file:
+                subjects.append(subject)
+        subjects += listed.values()
         return self._entry(cohort, old, subjects) if subjects else None
+
+    def _check_counts_agree(self, old: RecordedCohort, cohort: FileCohort) -> None:
+        """Refuse new counts for a cohort of subjects: they don't say whose outcome changed."""
+        if (cohort.first.patients, cohort.first.dlts) == (old.patients, old.dlts):
+            return
+        remedy = Remedy(
+            api="Send a row for each subject, or PUT the cohort.",
+            page=f"Give the file a row for each patient, or correct cohort {old.number}.",
+            link=page_of(self._trial.id, "correct", cohort=old.number),
+        )
+        fault = Fault(
+            "counts_differ",
+            "{the} counts of {name} are not those of the subjects in cohort {number}.",
+            remedy,
+            the=Phrase(api="the", page="The"),
+            name=cohort.name,
+            number=old.number,
+        )
+        raise mismatch(fault)
 
     def _entry(
         self,
         cohort: FileCohort | None,
         old: RecordedCohort | None,
         subjects: list[Subject],
-        **names: str | None,
+        **fields: Any,
     ) -> CohortEntry:
         source = cohort.first if cohort else old
         assert source
-        name = sentence_case(cohort.name) if cohort else "A cohort"
-        fields: dict[str, Any] = {"level": source.level, **names}
-        fields["label"] = self.trial.design.dose_label(source.level)
+        fields["level"] = source.level
+        fields["label"] = self._trial.design.dose_label(source.level)
         for mark in _MARKS:
-            said = cohort.mark(mark) if cohort else None
-            fields[mark] = bool(old and getattr(old, mark)) if said is None else said
+            in_file = cohort.mark(mark) if cohort else None
+            on_record = old is not None and getattr(old, mark)
+            fields[mark] = on_record if in_file is None else in_file
+
+        name = sentence_case(cohort.name) if cohort else "A cohort"
         if fields["expansion"] and (fields["backfill"] or fields["ends_titration"]):
-            raise unreadable(f"{name} would be an expansion, and backfill or end titration too.")
+            template = "{name} would be an expansion, and backfill or end titration too."
+            raise unreadable(Fault("marks_conflict", template, name=name))
         if len(subjects) > MAX_COHORT_PATIENTS:
-            raise unreadable(f"{name} would have over {MAX_COHORT_PATIENTS} patients.")
+            template = "{name} would have over {most} patients."
+            raise unreadable(
+                Fault("cohort_too_large", template, name=name, most=MAX_COHORT_PATIENTS)
+            )
         if subjects:
             return CohortEntry(subjects=subjects, **fields)
         return CohortEntry(patients=source.patients, dlts=source.dlts, **fields)
 
     def _subject(self, entry: Entry) -> Subject:
-        """A blank leaves what is recorded, and the recorded spelling of an id stays."""
-        known = self.known.get(entry.key) or Subject(id=entry.subject or "", outcome="pending")
+        """Return a subject with the file's values over the recorded ones, and the recorded id."""
+        known = self._recorded.get(entry.key) or Subject(id=entry.subject or "", outcome="pending")
         dosed_on = entry.dosed_on or known.dosed_on
-        # Follow-up is taken back only where the file corrects that of a pending subject.
-        corrects = entry.followed_to and entry.outcome == "pending"
-        days = entry.followed_to, entry.as_of, None if corrects else known.followed_to
-        followed_to = max(filter(None, days), default=None)
-        if dosed_on and followed_to and followed_to < dosed_on:
-            raise unreadable(
-                f"Row {entry.row}: with the date on record, subject {known.id} would be followed "
-                f"to {followed_to}, before the first dose on {dosed_on}. Correct one."
-            )
-        kept = ("response", *DLT_DETAILS) if entry.outcome == "dlt" else ("response",)
-        more = {name: getattr(entry, name) or getattr(known, name) for name in kept}
-        if dosed_on and more.get("dlt_on") and more["dlt_on"] < dosed_on:
-            raise unreadable(
-                f"Row {entry.row}: with the date on record, subject {known.id} would have had the "
-                f"DLT on {more['dlt_on']}, before the first dose on {dosed_on}. Correct one."
-            )
+        followed_to = _followed_to(entry, known)
+        detail_names = ("response", *DLT_DETAILS) if entry.outcome == "dlt" else ("response",)
+        details = {name: getattr(entry, name) or getattr(known, name) for name in detail_names}
+
+        # The reader has compared the file's own dates, so one of these is the recorded one.
+        later_events = {"be followed to": followed_to, "have had the DLT on": details.get("dlt_on")}
+        for event, day in later_events.items():
+            if dosed_on and day and day < dosed_on:
+                raise unreadable(self._before_first_dose(entry.row, known.id, event, day, dosed_on))
         return Subject(
-            id=known.id, outcome=entry.outcome, dosed_on=dosed_on, followed_to=followed_to, **more
+            id=known.id,
+            outcome=entry.outcome,
+            dosed_on=dosed_on,
+            followed_to=followed_to,
+            **details,
         )
 
-    def comebacks(self, listed: list[FileCohort]) -> Iterator[tuple[FileCohort, str]]:
-        """What a person took out of the record must not return just because a file still has it."""
-        trial = self.trial
-        gone = {s.key for old in trial.past for s in old.subjects or ()} - self.known.keys()
-        voided = [old for old in trial.past if trial.cohort(old.number).voided]
-        for cohort in listed:
-            for entry in cohort.subjects:
-                if entry.key in gone:
-                    yield (
-                        cohort,
-                        f"Subject {entry.subject} was voided or taken out by a correction.",
-                    )
-            twins = (old for old in voided if not cohort.stored and self._may_be(cohort, old))
-            if twin := next(twins, None):
-                yield cohort, f"{sentence_case(cohort.name)} was voided, as cohort {twin.number}."
-
-    def _may_be(self, cohort: FileCohort, old: RecordedCohort) -> bool:
-        """Subjects tell cohorts apart; failing those, names do; failing those, dose and counts."""
-        first = cohort.first
-        if old.subjects and cohort.subjects:
-            return False
-        if old.id and first.cohort:
-            return cohort_key(old.id) == cohort_key(first.cohort)
-        new = self.new(cohort).counts()
-        same_dose = (old.dose or old.level) == (self.trial.design.dose(first.level) or first.level)
-        return same_dose and _counts(old) == (new["patients"], new["dlts"])
+    def _before_first_dose(
+        self, row: int, subject: str, event: str, day: date, dosed_on: date
+    ) -> Fault:
+        remedy = Remedy(api="Correct one.", page="Correct one.")
+        if self._trial.find_patient(subject):
+            words = "Correct the file, or the date on the patient's own page."
+            remedy = Remedy(remedy.api, words, page_of(self._trial.id, "patient", subject=subject))
+        return Fault(
+            "before_first_dose",
+            "Row {row}: with the date on record, subject {subject} would {event} {day}, before the "
+            "first dose on {dosed_on}.",
+            remedy,
+            row=row,
+            subject=subject,
+            event=event,
+            day=day,
+            dosed_on=dosed_on,
+        )
 
 
-def _counts(cohort: RecordedCohort) -> tuple[int, int]:
-    return cohort.patients, cohort.dlts
+def _followed_to(entry: Entry, known: Subject) -> date | None:
+    """Return the latest date to which a subject is known to have been followed.
+
+    The recorded date is set aside only where the file gives another for a pending subject.
+    """
+    days = [entry.followed_to, entry.as_of]
+    is_a_correction = entry.followed_to and entry.outcome == "pending"
+    if not is_a_correction:
+        days.append(known.followed_to)
+    return max((day for day in days if day), default=None)

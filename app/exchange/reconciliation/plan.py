@@ -1,18 +1,24 @@
-"""What it would take to make the trial agree with one reading of a file."""
+"""What it would take to make the trial agree with one reading of a file.
+
+First the cohorts' contents are worked out, as `UnplacedChanges`. An `ImportPlan` then puts those in
+an order of treatment, which decides whether each new cohort followed the advice.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from itertools import count
 
 from app.dosing.wording import sentence_case
 from app.exchange.options import ImportOptions
 from app.exchange.patient_list import Entry, Listing
-from app.exchange.reconciliation.cohort_matching import match
-from app.exchange.reconciliation.grouping import FileCohort, group, subject_keys
+from app.exchange.reconciliation.cohort_matching import match_cohorts
+from app.exchange.reconciliation.grouping import FileCohort, group_into_cohorts, subject_keys
+from app.exchange.reconciliation.identities import subjects_by_key
 from app.exchange.reconciliation.merging import Merger
-from app.exchange.reconciliation.placing import sequence
-from app.exchange.reconciliation.summary import cohort_text
-from app.faults import Audience
+from app.exchange.reconciliation.placing import order_of_treatment
+from app.exchange.reconciliation.removed_records import removed_but_listed
+from app.faults import Message, joined, phrase
+from app.platform.errors import FaultAt
 from app.trials import cohorts as rules
 from app.trials.dates import Origin, Source, check_not_future
 from app.trials.deviations import AdviceInForce
@@ -24,75 +30,76 @@ from app.trials.trial import Trial, in_order, with_cohorts
 
 
 @dataclass
-class Draft:
-    """The cohorts that the file changes or adds, before they have their places."""
+class UnplacedChanges:
+    """The cohorts that the file changes or adds, before they have their places in the order."""
 
     trial: Trial
-    listed: dict[int, FileCohort]  # by the number that each has or will have, in the file's order
-    in_file: set[str]
+    listed: dict[int, FileCohort]  # in the file's order, by the number that each has or will have
+    keys_in_file: set[str]  # of the subjects whom the file lists or takes out
     cohorts: list[RecordedCohort] = field(default_factory=list)
-    changes: list[str] = field(default_factory=list)
-    corrections: list[dict[str, Any]] = field(default_factory=list)  # each needs a reason
+    descriptions: list[Message] = field(default_factory=list)  # one for each changed cohort
+    corrections: list[FaultAt] = field(default_factory=list)  # the changes that need a reason
 
     @property
     def names_cohorts(self) -> bool:
-        """Whether the file says who was treated together, by name or by rows of counts."""
+        """Whether the file says who was treated together, by names or by rows of counts."""
         return any(cohort.first.group or not cohort.subjects for cohort in self.listed.values())
-
-    def ask_reason(self, cohort: FileCohort | None, detail: str) -> None:
-        self.corrections.append(_needs_reason(cohort, detail))
 
 
 @dataclass
-class Plan:
-    draft: Draft
+class ImportPlan:
+    unplaced: UnplacedChanges
     placement: Placement
+
+    @property
+    def trial(self) -> Trial:
+        """The trial before the import."""
+        return self.unplaced.trial
+
+    @property
+    def listed(self) -> dict[int, FileCohort]:
+        return self.unplaced.listed
 
     @cached_property
     def final(self) -> list[RecordedCohort]:
-        """All that would count, in order of treatment."""
-        cohorts = with_cohorts(self.draft.trial.cohorts, self.placement.cohorts)
+        """All the cohorts that would count after the import, in order of treatment."""
+        cohorts = with_cohorts(self.trial.cohorts, self.placement.cohorts)
         return [cohort for cohort in in_order(cohorts) if not cohort.voided]
 
     @cached_property
     def created(self) -> list[RecordedCohort]:
-        return [cohort for cohort in self.final if not self.draft.trial.stored(cohort)]
+        return [cohort for cohort in self.final if not self.trial.stored(cohort)]
 
     @cached_property
     def deviations(self) -> list[RecordedCohort]:
-        """The cohorts that it makes deviations, and for which the file has no reason of its own."""
-        drafted = with_cohorts(self.draft.trial.cohorts, self.draft.cohorts)
-        return [
-            cohort
-            for cohort in self.placement.cohorts
-            if cohort.deviation and not cohort.voided
-            if not drafted[cohort.number - 1].deviation_reason
-            if not (self.draft.trial.stored(cohort) and drafted[cohort.number - 1].deviation)
-        ]
+        """The cohorts that this order makes deviations, and for which the file gives no reason."""
+        unplaced = with_cohorts(self.trial.cohorts, self.unplaced.cohorts)
+        deviations = []
+        for cohort in self.placement.cohorts:
+            before_placing = unplaced[cohort.number - 1]
+            was_one_already = self.trial.stored(cohort) and before_placing.deviation
+            is_explained = was_one_already or before_placing.deviation_reason
+            if cohort.deviation and not cohort.voided and not is_explained:
+                deviations.append(cohort)
+        return deviations
 
     @property
-    def changes(self) -> list[str]:
-        trial, final = self.draft.trial, self.final
-        sentences = [*self.draft.changes, *self._moves()]
-        for at, cohort in enumerate(final):
-            if not trial.stored(cohort):
-                later = next((other for other in final[at:] if trial.stored(other)), None)
-                where = f", before cohort {later.number}" if later else ""
-                mark = ", a deviation" if cohort.deviation else ""
-                text = cohort_text(trial, cohort)
-                sentences.append(f"Cohort {cohort.number}: new at {text}{where}{mark}.")
-        return sentences
+    def changes(self) -> list[Message]:
+        """A sentence for each cohort that is changed, moved or created."""
+        return [*self.unplaced.descriptions, *self._moves(), *self._creations()]
 
     @property
-    def needs_reason(self) -> list[dict[str, Any]]:
-        listed, objections = self.draft.listed, self.placement.objections
-        found = [*self.draft.corrections, *(_needs_reason(None, move) for move in self._moves())]
+    def needs_reason(self) -> list[FaultAt]:
+        """All that the import may do only with a reason."""
+        errors = list(self.unplaced.corrections)
+        errors += [_needing_a_reason(None, move) for move in self._moves()]
         for cohort in self.deviations:
-            if objection := objections.get(cohort.number):
-                source, cause = listed[cohort.number], objection.worded(Audience.API)
-                detail = f"{sentence_case(source.name)} is a deviation. {cause}"
-                found.append(_needs_reason(source, detail))
-        return found
+            if objection := self.placement.objections.get(cohort.number):
+                in_file = self.listed[cohort.number]
+                name = sentence_case(in_file.name)
+                message = phrase("{name} is a deviation. {why}", name=name, why=objection)
+                errors.append(_needing_a_reason(in_file, message))
+        return errors
 
     def _moves(self) -> list[str]:
         return [
@@ -100,29 +107,41 @@ class Plan:
             for cohort in self.placement.moved
         ]
 
+    def _creations(self) -> list[str]:
+        sentences = []
+        next_recorded = None
+        for cohort in reversed(self.final):
+            if self.trial.stored(cohort):
+                next_recorded = cohort
+                continue
+            dose = self.trial.design.label(cohort.level or 0)
+            sentence = f"Cohort {cohort.number}: new at {dose}, "
+            sentence += f"{cohort.dlts} of {cohort.patients} with a DLT"
+            if cohort.pending:
+                sentence += f" and {cohort.pending} pending"
+            if next_recorded:
+                sentence += f", before cohort {next_recorded.number}"
+            if cohort.deviation:
+                sentence += ", a deviation"
+            sentences.append(f"{sentence}.")
+        return sentences[::-1]
 
-def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportOptions) -> Draft:
-    listed = group(entries, listing, trial)
-    match(listed, trial)
-    merger = Merger(trial, subject_keys(listed) | listing.withdrawn.keys())
-    numbers = iter(range(len(trial.cohorts) + 1, len(trial.cohorts) + len(listed) + 1))
-    by_number = {c.stored.number if c.stored else next(numbers): c for c in listed}
-    found = Draft(trial, by_number, merger.in_file)
-    for cohort, doubt in merger.comebacks(listed):
-        found.ask_reason(cohort, doubt)
 
-    in_force, reason = AdviceInForce.of(trial), options.reason
+def unplaced_changes(
+    trial: Trial, listing: Listing, entries: list[Entry], options: ImportOptions
+) -> UnplacedChanges:
+    """Work out what the file does to each cohort, if its entries were treated in this order."""
+    in_file = group_into_cohorts(entries, listing, trial)
+    match_cohorts(in_file, trial)
+    new_numbers = count(len(trial.cohorts) + 1)
+    listed = {c.stored.number if c.stored else next(new_numbers): c for c in in_file}
+    changes = UnplacedChanges(trial, listed, subject_keys(in_file) | listing.withdrawn.keys())
+
+    merger = Merger(trial, changes.keys_in_file)
+    for cohort, fault in removed_but_listed(trial, in_file, merger):
+        changes.corrections.append(_needing_a_reason(cohort, fault))
     origin = _origin(trial, listing, entries, options)
-    cohorts = []
-    for old in trial.counted:
-        entry = merger.merged(old, by_number.get(old.number))
-        cohorts.append(
-            rules.revised(trial, old, entry, reason, origin) if entry else rules.voided(old, reason)
-        )
-    for number, cohort in by_number.items():
-        if not cohort.stored:
-            entry = merger.new(cohort)
-            cohorts.append(rules.new_cohort(trial.design, number, entry, in_force, origin))
+    cohorts = _cohorts_after(trial, listed, merger, origin, options.reason)
     if options.as_of:
         # A patient who was held back has the date of their own row, if it has one.
         not_pending = {entry.key for entry in entries if entry.outcome != "pending"}
@@ -130,12 +149,31 @@ def draft(trial: Trial, listing: Listing, entries: list[Entry], options: ImportO
         further = followed(open_cohorts, options.as_of, "/query/as_of", leaving_out=not_pending)
         cohorts = with_cohorts(cohorts, further)
 
-    found.cohorts = [cohort for cohort in cohorts if cohort != trial.stored(cohort)]
-    rules.check_together(with_cohorts(trial.cohorts, found.cohorts))
-    for new in found.cohorts:
-        if stored := trial.stored(new):
-            _describe(found, stored, new, listing)
-    return found
+    changes.cohorts = [cohort for cohort in cohorts if cohort != trial.stored(cohort)]
+    rules.check_together(with_cohorts(trial.cohorts, changes.cohorts))
+    for new in changes.cohorts:
+        if old := trial.stored(new):
+            _add_description(changes, old, new, listing)
+    return changes
+
+
+def _cohorts_after(
+    trial: Trial, listed: dict[int, FileCohort], merger: Merger, origin: Origin, reason: str | None
+) -> list[RecordedCohort]:
+    """Return every cohort as the file leaves it, made by the rules that serve a single one too."""
+    cohorts = []
+    for old in trial.counted:
+        if entry := merger.merged(old, listed.get(old.number)):
+            cohorts.append(rules.revised(trial, old, entry, reason, origin))
+        else:
+            cohorts.append(rules.voided(old, reason))
+    advice = AdviceInForce.of(trial)
+    for number, cohort in listed.items():
+        if not cohort.stored:
+            cohorts.append(
+                rules.new_cohort(trial.design, number, merger.new(cohort), advice, origin)
+            )
+    return cohorts
 
 
 def _origin(trial: Trial, listing: Listing, entries: list[Entry], options: ImportOptions) -> Origin:
@@ -150,54 +188,73 @@ def _origin(trial: Trial, listing: Listing, entries: list[Entry], options: Impor
         followed_to = None if listing.is_own_export else entry.followed_to
         if day := followed_to or entry.no_dlt_as_of or options.as_of:
             known_to[entry.key] = day
-    on_record = {subject.key: subject for _, subject in trial.patients}
     checks = {}
     if source is Source.COPY:
         checks = {entry.key: listing.outcome_checks.get(entry.row, "") for entry in entries}
-    return Origin(source, known_to=known_to, on_record=on_record, copied_checks=checks)
+    return Origin(source, known_to=known_to, on_record=subjects_by_key(trial), copied_checks=checks)
 
 
-def plans(found: Draft, listing: Listing, options: ImportOptions) -> list[Plan]:
-    """New cohorts go where the file has them. If it cannot be sure of that, they may come last."""
-    orders = [sequence(found.trial, found.listed, listing.basis)]
-    last = sorted(orders[0], key=lambda number: number > len(found.trial.cohorts))
-    if listing.basis not in ("cohort_order", "dates") and last != orders[0]:
-        orders.append(last)
+def possible_plans(
+    changes: UnplacedChanges, listing: Listing, options: ImportOptions
+) -> list[ImportPlan]:
+    """Return the plan that puts new cohorts where the file has them.
+
+    Unless the file is sure of its order, a second plan puts them after all the recorded ones.
+    """
+    trial = changes.trial
+    as_in_file = order_of_treatment(trial, changes.listed, listing.basis)
+    new_ones_last = sorted(as_in_file, key=lambda number: number > len(trial.cohorts))
+    orders = [as_in_file]
+    if listing.basis not in ("cohort_order", "dates") and new_ones_last != as_in_file:
+        orders.append(new_ones_last)
     as_advised = {
         number
-        for number, cohort in found.listed.items()
+        for number, cohort in changes.listed.items()
         if cohort.first.row in listing.rows_as_advised
     }
     return [
-        Plan(found, place(found.trial, found.cohorts, order, options.reason, as_advised))
+        ImportPlan(changes, place(trial, changes.cohorts, order, options.reason, as_advised))
         for order in orders
     ]
 
 
-def _describe(found: Draft, old: RecordedCohort, new: RecordedCohort, listing: Listing) -> None:
-    trial, cohort = found.trial, found.listed.get(old.number)
-    sentence = description(trial.design, old, new).worded(Audience.API)
+def _add_description(
+    changes: UnplacedChanges, old: RecordedCohort, new: RecordedCohort, listing: Listing
+) -> None:
+    """Describe the change to a recorded cohort. If it needs a reason, it is a correction."""
+    sentences: list[Message] = [description(changes.trial.design, old, new)]
     for subject in old.subjects or ():
         if why := listing.withdrawn.get(subject.key):
-            sentence += f" The file leaves out {subject.id}: {why}."
-    found.changes.append(sentence)
-    if not (only_fills_in(old, new) or _only_names_patients(old, new)):
-        found.ask_reason(cohort, sentence)
-    elif len(new.subjects or ()) > len(old.subjects or ()) and _may_hold_one_twice(found, new):
+            sentences.append(phrase("The file leaves out {id}: {why}.", id=subject.id, why=why))
+    changes.descriptions.append(joined(sentences))
+
+    in_file = changes.listed.get(old.number)
+    if not only_fills_in(old, new) and not _only_names_its_patients(old, new):
+        changes.corrections.append(_needing_a_reason(in_file, joined(sentences)))
+    elif _may_count_a_subject_twice(changes, old, new):
         doubt = "The file lacks others of its subjects: check that none has a new id."
-        found.ask_reason(cohort, f"{sentence} {doubt}")
+        changes.corrections.append(_needing_a_reason(in_file, joined([*sentences, doubt])))
 
 
-def _needs_reason(cohort: FileCohort | None, detail: str) -> dict[str, Any]:
-    return {"pointer": "/query/reason", "row": cohort and cohort.first.row, "detail": detail}
+def _needing_a_reason(cohort: FileCohort | None, message: Message) -> FaultAt:
+    return FaultAt("/query/reason", message, {"row": cohort.first.row if cohort else None})
 
 
-def _only_names_patients(old: RecordedCohort, new: RecordedCohort) -> bool:
-    same = ("level", "backfill", "expansion", "ends_titration", "patients", "dlts")
-    return old.subjects is None and all(getattr(old, name) == getattr(new, name) for name in same)
+def _only_names_its_patients(old: RecordedCohort, new: RecordedCohort) -> bool:
+    """Return whether a cohort that was recorded as counts gains subjects with those counts."""
+    kept = ("level", "backfill", "expansion", "ends_titration", "patients", "dlts")
+    return old.subjects is None and all(getattr(old, name) == getattr(new, name) for name in kept)
 
 
-def _may_hold_one_twice(found: Draft, new: RecordedCohort) -> bool:
-    """An overfull cohort, some of whose subjects the file lacks, may."""
-    lacking = any(subject.key not in found.in_file for subject in new.subjects or ())
-    return lacking and new.treated > found.trial.design.cohort_size
+def _may_count_a_subject_twice(
+    changes: UnplacedChanges, old: RecordedCohort, new: RecordedCohort
+) -> bool:
+    """Return whether a subject who is added may be a recorded one under a new id.
+
+    That is likely if they overfill the cohort, while the file lacks some of its recorded subjects.
+    """
+    subjects = new.subjects or []
+    has_grown = len(subjects) > len(old.subjects or [])
+    is_overfull = new.treated > changes.trial.design.cohort_size
+    file_lacks_some = any(subject.key not in changes.keys_in_file for subject in subjects)
+    return has_grown and is_overfull and file_lacks_some

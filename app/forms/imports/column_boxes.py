@@ -1,268 +1,291 @@
-"""The boxes for one use of one column: the use, and what each of its values means."""
+"""The boxes for one use of one column: the use, what each of its values means, and its settings."""
 
 import hashlib
 import json
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 from app.dosing import Design
-from app.exchange.faults import some
-from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Comparison, Meaning
+from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Meaning
+from app.exchange.reading.fitting import Difference
 from app.exchange.values import CHOICES, level_as
 from app.faults import Audience, worded
 from app.forms.boxes import Box
-from app.forms.imports.contents import Contents
-from app.forms.imports.fields import Fields, lines, put
-from app.forms.imports.words import OUTCOMES, USES, meaning_words, option
+from app.forms.imports.box_group import BoxGroup, distinct_lines, set_or_omit
+from app.forms.imports.contents import FileContents
+from app.forms.imports.rule_edits import WrittenRule, set_meanings, with_use
+from app.forms.imports.words import OUTCOMES, USES, meaning_words, rows_words
+from app.platform.errors import pointer
 
-MOST_VALUES = 200
-LISTED = (*CHOICES, *DOSES)  # the uses that have a box for every value
-_COUNTS = {
+MOST_VALUE_BOXES = 200
+USES_WITH_A_BOX_FOR_EACH_VALUE = (*CHOICES, *DOSES)
+_USES_THAT_ASK_ABOUT_A_BLANK = ("outcome", "filter")
+_NUMBERS_OFFERED = {
     "patients": range(41),
     "dlts": range(41),
     "order": range(1, 41),
     "dlt_grade": range(1, 6),
 }
-_AS_BLANK = "blank"  # an option that is no meaning: it lists the value in `blank_values`
-_OF_ANY_USE = ("sheets", "also", "blank_values", "joined_to")
+# An option that is a meaning is sent as its JSON. These two options are no meanings.
+_UNLISTED = ""
+_AS_A_BLANK = "blank"  # it puts the value among the rule's `blank_values`
+_TICKS = ("overrides", "verbatim", "numbers_subjects", "first")
 
 
 @dataclass
 class ValueBox:
-    text: str
+    text: str  # the value, as the file or the layout writes it
     name: str
-    is_unknown: bool
+    needs_a_meaning: bool
 
 
-def uses_for(design: Design, current: str = "") -> dict[str, str]:
-    """Where levels have labels, a bare number is never offered as a position among them."""
+def uses_offered(design: Design, current: str = "") -> dict[str, str]:
+    """Return the uses that suit a design, and the column's current one, with their words."""
     suits = {
-        "dose": design.amounts,
-        "unit": design.dose_unit,
-        "label": design.dose_labels,
-        "level": not design.dose_labels,
-        "cohort_is_id": False,
+        "dose": bool(design.amounts),
+        "unit": bool(design.dose_unit),
+        "label": bool(design.dose_labels),
+        "level": not design.dose_labels,  # or a label such as 2 might be taken for a position
+        "cohort_is_id": False,  # only the service's own export has such a column
     }
     return {use: words for use, words in USES.items() if suits.get(use, True) or use == current}
 
 
-class RuleBoxes:
-    def __init__(
-        self, name: str, heading: str, written: dict[str, Any], place: str, contents: Contents
-    ) -> None:
-        self.name, self.heading, self.written, self.contents = name, heading, written, contents
-        self.rule = ColumnRule.model_validate(written)
-        self.use, self.design, self.fields = self.rule.use, contents.design, Fields()
-        self.values: list[ValueBox] = []
-        self.beside: list[str] = []  # the boxes that follow the values
-        self.more: list[str] = []  # those that are seldom needed
-        self.hidden_values = 0
-        self._literal: dict[str, Meaning] = {}
-        title = "Also used as" if "/also/" in place[-8:] else "Used as"
-        uses = uses_for(self.design, self.use)
-        self.fields.add(Box(name, title, "select", options=uses, pointer=place), self.use)
+class UseBoxes:
+    """At first it has only the box that chooses the use. `add_details` adds the others."""
 
-    def open_up(self) -> None:
-        """Add the boxes of a column that is read."""
-        self._add_values()
-        self._add_settings()
+    def __init__(
+        self, name: str, title: str, heading: str, written: WrittenRule, at: str, file: FileContents
+    ) -> None:
+        """`written` is the rule as the layout has it, and `at` is the JSON pointer to it there."""
+        self.name = name
+        self.group = BoxGroup()
+        self.values: list[ValueBox] = []
+        self.values_without_a_box = 0
+        self.shown_settings: list[str] = []  # the names of the boxes that follow the values
+        self.folded_settings: list[str] = []  # and of those that are seldom needed
+
+        self._heading = heading
+        self._written = written
+        self._pointer = at
+        self._file = file
+        self._rule = ColumnRule.model_validate(written)
+        self._as_they_stand: dict[str, Meaning] = {}
+
+        self.use = self._rule.use
+        uses = uses_offered(file.design, self.use)
+        self.group.add(Box(name, title, "select", options=uses, pointer=at), self.use)
+
+    def add_details(self) -> None:
+        """Add the boxes for the values and the settings of a column that is read."""
+        self._as_they_stand = self._find_values_as_they_stand()
+        self._add_value_boxes()
+        self._add_boxes_for_other_values()
+        self._add_setting_boxes()
+
+    def _box_name(self, part: str) -> str:
+        return f"{self.name}-{part}"
 
     def _key(self, text: str) -> object:
-        return self.rule.key(text, self.contents.layout.decimal)
+        return self._rule.key(text, self._file.layout.decimal)
 
-    def _options(self, unlisted: str | None, *present: Meaning) -> dict[str, str]:
-        use, design = self.use, self.design
-        meanings: list[Meaning] = list(CHOICES.get(use, _COUNTS.get(use, ())))
+    def _find_values_as_they_stand(self) -> dict[str, Meaning]:
+        """Return the doses, numbers or units that need no entry, as an entry would write them."""
+        if self.use not in (*DOSES, *_NUMBERS_OFFERED, "unit"):
+            return {}
+        found = self._file.read_as_they_stand(self._heading, self._rule)
+        if self.use not in DOSES:
+            return found
+        return {text: level_as(self._file.design, self.use, level) for text, level in found.items()}
+
+    def _meanings_offered(self) -> list[Meaning]:
+        use, design = self.use, self._file.design
+        if use == "filter":  # to choose an outcome here makes it a column for the outcome
+            return ["keep", "pending", "not_evaluable", "dlt"]
+        meanings: list[Meaning]
         if use in DOSES:
-            meanings = [level_as(design, use, n) for n in range(1, design.levels + 1)]
+            meanings = [level_as(design, use, level) for level in range(1, design.levels + 1)]
         elif use == "outcome":
-            meanings = [*OUTCOMES]
-        elif use == "filter":  # to choose an outcome makes it an outcome column
-            meanings += ["pending", "not_evaluable", "dlt"]
+            meanings = list(OUTCOMES)
         elif use == "unit":
             meanings = [design.dose_unit]
-        meanings += [None] if meanings and use != "filter" else []
-        options = {} if unlisted is None else {"": unlisted}
-        options |= {option(m): meaning_words(design, use, m) for m in (*meanings, *present)}
-        options |= {} if use in CHOICES else {_AS_BLANK: "Read it as a blank"}
-        return options | {option(skip): meaning_words(design, use, skip) for skip in SKIPS}
+        else:
+            meanings = list(CHOICES.get(use) or _NUMBERS_OFFERED.get(use, ()))
+        return [*meanings, None] if meanings else []
 
-    def _add_values(self) -> None:
-        rule, contents = self.rule, self.contents
-        cells, readings = contents.cells(self.heading, rule), contents.readings(self.heading, rule)
-        unknown = {self._key(each.value): each for each in contents.unknown(self.heading, self.use)}
-        in_file = set(map(self._key, cells))
-        texts = {key: each.value for key, each in unknown.items()}
-        texts |= {self._key(text): text for text in rule.values}
-        for text, cell in cells.items():
-            if self._key(text) in texts:
-                continue
-            meaning = readings[0].meaning(cell)
-            is_read = cell and not (isinstance(meaning, ValueError) or meaning in SKIPS)
-            if is_read and not (rule.has_other or readings[0].is_closed):
-                self._note_literal(text, meaning)
-            is_dose = self.use in DOSES and text in self._literal
-            if is_dose or (self.use in CHOICES and isinstance(meaning, ValueError)):
-                texts[self._key(text)] = text
-        if self.use in ("outcome", "filter") or ("" in cells and self.use in DOSES):
-            texts.setdefault("", "")
-        self.hidden_values = max(len(texts) - MOST_VALUES, 0)
-        shown = sorted(list(texts.items())[:MOST_VALUES], key=lambda pair: not pair[1])
-        for key, text in shown:
-            hint = "" if key in in_file or key in unknown else "Not in this file."
-            if found := unknown.get(key):
-                hint = f"In row{'s' * (len(found.rows) > 1)} {some(found.rows, 5)}."
-                hint = f"{hint} {worded(found.why, Audience.PAGE)}".strip()
-            self._add_value(text, hint, is_unknown=key in unknown)
+    def _options(
+        self, unlisted: str | None, current: list[Meaning], *, may_be_a_blank: bool
+    ) -> dict[str, str]:
+        """Return the options of a box that gives a meaning.
 
-    def _note_literal(self, text: str, value: Any) -> None:
-        """What a value means while it is not listed, in case another comes to be."""
-        if self.use in DOSES:
-            self._literal[text] = level_as(self.design, self.use, value)
-        elif self.use in (*_COUNTS, "unit"):
-            self._literal[text] = value
+        `unlisted` is the words for having none, if that is an option. `current` has the present
+        meaning, if any, which is offered even if it is an unusual one.
+        """
 
-    def _add_value(self, text: str, hint: str, *, is_unknown: bool) -> None:
-        # Named for the value: an amendment may change which values have a box.
-        name = f"{self.name}-{hashlib.sha256(ascii(text).encode()).hexdigest()[:12]}"
-        known = self._literal | self.rule.values
-        unlisted: str | None = "No meaning: it stops the import"
-        if is_unknown:
-            unlisted = "Choose…"
-        elif text in self._literal:
-            unlisted = None
-        elif not text and self.use not in ("outcome", "filter"):
-            unlisted = "Left blank"
-        elif self.use not in LISTED:
-            unlisted = "As it stands"
-        options = self._options(unlisted, *([known[text]] if text in known else []))
-        if not text:
-            options.pop(_AS_BLANK, None)
-        title = f"“{text[:200]}”" if text else "A blank"
-        box = Box(name, title, "select", hint, options)
-        self.fields.add(box, option(known[text]) if text in known else "")
-        self.values.append(ValueBox(text, name, is_unknown))
+        def described(meanings: list[Meaning]) -> dict[str, str]:
+            design = self._file.design
+            return {json.dumps(each): meaning_words(design, self.use, each) for each in meanings}
 
-    def _add_settings(self) -> None:
-        name, rule, add = self.name, self.rule, self.fields.add
-        hint = "Such as TEST-001." if self.use in NAMES else "Or a range, such as <75 or >=75."
-        self.more += [
-            add(Box(f"{name}-new", "Another value", hint=hint)),
-            add(Box(f"{name}-means", "What it means", "select", options=self._options("Choose…"))),
-        ]
-        if self.use in LISTED or rule.has_other:
-            unlisted = "It stops the import" if self.use in CHOICES else "As it stands, or it stops"
-            options = self._options(unlisted, *([rule.other] if rule.has_other else []))
-            options.pop(_AS_BLANK, None)
-            box = Box(f"{name}-other", "Any other value, but a blank", "select", options=options)
-            is_needed = rule.has_other or self.hidden_values
-            (self.beside if is_needed else self.more).append(
-                add(box, option(rule.other) if rule.has_other else "")
-            )
-        if self.use == "outcome":
-            title = "Its ruling overrides the DLT or no DLT of other columns"
-            place = self.beside if rule.overrides else self.more
-            place.append(add(Box(f"{name}-overrides", title, "check"), rule.overrides))
-        blanks = Box(f"{name}-blank_values", "Read as a blank", "area", "One on each line.")
-        self.more.append(add(blanks, "\n".join(rule.blank_values).strip()))
-        flags = {
-            "verbatim": (self.use in ("subject", "cohort"), "Take names as written, even with a *"),
-            "numbers_subjects": (self.use == "site", "Patients are numbered within each site"),
-            "first": (
-                self.contents.layout.has_events
-                and self.use not in ("outcome", "filter", "subject"),
-                "Take each patient's first value, if their rows differ",
-            ),
+        options = {} if unlisted is None else {_UNLISTED: unlisted}
+        options |= described(self._meanings_offered() + current)
+        if may_be_a_blank and self.use not in CHOICES:
+            options[_AS_A_BLANK] = "Read it as a blank"
+        return options | described(list(SKIPS))
+
+    def _add_value_boxes(self) -> None:
+        in_file = self._file.meanings(self._heading, self._rule)
+        stopping = {
+            self._key(difference.value): difference
+            for difference in self._file.without_a_meaning(self._heading, self.use)
         }
-        for flag, (suits, title) in flags.items():
-            if suits:
-                self.more.append(add(Box(f"{name}-{flag}", title, "check"), getattr(rule, flag)))
+        # By key, the values that get a box. Those that stop the import come first.
+        texts = {key: difference.value for key, difference in stopping.items()}
+        texts |= {self._key(text): text for text in self._rule.values}
+        for text, meaning in in_file.items():
+            is_a_dose = self.use in DOSES and text in self._as_they_stand
+            needs_a_choice = self.use in CHOICES and isinstance(meaning, ValueError)
+            if is_a_dose or needs_a_choice:
+                texts.setdefault(self._key(text), text)
+        if self.use in _USES_THAT_ASK_ABOUT_A_BLANK or (self.use in DOSES and "" in in_file):
+            texts.setdefault("", "")
+
+        self.values_without_a_box = max(len(texts) - MOST_VALUE_BOXES, 0)
+        keys = list(texts)[:MOST_VALUE_BOXES]
+        keys_in_file = {self._key(text) for text in in_file}
+        for key in sorted(keys, key=lambda key: texts[key] == ""):  # the blank comes last
+            self._add_value_box(texts[key], stopping.get(key), is_in_file=key in keys_in_file)
+
+    def _add_value_box(self, text: str, stop: Difference | None, *, is_in_file: bool) -> None:
+        # It is named for its value, so that what is sent in it can never be given to another.
+        name = self._box_name(hashlib.sha256(ascii(text).encode()).hexdigest()[:12])
+        current: list[Meaning] = []
+        if text in self._rule.values:
+            current = [self._rule.values[text]]
+        elif text in self._as_they_stand:
+            current = [self._as_they_stand[text]]
+
+        hint = "" if is_in_file else "Not in this file."
+        if stop:
+            hint = f"In {rows_words(stop.rows)}. {worded(stop.why, Audience.PAGE)}".strip()
+        unlisted = "Choose…" if stop else self._words_for_unlisted(text)
+        box = Box(
+            name,
+            title=f"“{text[:200]}”" if text else "A blank",
+            kind="select",
+            hint=hint,
+            options=self._options(unlisted, current, may_be_a_blank=text != ""),
+            pointer=self._pointer + pointer(("values", text)),
+        )
+        self.group.add(box, json.dumps(current[0]) if current else _UNLISTED)
+        self.values.append(ValueBox(text, name, needs_a_meaning=stop is not None))
+
+    def _words_for_unlisted(self, text: str) -> str | None:
+        """Say what becomes of a value that has no entry. None if its box shows that already."""
+        if text in self._as_they_stand:
+            return None
+        if text == "" and self.use not in _USES_THAT_ASK_ABOUT_A_BLANK:
+            return "Left blank"
+        if self.use not in USES_WITH_A_BOX_FOR_EACH_VALUE:
+            return "As it stands"
+        return "No meaning: it stops the import"
+
+    def _add_boxes_for_other_values(self) -> None:
+        rule = self._rule
+        hint = "Such as TEST-001." if self.use in NAMES else "Or a range, such as <75 or >=75."
+        options = self._options("Choose…", [], may_be_a_blank=True)
+        self.folded_settings += [
+            self.group.add(Box(self._box_name("new"), "Another value", hint=hint)),
+            self.group.add(Box(self._box_name("means"), "What it means", "select", "", options)),
+        ]
+        if self.use not in USES_WITH_A_BOX_FOR_EACH_VALUE and not rule.has_other:
+            return
+
+        unlisted = "It stops the import" if self.use in CHOICES else "As it stands, or it stops"
+        options = self._options(
+            unlisted, [rule.other] if rule.has_other else [], may_be_a_blank=False
+        )
+        box = Box(self._box_name("other"), "Any other value, but a blank", "select", "", options)
+        self.group.add(box, json.dumps(rule.other) if rule.has_other else _UNLISTED)
+        is_needed = rule.has_other or self.values_without_a_box > 0
+        (self.shown_settings if is_needed else self.folded_settings).append(box.name)
+
+    def _add_setting_boxes(self) -> None:
+        def add_tick(setting: str, title: str) -> str:
+            is_ticked = getattr(self._rule, setting)
+            return self.group.add_tick(self._box_name(setting), title, is_ticked=is_ticked)
+
+        folded = self.folded_settings
+        if self.use == "outcome":
+            name = add_tick("overrides", "Its ruling overrides the DLT or no DLT of other columns")
+            (self.shown_settings if self._rule.overrides else folded).append(name)
+        blanks = Box(self._box_name("blank_values"), "Read as a blank", "area", "One on each line.")
+        folded.append(self.group.add(blanks, "\n".join(self._rule.blank_values).strip()))
+        if self.use in ("subject", "cohort"):
+            folded.append(add_tick("verbatim", "Take names as written, even with a *"))
+        if self.use == "site":
+            folded.append(add_tick("numbers_subjects", "Patients are numbered within each site"))
+        if self._file.layout.has_events and self.use not in ("outcome", "filter", "subject"):
+            folded.append(
+                add_tick("first", "Take each patient's first value, if their rows differ")
+            )
 
     def mistakes(self, typed: dict[str, str]) -> dict[str, str]:
-        new, means = f"{self.name}-new", f"{self.name}-means"
-        if typed.get(new) and not typed[means]:
-            return {means: "Choose what the value means."}
-        return {new: "Give the value."} if typed.get(means) and not typed[new] else {}
+        """Return, by box, what is wrong with a new value that lacks its text or its meaning."""
+        value_box, meaning_box = self._box_name("new"), self._box_name("means")
+        if typed.get(value_box) and not typed[meaning_box]:
+            return {meaning_box: "Choose what the value means."}
+        if typed.get(meaning_box) and not typed[value_box]:
+            return {value_box: "Give the value."}
+        return {}
 
-    def edited(self, typed: dict[str, str]) -> dict[str, Any]:
-        rule, changed = deepcopy(self.written), self.fields.changed(typed)
-        own = {name.removeprefix(f"{self.name}-"): value for name, value in changed.items()}
-        if "blank_values" in own:
-            put(rule, "blank_values", lines(own["blank_values"]))
-        for flag in own.keys() & {"overrides", "verbatim", "numbers_subjects", "first"}:
-            put(rule, flag, bool(own[flag]))
-        if "other" in own:
-            rule.pop("other", None)
-            rule |= {"other": json.loads(own["other"])} if own["other"] else {}
-        chosen = {each.text: changed[each.name] for each in self.values if each.name in changed}
-        if chosen := chosen | ({own["new"]: own["means"]} if "new" in own else {}):
-            self._give_meanings(rule, chosen)
-        said = (*rule.get("values", {}).values(), rule.get("other"))
+    def edited(self, typed: dict[str, str]) -> WrittenRule:
+        """Return the rule with the changes that were typed into its boxes."""
+        written = deepcopy(self._written)
+        changed = self.group.changed(typed)
+        self._edit_settings(written, changed)
+        self._edit_meanings(written, changed)
+
         if self.name in changed:
-            return self.used_as(changed[self.name], rule)
-        if self.use == "filter" and any(meaning in OUTCOMES for meaning in said):
-            return self.used_as("outcome", rule)
-        return rule
+            return with_use(written, changed[self.name], self._heading, self._file)
+        meanings = [*written.get("values", {}).values(), written.get("other")]
+        if self.use == "filter" and any(meaning in OUTCOMES for meaning in meanings):
+            return with_use(written, "outcome", self._heading, self._file)
+        return written
 
-    def _give_meanings(self, rule: dict[str, Any], chosen: dict[str, str]) -> None:
-        # A value that is listed comes before a range, so a new range takes the place of its values.
-        values = {
-            text: meaning
-            for text, meaning in rule.get("values", {}).items()
-            if not any(self._is_within(text, typed) for typed in chosen)
+    def _edit_settings(self, written: WrittenRule, changed: dict[str, str]) -> None:
+        if (blanks := changed.get(self._box_name("blank_values"))) is not None:
+            set_or_omit(written, "blank_values", distinct_lines(blanks))
+        for setting in _TICKS:
+            if (tick := changed.get(self._box_name(setting))) is not None:
+                set_or_omit(written, setting, bool(tick))
+        other = changed.get(self._box_name("other"))
+        if other == _UNLISTED:
+            written.pop("other", None)
+        elif other is not None:
+            written["other"] = json.loads(other)
+
+    def _edit_meanings(self, written: WrittenRule, changed: dict[str, str]) -> None:
+        options = {
+            value.text: changed[value.name] for value in self.values if value.name in changed
         }
-        spelt = {self._key(text): text for text in values}
-        for typed, choice in chosen.items():
-            text = spelt.get(self._key(typed), typed)
-            if choice and choice != _AS_BLANK:
-                values[text] = json.loads(choice)
+        if new_value := changed.get(self._box_name("new")):
+            options[new_value] = changed[self._box_name("means")]
+        if not options:
+            return
+        chosen: dict[str, Any] = {}
+        cleared = []
+        for text, option in options.items():
+            if option in (_UNLISTED, _AS_A_BLANK):
+                cleared.append(text)
             else:
-                values.pop(text, None)
-            if choice == _AS_BLANK:
-                rule["blank_values"] = [*rule.get("blank_values", ()), text]
-        # Once one value has a meaning of its own, none is read as it stands.
-        if any(text and meaning not in SKIPS for text, meaning in values.items()):
-            settled = set(map(self._key, (*values, *chosen)))
-            for text, meaning in self._literal.items():
-                is_covered = any(self._is_within(text, listed) for listed in values)
-                if not (is_covered or self._key(text) in settled):
-                    settled.add(self._key(text))
-                    values[text] = meaning
-        put(rule, "values", values)
-
-    def _is_within(self, text: str, range_: str) -> bool:
-        number, found = self._key(text), Comparison.of(range_, self.contents.layout.decimal)
-        return bool(found and isinstance(number, Decimal) and found.holds(number, found.bound))
-
-    def used_as(self, use: str, old: dict[str, Any]) -> dict[str, Any]:
-        """The rule for another use, with each meaning that still holds."""
-        rule = {"use": use} | {name: old[name] for name in _OF_ANY_USE if name in old}
-        if use == "ignore":
-            return rule
-        values: dict[str, Meaning] = {}
-        for text, meaning in old.get("values", {}).items():
-            with suppress(ValueError):
-                values[text] = self._carried_over(meaning, use)
-        if "other" in old:
-            with suppress(ValueError):
-                rule["other"] = self._carried_over(old["other"], use)
-        if use == "filter":  # a watch begins with what the file has now
-            bare = ColumnRule.model_validate(rule)
-            decimal, cells = self.contents.layout.decimal, self.contents.cells(self.heading, bare)
-            seen = {bare.key(text, decimal): text for text in (*cells, *values)}
-            values = {text: values.get(text, "keep") for text in seen.values()}
-        put(rule, "values", values)
-        return rule
-
-    def _carried_over(self, meaning: Meaning, use: str) -> Meaning:
-        if meaning in SKIPS:
-            return meaning
-        if (self.use, use) == ("filter", "outcome"):
-            return None if meaning == "keep" else meaning
-        if self.use in DOSES and use in DOSES:
-            level = self.contents.values.mapped(self.use, meaning)
-            return level_as(self.design, use, level) if level else None
-        raise ValueError
+                chosen[text] = json.loads(option)
+            if option == _AS_A_BLANK:
+                written.setdefault("blank_values", []).append(text)
+        set_meanings(
+            written,
+            chosen=chosen,
+            cleared=cleared,
+            as_they_stand=self._as_they_stand,
+            decimal=self._file.layout.decimal,
+        )

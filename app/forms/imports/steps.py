@@ -1,322 +1,198 @@
-"""From a file to its columns, to what would change, to the import."""
-
-import re
-from datetime import date
-from typing import Any
+"""The steps of an import: from a file to its columns, to what would change, to the record."""
 
 from fastapi import Response
-from pydantic import TypeAdapter, ValidationError
 
-from app.dosing.entries import Reason
-from app.dosing.fields import Day, DosingError
-from app.exchange import saved, service
-from app.exchange.notation import text_key
-from app.exchange.options import LAYOUT_NAME, ImportOptions
-from app.exchange.questions import Question
-from app.forms.boxes import Box, Form, Refusal
-from app.forms.imports import recording, words
+from app.dosing import Design
+from app.dosing.fields import DosingError
+from app.exchange import saved
+from app.exchange.with_layout import revision_in
+from app.forms.boxes import Form
+from app.forms.imports import proposals, recording
+from app.forms.imports.amended_doses import carried_to
 from app.forms.imports.draft import Draft
-from app.forms.imports.fields import Fields
 from app.forms.imports.layout_form import LayoutForm
-from app.forms.visit import Visit, status_of
-from app.platform.errors import FaultAt, InvalidError, ServiceError, StaleError, TooLargeError
-
-_REFUSALS = ServiceError, DosingError, ValidationError
-_NEW = "+"  # which no layout can be named
-_MOST_FAULTS = 50
-_OF_THE_TABLES = "columns", "sheets", "ignore_sheets", "subject_sheets", "header_rows"
-
-
-def _day(text: str) -> date:
-    try:
-        return TypeAdapter[date](Day).validate_python(text)
-    except ValidationError as error:
-        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-
-
-def _reason(text: str) -> str:
-    try:
-        return TypeAdapter[str](Reason).validate_python(text)
-    except ValidationError:
-        raise ValueError("This may have 2,000 characters at most.") from None
-
-
-REASON = Box("reason", "Reason", "area", "It is kept in the audit trail.", read=_reason)
-_AS_OF = Box(
-    "as_of",
-    "Data cut (optional)",
-    "date",
-    "Every patient who is pending was free of DLT on this date.",
-    read=_day,
-    pointer="/query/as_of",
-)
+from app.forms.imports.pages import NEW_LAYOUT, REASON, ImportPages
+from app.forms.imports.refusals import REFUSALS, TRIAL_CHANGED, blame, code_of, status_for
+from app.forms.visit import Visit
+from app.platform.errors import FaultAt, ServiceError, StaleError, TooLargeError
+from app.trials import service as trials
 
 
 class Steps:
     """Each public method answers one request."""
 
     def __init__(self, visit: Visit, trial_id: str) -> None:
-        self.visit, self.trial = visit, saved.with_layouts(visit.db, trial_id)
+        self._visit = visit
+        self._load(trial_id)
 
-    def _page(self, template: str, status: int, **context: Any) -> Response:
-        shared = {"trial": self.trial, "design": self.trial.design, "words": words}
-        return self.visit.page(f"imports/{template}", status, **shared, **context)
+    def _load(self, trial_id: str) -> None:
+        self._trial, self._layouts = saved.trial_and_layouts(self._visit.db, trial_id)
+        self._pages = ImportPages(self._visit, self._trial, self._layouts)
 
     def start(self) -> Response:
-        return self._start_page(self._start_form())
-
-    def _start_form(self) -> Form:
-        boxes = [Box("upload", "File"), _AS_OF]
-        if names := sorted(self.trial.layouts):
-            options = {"": "The saved layout that fits"} | {name: name for name in names}
-            options[_NEW] = "A new layout, for another source"
-            boxes.append(Box("layout", "Read it by", "select", options=options))
-            boxes.append(Box("review", "Look over its columns first", "check"))
-        return Form.of(boxes, self.visit.values)
-
-    def _start_page(
-        self,
-        form: Form,
-        status: int = 200,
-        kept: Draft | None = None,
-        faults: list[dict[str, Any]] | None = None,
-    ) -> Response:
-        kept = kept and Draft(file_name=kept.file_name, content=kept.content)
-        return self._page("start", status, form=form, kept=kept, faults=faults)
+        return self._pages.start(self._pages.start_form())
 
     def choose(self) -> Response:
-        """A file has been chosen, or kept from a page that asked which layout it is for."""
-        form = self._start_form()
+        """Read the file that was chosen, or that was kept by a page that asked for its layout."""
+        form = self._pages.start_form()
         given = form.read()
         try:
-            draft = Draft.chosen(self.visit)
-        except TooLargeError as error:
-            form.errors["upload"] = error.detail
-            return self._start_page(form, 413)
+            draft = Draft.of_chosen_file(self._visit)
+        except TooLargeError as refusal:
+            form.errors["upload"] = refusal.detail
+            return self._pages.start(form, 413)
         if draft is None:
             form.errors["upload"] = "Choose a file."
         if draft is None or form.errors:
-            return self._start_page(form, 422, draft)
+            return self._pages.start(form, 422, draft)
+
         draft = draft.but(as_of=given["as_of"])
-        names, name = list(self.trial.layouts), given.get("layout")
+        name = given.get("layout") or ""
+        if not name and len(self._layouts) == 1:
+            [name] = self._layouts
         try:
-            if name == _NEW or not names:
-                return self._columns_page(self._proposed(draft))
-            draft.name = name or (names[0] if len(names) == 1 else "")
-            return self._by_saved(draft, reviews=given["review"])
-        except _REFUSALS as refusal:
-            return self._refuse_file(form, draft, refusal)
+            if name == NEW_LAYOUT or not self._layouts:
+                draft = proposals.with_new_layout(
+                    self._visit.db, self._trial.id, draft, self._layouts
+                )
+                return self._pages.columns(draft)
+            return self._by_saved_layout(draft.but(layout_name=name), reviews=given["review"])
+        except REFUSALS as refusal:
+            return self._pages.file_refused(form, draft, refusal)
 
-    def _proposed(self, draft: Draft) -> Draft:
-        found = service.propose_layout(self.visit.db, self.trial.id, draft.content, ImportOptions())
-        if not found.layout["columns"]:
-            raise InvalidError("The file has no table in it.")
-        # A file's name often ends in a date or a number, which the next one's will not.
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", draft.file_name.rpartition(".")[0])
-        stem = stem[:40].rstrip("0123456789-").lstrip("-").lower() or "tracker"
-        names = (stem, *(f"{stem}-{n}" for n in range(2, saved.MAX_LAYOUTS + 3)))
-        name = next(name for name in names if name not in self.trial.layouts)
-        return draft.but(layout=found.layout, questions=found.questions, name=name)
-
-    def _as_saved(self, draft: Draft, name: str) -> Draft:
-        found = saved.named(self.trial, name)
-        return draft.but(name=name, layout=found["layout"], base=found["sha256"])
-
-    def _by_saved(self, draft: Draft, *, reviews: bool) -> Response:
+    def _by_saved_layout(self, draft: Draft, *, reviews: bool) -> Response:
+        """Read a file by the saved layout that the draft names, or else by the one that fits."""
         try:
-            preview = recording.preview(self.visit, self.trial, draft)
+            preview = recording.preview(self._visit, self._trial, draft)
         except (ServiceError, DosingError) as refusal:
-            if draft.name and isinstance(refusal, InvalidError) and "proposal" in refusal.extra:
-                return self._columns_page(_drifted(self._as_saved(draft, draft.name), refusal))
-            if draft.name and reviews:
-                return self._columns_page(self._as_saved(draft, draft.name), refusal)
+            if not draft.layout_name:
+                raise
+            draft = proposals.with_saved_layout(draft, self._layouts[draft.layout_name])
+            if isinstance(refusal, ServiceError) and (revision := revision_in(refusal)):
+                draft = proposals.with_revised_layout(draft, revision, refusal.errors)
+                return self._pages.columns(draft)
+            if reviews:
+                return self._pages.columns(draft, refusal)
             raise
-        assert preview.reply.layout
-        draft = self._as_saved(draft, preview.reply.layout.name or "")
-        return self._columns_page(draft) if reviews else self._preview_page(draft, preview)
+        used = preview.reply.layout
+        assert used
+        assert used.name
+        draft = proposals.with_saved_layout(draft, self._layouts[used.name])
+        return self._pages.columns(draft) if reviews else self._pages.preview(draft, preview)
 
-    def _refuse_file(self, form: Form, draft: Draft, refusal: Refusal) -> Response:
-        about_layouts = {
-            "layout-changed": "The file fits none of the saved layouts. Choose the one for its "
-            "source, to see what differs; or a new one.",
-            "layout-ambiguous": "The file fits more than one saved layout. Choose one.",
-        }
-        faults = _row_faults(refusal)
-        if said := about_layouts.get(getattr(refusal, "code", "")):
-            form.errors["layout"], faults = said, []
-        elif faults:
-            form.errors["upload"] = "Correct these rows in the file, and choose it again."
-        else:
-            _blame(form, refusal)
-            if "" in form.errors and isinstance(refusal, InvalidError):
-                form.errors["upload"] = form.errors.pop("")
-        return self._start_page(form, _status(refusal), draft, faults)
+    def back_to_columns(self) -> Response:
+        draft = Draft.sent_back(self._visit)
+        return self._pages.columns(*self._with_todays_doses(draft))
 
-    def columns(self) -> Response:
-        """Back from the preview."""
-        return self._columns_page(Draft.carried(self.visit))
+    def check_columns(self) -> Response:
+        """Take the boxes that were filled in. Draw them again, or go on to what would change."""
+        draft = Draft.sent_back(self._visit)
+        if self._saved_layout_has_changed(draft):
+            return self._start_again(draft)
 
-    def _own_fields(self, draft: Draft) -> Fields:
-        def free_name(text: str) -> str:
-            if not re.fullmatch(LAYOUT_NAME, text):
-                raise ValueError("Use up to 64 letters, digits, hyphens or points, and no space.")
-            if text in self.trial.layouts:
-                raise ValueError("The trial has a layout of this name. Choose another.")
-            return text
-
-        fields = Fields()
-        if not draft.base:
-            hint = "Its source, such as redcap or site-tracker."
-            box = Box("name", "Name of this layout", hint=hint, required=True, read=free_name)
-            fields.add(box, draft.name)
-        fields.add(_AS_OF, str(draft.as_of or ""))
-        return fields
-
-    def _columns_page(self, draft: Draft, refusal: Refusal | None = None) -> Response:
-        faults = _row_faults(refusal) if refusal else []
-        at_fault = {text_key(fault["column"]): fault["detail"] for fault in reversed(faults)}
-        flagged = [heading for heading in draft.layout["columns"] if text_key(heading) in at_fault]
-        editor = LayoutForm(draft.but(touched=[*draft.touched, *flagged]), self.trial.design)
-        form = editor.form(self._own_fields(draft))
-        unknown = [name for card in editor.cards for name in card.unknown]
-        if unknown and getattr(refusal, "code", "") == "layout-changed":
-            form.errors = dict.fromkeys(unknown, "Choose what this means.")
-        elif faults:
-            form.errors[""] = "These rows cannot be read so. Change the boxes, or correct the file."
-            cards = (card for card in editor.cards if card.heading in flagged)
-            form.errors |= {card.name: at_fault[text_key(card.heading)] for card in cards}
-        elif refusal:
-            _blame(form, refusal)
-        status = _status(refusal) if refusal else 200
-        return self._page("columns", status, editor=editor, form=form, faults=faults)
-
-    def check(self) -> Response:
-        """The boxes have been filled in: draw them again, or go on to what would change."""
-        draft = Draft.carried(self.visit)
-        if stale := self._if_layout_changed(draft):
-            return stale
-        editor = LayoutForm(draft, self.trial.design)
-        form = editor.form(self._own_fields(draft), self.visit.values)
+        # The boxes are read by the design that they were drawn from, whose doses they showed.
+        editor = LayoutForm(draft, self._design_shown(draft))
+        form = editor.form(self._pages.boxes_of_this_import(draft), self._visit.values)
         given = form.read()
         form.errors |= editor.mistakes(form.values)
-        try:
-            if not form.errors:
-                draft, has_moved = editor.edited(form.values)
-                draft = draft.but(name=given.get("name", draft.name), as_of=given["as_of"])
-                if has_moved:
-                    return self._columns_page(self._refitted(draft))
-        except _REFUSALS as refusal:
-            _blame(form, refusal)
         if form.errors:
-            return self._page("columns", 422, editor=editor, form=form, faults=[])
-        if editor.opens_values(form.values):
-            return self._columns_page(draft)
-        return self._previewed(draft)
+            return self._pages.columns_with_mistakes(editor, form)
 
-    def _refitted(self, draft: Draft) -> Draft:
-        """A new proposal for other sheets or rows, in which known headings keep their uses."""
-        layout = draft.proposed
-        given = layout.model_dump(include={"header_row", "encoding", "date_order", "decimal"})
-        options = ImportOptions(sheet=layout.sheets, **given)
-        fresh = service.propose_layout(self.visit.db, self.trial.id, draft.content, options)
-        columns = fresh.layout["columns"]
-        if layout.header_row not in (None, fresh.layout.get("header_row")):
-            raise InvalidError.at("/header_row", "No table begins at this row.")
-        if not columns:
-            raise InvalidError("No table was found there.")
-        for heading in columns.keys() & draft.layout["columns"]:
-            old = {k: v for k, v in draft.layout["columns"][heading].items() if k != "sheets"}
-            if not any("sheets" in also for also in old.get("also", ())):
-                columns[heading] = old | {
-                    k: v for k, v in columns[heading].items() if k == "sheets"
-                }
-        kept = {name: value for name, value in draft.layout.items() if name not in _OF_THE_TABLES}
-        if isinstance(kept.get("fill_down"), list):
-            kept["fill_down"] = [heading for heading in kept["fill_down"] if heading in columns]
-        moved = Question(message="The columns have been found again. Are they as you expect?")
-        questions = [moved, *fresh.questions]
-        return draft.but(layout=fresh.layout | kept, questions=questions, differences=[])
-
-    def _previewed(self, draft: Draft, form: Form | None = None, status: int = 200) -> Response:
+        must_find_columns = editor.whole_file.may_change_headings(form.values)
         try:
-            preview = recording.preview(self.visit, self.trial, draft)
-        except _REFUSALS as refusal:
-            return self._columns_page(draft, refusal)
-        return self._preview_page(draft, preview, form, status)
-
-    def _preview_page(
-        self, draft: Draft, preview: recording.Preview, form: Form | None = None, status: int = 200
-    ) -> Response:
-        form = form or Form.of([REASON], {})
-        form.boxes["reason"] = REASON._replace(required=bool(preview.objections))
-        context = {"draft": draft, "reply": preview.reply, "objections": preview.objections}
-        return self._page("preview", status, form=form, **context)
-
-    def _if_layout_changed(self, draft: Draft) -> Response | None:
-        if not draft.base or self.trial.layouts.get(draft.name, {}).get("sha256") == draft.base:
-            return None
-        form = self._start_form()
-        form.values["as_of"] = str(draft.as_of or "")
-        form.errors[""] = (
-            f"The layout {draft.name} has been changed or deleted since that page was drawn. "
-            "Continue, to read the file as the trial now does."
-        )
-        return self._start_page(form, 412, draft)
+            draft = editor.edited(form.values)
+            draft = draft.but(
+                layout_name=given.get("name", draft.layout_name), as_of=given["as_of"]
+            )
+            draft, doses_amended = self._with_todays_doses(draft)
+            if must_find_columns:
+                draft = proposals.with_columns_found_again(self._visit.db, self._trial.id, draft)
+            if doses_amended or must_find_columns or editor.has_values_to_show(form.values):
+                return self._pages.columns(draft, doses_amended)
+        except REFUSALS as refusal:
+            blame(form, refusal)
+            return self._pages.columns_with_mistakes(editor, form)
+        return self._preview(draft)
 
     def confirm(self) -> Response:
-        draft, form = Draft.carried(self.visit), Form.of([REASON], self.visit.values)
-        recording.version_shown(self.visit)
-        reason, status = form.read()["reason"], 422
+        """Record what the preview showed. If that can't be done, show what would happen now."""
+        draft = Draft.sent_back(self._visit)
+        version_shown = recording.version_shown(self._visit)
+        form = Form.of([REASON], self._visit.values)
+        reason = form.read()["reason"]
+        status = 422
         try:
             if not form.errors:
-                write = recording.record(self.visit, self.trial.id, draft, reason)
-                return self.visit.go(f"/trials/{self.trial.id}", done=write.idempotency_key)
-        except _REFUSALS as refusal:
-            status = _status(refusal)
-            if getattr(refusal, "code", "") == "reason-required":
+                return self._record(draft, reason)
+        except REFUSALS as refusal:
+            status = status_for(refusal)
+            if code_of(refusal) == "reason-required":
                 form.errors["reason"] = "This import needs a reason."
             else:
-                _blame(form, refusal)
-        self.trial = saved.with_layouts(self.visit.db, self.trial.id)
-        now = self.trial.layouts.get(draft.name, {}).get("sha256")
-        if now == draft.proposed.sha256:  # it was saved, and somebody wrote before the import
-            draft = draft.but(base=now)
-        elif now and not draft.base:
-            taken = f"A layout named {draft.name} has been saved since that page was drawn."
-            return self._columns_page(draft, StaleError(taken, errors=[FaultAt("/name", taken)]))
-        return self._if_layout_changed(draft) or self._previewed(draft, form, status)
+                blame(form, refusal)
 
+        self._load(self._trial.id)
+        if self._trial.version != version_shown:  # whatever else was wrong, they must know this
+            form.errors.setdefault("", TRIAL_CHANGED)
+            status = 412
+        return self._preview_again(draft, form, status)
 
-def _drifted(draft: Draft, refusal: InvalidError) -> Draft:
-    """The proposal, but with no meaning for a new value: a watch is there to make a person look."""
-    layout, known = refusal.extra["proposal"], draft.layout["columns"]
-    for heading in known.keys() & layout["columns"]:
-        sheets = {k: v for k, v in layout["columns"][heading].items() if k == "sheets"}
-        layout["columns"][heading] = known[heading] | sheets
-    questions = [Question(**each) for each in refusal.extra["questions"]]
-    # The box for such a value is its question.
-    questions = [each for each in questions if not (each.rows and each.column in known)]
-    differences = [words.plain(each.as_json()["detail"]) for each in refusal.errors[:_MOST_FAULTS]]
-    return draft.but(layout=layout, questions=questions, differences=differences)
+    def _record(self, draft: Draft, reason: str | None) -> Response:
+        """Record the import, and go to the page that says what was recorded."""
+        recorded = recording.record(self._visit, self._trial.id, draft, reason)
+        trials_page = f"/trials/{self._trial.id}"
+        if recorded.import_key:
+            return self._visit.go(trials_page, done=recorded.import_key)
+        layouts_page = f"{trials_page}/import/layouts/{draft.layout_name}"
+        return self._visit.go(layouts_page, done=recorded.layout_key)
 
+    def _preview_again(self, draft: Draft, form: Form, status: int) -> Response:
+        """Show a refused import again: as a preview, or at the first step that must be repeated."""
+        saved_now = self._saved_sha256(draft)
+        if saved_now == draft.proposed.sha256:  # it was saved, and somebody wrote before the import
+            draft = draft.but(saved_sha256=saved_now)
+        if self._saved_layout_has_changed(draft):
+            return self._start_again(draft)
 
-def _status(refusal: Refusal) -> int:
-    return 422 if isinstance(refusal, ValidationError) else status_of(refusal)
+        draft, stale = self._with_todays_doses(draft)
+        if draft.is_new and saved_now:
+            taken = f"A layout named {draft.layout_name} has been saved since that page was drawn."
+            errors = [*(stale.errors if stale else ()), FaultAt("/name", taken)]
+            stale = StaleError(taken, errors=errors)
+        if stale:
+            return self._pages.columns(draft, stale)
+        return self._preview(draft, form, status)
 
+    def _preview(self, draft: Draft, form: Form | None = None, status: int = 200) -> Response:
+        try:
+            preview = recording.preview(self._visit, self._trial, draft)
+        except REFUSALS as refusal:
+            return self._pages.columns(draft, refusal)
+        return self._pages.preview(draft, preview, form, status)
 
-def _row_faults(refusal: Refusal) -> list[dict[str, Any]]:
-    if not isinstance(refusal, InvalidError) or refusal.code != "invalid-file":
-        return []
-    faults = [fault.as_json() for fault in refusal.errors if "column" in fault.in_file]
-    return [fault | {"detail": words.plain(fault["detail"])} for fault in faults[:_MOST_FAULTS]]
+    def _design_shown(self, draft: Draft) -> Design:
+        """Return the design as it was when the page that sent this draft was drawn."""
+        if draft.version_shown == self._trial.version:
+            return self._trial.design
+        then, _ = trials.read_with_events(self._visit.db, self._trial.id, draft.version_shown)
+        return then.design
 
+    def _with_todays_doses(self, draft: Draft) -> tuple[Draft, StaleError | None]:
+        return carried_to(draft, self._design_shown(draft), self._trial.design)
 
-def _blame(form: Form, refusal: Refusal) -> None:
-    if isinstance(refusal, StaleError) and not refusal.errors:
+    def _saved_sha256(self, draft: Draft) -> str | None:
+        """Return the hash of the layout that the trial now has under the draft's name, if any."""
+        saved_layout = self._layouts.get(draft.layout_name)
+        return saved_layout["sha256"] if saved_layout else None
+
+    def _saved_layout_has_changed(self, draft: Draft) -> bool:
+        return not draft.is_new and self._saved_sha256(draft) != draft.saved_sha256
+
+    def _start_again(self, draft: Draft) -> Response:
+        form = self._pages.start_form()
+        form.values["as_of"] = str(draft.as_of or "")
         form.errors[""] = (
-            "The trial changed while that page was open. This page is of the trial as it now "
-            "stands: check it again."
+            f"The layout {draft.layout_name} has been changed or deleted since that page was "
+            "drawn. Continue, to read the file as the trial now does."
         )
-        return
-    form.blame(refusal)
-    form.errors = {name: words.plain(said) for name, said in form.errors.items()}
+        return self._pages.start(form, 412, draft)

@@ -8,7 +8,7 @@ from app.exchange.patient_list import Listing
 from app.exchange.reconciliation.order.by_the_file import STATE_THE_ORDER, order_unclear
 from app.exchange.reconciliation.order.doubts import doubt_about
 from app.exchange.reconciliation.order.returns import warnings_of_returns
-from app.exchange.reconciliation.plan import Plan, draft, plans
+from app.exchange.reconciliation.plan import ImportPlan, possible_plans, unplaced_changes
 from app.faults import Fault, Remedy, joined
 from app.platform.errors import ServiceError
 from app.trials.deviations import AdviceInForce
@@ -17,13 +17,15 @@ from app.trials.trial import Trial, history
 
 def choose_plan(
     trial: Trial, listing: Listing, options: ImportOptions
-) -> tuple[Plan, list[Notice]]:
+) -> tuple[ImportPlan, list[Notice]]:
     """Return the plan for the order that follows the advice, with warnings of what was guessed.
 
     If several orders do, they must lead to the same dose. If none does, the file's plain order is
     kept, unless it is in doubt or another order has as few deviations.
     """
-    plain, *others = plans(draft(trial, listing, listing.entries, options), listing, options)
+    plain, *others = possible_plans(
+        unplaced_changes(trial, listing, listing.entries, options), listing, options
+    )
     doubt = doubt_about(plain, listing.basis)
     is_borne_out = listing.basis == "numbers" and not plain.deviations
     if not doubt and (not plain.created or is_borne_out):
@@ -59,26 +61,28 @@ def choose_plan(
     raise order_unclear(doubt, remedy)
 
 
-def _plans_for_the_rival_order(plain: Plan, listing: Listing, options: ImportOptions) -> list[Plan]:
+def _plans_for_the_rival_order(
+    plain: ImportPlan, listing: Listing, options: ImportOptions
+) -> list[ImportPlan]:
     """Return none if that order does not fit the record, or would correct more of it."""
     if not listing.rival:
         return []
     try:
-        rival = draft(plain.draft.trial, listing, listing.rival, options)
-        if len(rival.corrections) > len(plain.draft.corrections):
+        rival = unplaced_changes(plain.trial, listing, listing.rival, options)
+        if len(rival.corrections) > len(plain.unplaced.corrections):
             return []
-        return plans(rival, listing, options)
+        return possible_plans(rival, listing, options)
     except ServiceError:
         return []
 
 
-def _order_inferred(plan: Plan) -> Notice:
+def _order_inferred(plan: ImportPlan) -> Notice:
     return Notice.of(
         Fault(
             "order_inferred",
             "The file has no dates. Its order was taken to be {levels}, the one that follows the "
             "advice. If that is wrong:",
-            _move_a_cohort(plan.draft.trial),
+            _move_a_cohort(plan.trial),
             levels=_levels(plan),
         )
     )
@@ -93,26 +97,26 @@ def _move_a_cohort(trial: Trial) -> Remedy:
     )
 
 
-def _all_deviations(plan: Plan) -> int:
+def _all_deviations(plan: ImportPlan) -> int:
     """Count the cohorts that would deviate from the advice, with those recorded already."""
     return sum(cohort.deviation for cohort in plan.final)
 
 
-def _outlook(plan: Plan) -> tuple[object, ...]:
+def _outlook(plan: ImportPlan) -> tuple[object, ...]:
     """Return what the next dose depends on. Orders that agree on it need not be told apart."""
-    design = plan.draft.trial.design
+    design = plan.trial.design
     in_force = AdviceInForce.at(design, step.replay(design, history(plan.final)))
     advice = in_force.advice
     return in_force.current_level, in_force.highest_open, advice.next_level, advice.stop_reason
 
 
-def _levels(plan: Plan) -> str:
+def _levels(plan: ImportPlan) -> str:
     """List the doses in the plan's order, for a message."""
-    design = plan.draft.trial.design
+    design = plan.trial.design
     return some((design.label(cohort.level or 0) for cohort in plan.final if cohort.leads), 30)
 
 
-def _inserts_a_cohort(plan: Plan, listing: Listing) -> bool:
+def _inserts_a_cohort(plan: ImportPlan, listing: Listing) -> bool:
     """Return whether a new cohort goes before a recorded one, with nothing but a guess for it."""
-    is_new = [plan.draft.trial.stored(cohort) is None for cohort in plan.final]
+    is_new = [plan.trial.stored(cohort) is None for cohort in plan.final]
     return listing.basis in ("labels", "rows") and is_new != sorted(is_new)

@@ -8,7 +8,7 @@ from app.dosing import Cohort, Design, step
 from app.exchange.faults import some
 from app.exchange.patient_list import Basis
 from app.exchange.reconciliation.order.returns import cohort_that_grew, two_cohorts_in_one
-from app.exchange.reconciliation.plan import Plan
+from app.exchange.reconciliation.plan import ImportPlan
 from app.faults import Fault
 from app.trials.deviations import AdviceInForce
 from app.trials.schemas import RecordedCohort
@@ -25,7 +25,7 @@ class _Piece(NamedTuple):
     is_cohort: bool = False
 
 
-def doubt_about(plan: Plan, basis: Basis) -> Fault | None:
+def doubt_about(plan: ImportPlan, basis: Basis) -> Fault | None:
     """Return the first sign that the plan's order is not that of treatment, if there is one."""
     if basis in ("cohort_order", "numbers"):
         return None
@@ -34,15 +34,15 @@ def doubt_about(plan: Plan, basis: Basis) -> Fault | None:
     return cohort_that_grew(plan) or _another_order_is_advised(plan) or _looks_sorted(plan)
 
 
-def _another_order_is_advised(plan: Plan) -> Fault | None:
+def _another_order_is_advised(plan: ImportPlan) -> Fault | None:
     """Look for another order in which the same patients follow the advice.
 
     There is one if the file was sorted by dose or by site.
     """
-    design = plan.draft.trial.design
+    design = plan.trial.design
     recorded, pieces = _recorded_and_new(plan)
     as_listed = _without_repeats([piece.level for piece in pieces])
-    if plan.draft.names_cohorts:
+    if plan.unplaced.names_cohorts:
         may_hide_a_cohort = len(pieces) > len(plan.created)
     else:
         may_hide_a_cohort = any(c.treated < design.cohort_size for c in plan.created[:-1])
@@ -63,13 +63,13 @@ def _another_order_is_advised(plan: Plan) -> Fault | None:
     )
 
 
-def _recorded_and_new(plan: Plan) -> tuple[list[RecordedCohort], list[_Piece]]:
+def _recorded_and_new(plan: ImportPlan) -> tuple[list[RecordedCohort], list[_Piece]]:
     """Divide the plan into the cohorts whose order is known, and the pieces that the file adds."""
-    trial, design = plan.draft.trial, plan.draft.trial.design
+    trial, design = plan.trial, plan.trial.design
     recorded: list[RecordedCohort] = []
     pieces: list[_Piece] = []
     for cohort in plan.final:
-        old, in_file = trial.stored(cohort), plan.draft.listed.get(cohort.number)
+        old, in_file = trial.stored(cohort), plan.listed.get(cohort.number)
         if old and cohort.leads and cohort.treated - old.treated >= design.cohort_size:
             recorded.append(old)
             pieces += _pieces(cohort, design, already_recorded=old.treated, is_named=True)
@@ -137,9 +137,9 @@ def _without_repeats(levels: list[int]) -> list[int]:
     return [level for level, _ in groupby(levels)]
 
 
-def _looks_sorted(plan: Plan) -> Fault | None:
+def _looks_sorted(plan: ImportPlan) -> Fault | None:
     """Look for doses that go up and down in scraps of cohorts, or that go down from the top."""
-    design = plan.draft.trial.design
+    design = plan.trial.design
     created = [cohort for cohort in plan.created if cohort.leads]
     falls = [one for one, other in pairwise(created) if (other.level or 0) < (one.level or 0)]
     if not falls or not plan.deviations:
@@ -149,12 +149,12 @@ def _looks_sorted(plan: Plan) -> Fault | None:
         # A cohort may well be cut short by two DLTs.
         return 0 < len(cohort.subjects or ()) < design.cohort_size and cohort.dlts < 2
 
-    has_whole_cohorts = plan.draft.names_cohorts or design.titration
+    has_whole_cohorts = plan.unplaced.names_cohorts or design.titration
     is_in_scraps = not has_whole_cohorts and any(map(is_a_scrap, created[:-1]))
     if not is_in_scraps and created[0] not in plan.deviations:
         return None
     return Fault(
         "rows_look_sorted",
         "From row {row}, the doses rise and fall as if the rows were sorted by something else.",
-        row=plan.draft.listed[falls[0].number].first.row,
+        row=plan.listed[falls[0].number].first.row,
     )

@@ -7,8 +7,8 @@ from app.dosing.advice import Notice
 from app.dosing.wording import count, sentence_case
 from app.exchange.patient_list import Basis, Entry
 from app.exchange.phrases import for_both
-from app.exchange.reconciliation.identities import recorded
-from app.exchange.reconciliation.plan import Plan
+from app.exchange.reconciliation.identities import subjects_by_key
+from app.exchange.reconciliation.plan import ImportPlan
 from app.faults import Fault, Remedy
 from app.trials.deviations import AdviceInForce
 from app.trials.schemas import RecordedCohort
@@ -18,12 +18,12 @@ _MOST_TRIED = 20  # each is a replay of the whole trial
 _MOST_WARNINGS = 3
 
 
-def cohort_that_grew(plan: Plan) -> Fault | None:
+def cohort_that_grew(plan: ImportPlan) -> Fault | None:
     """Look for a full cohort that gains patients after the trial has left its level."""
-    trial, design = plan.draft.trial, plan.draft.trial.design
-    recorded_keys = recorded(trial)
+    trial, design = plan.trial, plan.trial.design
+    recorded_keys = subjects_by_key(trial)
     for new in _large_cohorts_at_other_levels(plan):
-        old, in_file = trial.stored(new), plan.draft.listed.get(new.number)
+        old, in_file = trial.stored(new), plan.listed.get(new.number)
         if not old or not in_file or old.level != new.level:
             continue
         newcomers = [entry for entry in in_file.subjects if entry.key not in recorded_keys]
@@ -58,24 +58,24 @@ def cohort_that_grew(plan: Plan) -> Fault | None:
     return None
 
 
-def two_cohorts_in_one(plan: Plan) -> Fault | None:
+def two_cohorts_in_one(plan: ImportPlan) -> Fault | None:
     """Look for a name that holds two cohorts' subjects, who may have been treated at two times."""
-    if not plan.draft.names_cohorts:
+    if not plan.unplaced.names_cohorts:
         return None
-    size = plan.draft.trial.design.cohort_size
+    size = plan.trial.design.cohort_size
     for cohort in _large_cohorts_at_other_levels(plan)[-_MOST_TRIED:]:
         is_double = cohort.subjects and cohort.treated >= 2 * size and cohort in plan.created
         if is_double and (plan.deviations or _would_return_without(plan, cohort, size)):
             return Fault(
                 "two_cohorts_in_one",
                 "{name} has {patients} patients, who may have been treated at two times.",
-                name=sentence_case(plan.draft.listed[cohort.number].name),
+                name=sentence_case(plan.listed[cohort.number].name),
                 patients=cohort.treated,
             )
     return None
 
 
-def warnings_of_returns(plan: Plan, basis: Basis) -> list[Notice]:
+def warnings_of_returns(plan: ImportPlan, basis: Basis) -> list[Notice]:
     """Warn where a running total or a return is possible, but the plain reading is as likely."""
     faults = _running_totals(plan)
     if basis in ("labels", "rows"):
@@ -83,8 +83,8 @@ def warnings_of_returns(plan: Plan, basis: Basis) -> list[Notice]:
     return [Notice.of(fault) for fault in faults[:_MOST_WARNINGS]]
 
 
-def _running_totals(plan: Plan) -> list[Fault]:
-    design, faults = plan.draft.trial.design, []
+def _running_totals(plan: ImportPlan) -> list[Fault]:
+    design, faults = plan.trial.design, []
     for one, other in pairwise(plan.created):
         are_counts = not one.subjects and not other.subjects
         is_a_sum = other.patients == one.patients + design.cohort_size and other.dlts >= one.dlts
@@ -104,8 +104,8 @@ def _running_totals(plan: Plan) -> list[Fault]:
     return faults
 
 
-def _possible_returns(plan: Plan) -> list[Fault]:
-    design, faults = plan.draft.trial.design, []
+def _possible_returns(plan: ImportPlan) -> list[Fault]:
+    design, faults = plan.trial.design, []
     created = {cohort.number for cohort in plan.created}
     large = [cohort for cohort in _large_cohorts_at_other_levels(plan) if cohort.number in created]
     for cohort in large[-_MOST_TRIED:]:
@@ -129,30 +129,30 @@ def _usual_size(design: Design) -> int:
     return 1 if design.titration else design.cohort_size
 
 
-def _last_cohort(plan: Plan) -> RecordedCohort:
+def _last_cohort(plan: ImportPlan) -> RecordedCohort:
     return next(cohort for cohort in reversed(plan.final) if cohort.leads)
 
 
-def _large_cohorts_at_other_levels(plan: Plan) -> list[RecordedCohort]:
+def _large_cohorts_at_other_levels(plan: ImportPlan) -> list[RecordedCohort]:
     """Return the cohorts that are larger than usual, at levels other than the current one."""
-    size = _usual_size(plan.draft.trial.design)
+    size = _usual_size(plan.trial.design)
     leading = [cohort for cohort in plan.final if cohort.leads]
     return [c for c in leading if c.treated > size and c.level != leading[-1].level]
 
 
-def _were_dosed_by_then(entries: list[Entry], cohort: RecordedCohort, plan: Plan) -> bool:
+def _were_dosed_by_then(entries: list[Entry], cohort: RecordedCohort, plan: ImportPlan) -> bool:
     """Return whether dates show that none of these entries was dosed after all of the cohort."""
     days = [subject.dosed_on for subject in cohort.subjects or () if subject.dosed_on]
-    if in_file := plan.draft.listed.get(cohort.number):
+    if in_file := plan.listed.get(cohort.number):
         days += in_file.dates
     if not days or not entries:
         return False
     return all(entry.dosed_on and entry.dosed_on <= max(days) for entry in entries)
 
 
-def _would_return_without(plan: Plan, cohort: RecordedCohort, patients: int) -> bool:
+def _would_return_without(plan: ImportPlan, cohort: RecordedCohort, patients: int) -> bool:
     """Return whether the advice would go back to a cohort's level, had it that many fewer."""
-    design, cohorts = plan.draft.trial.design, list(history(plan.final))
+    design, cohorts = plan.trial.design, list(history(plan.final))
     smaller = Cohort(cohort.level or 0, cohort.treated - patients, max(cohort.dlts - patients, 0))
     cohorts[plan.final.index(cohort)] = smaller
     return AdviceInForce.at(design, step.replay(design, cohorts)).advice.next_level == cohort.level
