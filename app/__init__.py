@@ -1,3 +1,3 @@
 """glrdose: phase I dose finding by generalized likelihood ratio."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0.dev0"

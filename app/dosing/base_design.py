@@ -27,6 +27,7 @@ from app.dosing.fields import (
     omitted_if_unset,
 )
 from app.dosing.wording import boundary, number
+from app.faults import Fault, Remedy
 
 _FRACTION = r"^ *([0-9]{1,6}) */ *([1-9][0-9]{0,5}) *$"
 
@@ -53,6 +54,9 @@ Doses = Annotated[
 
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")
 _LEVEL_WORD = re.compile(r"^(dose[ _-]?level|level|dl)\s*(?=[-+]?[0-9])")
+
+
+LEVEL_OR_LABEL = "level_or_label"  # the code of the fault of a number that could be either
 
 
 def label_key(label: str) -> str:
@@ -182,11 +186,16 @@ class BaseDesign(Input):
         """With a level -1, the protocol's level 2 is the third."""
         for position, label in enumerate(self.dose_labels or (), start=1):
             if position != level and _number_in(label) == level:
-                raise DosingError(
-                    "level",
-                    f'Level {level} could mean the level labelled "{label}", or position {level}, '
-                    f'which is labelled "{self.dose_label(level)}". Give the label.',
+                fault = Fault(
+                    LEVEL_OR_LABEL,
+                    'Level {level} could mean the level labelled "{label}", or position {level}, '
+                    'which is labelled "{its_label}".',
+                    Remedy(api="Give the label.", page="Give the label."),
+                    level=level,
+                    label=label,
+                    its_label=self.dose_label(level),
                 )
+                raise DosingError("level", fault)
 
     def label(self, level: int) -> str:
         """A level as people say it: `level 2 (20 mg)`, by its dose label if it has one."""

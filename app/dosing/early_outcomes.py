@@ -12,10 +12,8 @@ from app.dosing.design import Design
 from app.dosing.entries import CohortEntry, Subject
 from app.dosing.rules.follow_up import FollowUp
 from app.dosing.terms import outcome_term
-from app.dosing.wording import listed
+from app.dosing.wording import some_of
 from app.faults import Fault, Remedy
-
-MOST_NAMED = 20
 
 
 def window_end(rule: FollowUp, dosed_on: date) -> date:
@@ -92,10 +90,3 @@ def _with_dates(rule: FollowUp, subject: Subject) -> str:
     if subject.followed_to:
         dates.append(f"followed to {subject.followed_to}")
     return f"{subject.id} ({', '.join(dates)})"
-
-
-def some_of(names: Sequence[str]) -> str:
-    """List the first names, and count the rest, so that a warning stays short enough to read."""
-    if len(names) <= MOST_NAMED:
-        return listed(names)
-    return listed([*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"])

@@ -74,6 +74,17 @@ def subjects_named(ids: Sequence[str]) -> str:
     return f"subjects {listed(ids)}"
 
 
+def some_of(names: Sequence[str], most: int = 20) -> str:
+    """List the first names, and count the rest, so that a warning stays short enough to read.
+
+    >>> some_of(["a", "b", "c", "d"], most=2)
+    'a, b and 2 more'
+    """
+    if len(names) <= most:
+        return listed(names)
+    return listed([*names[:most], f"{len(names) - most} more"])
+
+
 def outcomes_pending(amount: int, who: str = "patient") -> str:
     noun, verb = ("outcome", "is") if amount == 1 else ("outcomes", "are")
     return f"the {noun} of {count(amount, who)} {verb} still pending"

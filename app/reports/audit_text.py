@@ -118,9 +118,11 @@ def _changed(design: Design, old: RecordedCohort, new: RecordedCohort) -> str:
 
 def _summary(cohort: RecordedCohort) -> str:
     dose = _dose(cohort.level, cohort.dose, cohort.label)
-    pending = f", {cohort.pending} pending" if cohort.pending else ""
+    counts = [f"{cohort.dlts} of {cohort.patients} with a DLT"] if cohort.patients else []
+    if cohort.pending:
+        counts.append(f"{cohort.pending} pending")
     marks = "".join(f", {words}" for mark, words in _MARKS.items() if getattr(cohort, mark))
-    return f"{cohort.dlts} of {cohort.patients} with a DLT{pending} at {dose}{marks}"
+    return f"{', '.join(counts) or 'nobody evaluable'} at {dose}{marks}"
 
 
 def _dose(level: int | None, dose: float | None, label: str | None) -> str:

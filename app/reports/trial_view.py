@@ -1,7 +1,6 @@
 """A trial, arranged for reading. Its report, its study's and its working page all share it."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +19,8 @@ from app.trials.dates import today
 from app.trials.outdated import advice_today
 from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
 from app.trials.trial import Trial, history
+
+_EXPANSION_STATES = {"continue": "goes on", "complete": "complete", "halt": "halted"}
 
 
 @dataclass(frozen=True)
@@ -133,26 +134,27 @@ class TrialView:
     @cached_property
     def rows(self) -> list[DoseRow]:
         """Each dose that has a patient or something to note. An expansion has a row of its own."""
-        advice, lost = self.findings.advice, Counter[tuple[int | None, bool]]()
-        for cohort in self.trial.counted:
-            lost[cohort.level, cohort.expansion] += cohort.not_evaluable
-
-        def unevaluable(level: int, expansion: bool) -> list[str]:
-            return [f"{lost[level, expansion]} not evaluable"] * bool(lost[level, expansion])
-
-        rows, mtd = [], self.trial.declared_mtd_level or advice.mtd.level
-        news = mtd if advice.action == "stop" else advice.next_level
+        advice, rows = self.findings.advice, []
+        if advice.action == "stop":
+            news = self.trial.declared_mtd_level or advice.mtd.level
+        else:
+            news = advice.next_level
         for at in advice.levels:
-            notes = [*self._statuses(at), *unevaluable(at.level, False)]
+            notes = [*self._statuses(at), *self._unevaluable(at.level, in_expansion=False)]
             if at.patients or at.pending or notes:
-                counts = at.patients, at.dlts, at.pending
-                rows.append(DoseRow(at.level, *counts, notes, at.level == news))
+                is_news = at.level == news
+                rows.append(DoseRow(at.level, at.patients, at.dlts, at.pending, notes, is_news))
         for row in advice.expansion or ():
-            actions = {"continue": "goes on", "complete": "complete", "halt": "halted"}
-            notes = [f"expansion {'on hold' if row.on_hold else actions[row.action]}"]
-            notes += unevaluable(row.level, True)
+            state = "on hold" if row.on_hold else _EXPANSION_STATES[row.action]
+            notes = [f"expansion {state}", *self._unevaluable(row.level, in_expansion=True)]
             rows.append(DoseRow(row.level, row.patients, row.dlts, row.pending, notes))
         return sorted(rows, key=lambda row: row.level)
+
+    def _unevaluable(self, level: int, *, in_expansion: bool) -> list[str]:
+        """Return a note of the patients at a level who were not evaluable, if there are any."""
+        cohorts = [c for c in self.trial.counted if (c.level, c.expansion) == (level, in_expansion)]
+        lost = sum(cohort.not_evaluable for cohort in cohorts)
+        return [f"{lost} not evaluable"] if lost else []
 
     def _statuses(self, row: LevelSummary) -> Iterator[str]:
         advice, declared = self.findings.advice, self.trial.declared_mtd_level
@@ -161,13 +163,14 @@ class TrialView:
         if row.level == declared:
             yield "declared MTD"
         elif row.level == advice.mtd.level:
-            yield "computed MTD" if declared else "MTD" if advice.mtd.final else "provisional MTD"
+            undeclared = "MTD" if advice.mtd.final else "provisional MTD"
+            yield "computed MTD" if declared else undeclared
         if row.level == self.trial.declared_phase_2_level:
             yield "declared for phase 2"
         elif advice.selection and row.level == advice.selection.level:
             yield "the rule's choice for phase 2"
         if row.level == advice.eliminated_from_level:
-            yield "eliminated" + ", with all above" * (row.level < len(advice.levels))
+            yield "eliminated, with all above" if row.level < len(advice.levels) else "eliminated"
         elif row.eliminated and (row.patients or row.pending):
             yield "eliminated"
 

@@ -9,8 +9,9 @@ from datetime import date
 from typing import Any
 
 from app.dosing.advice import Alert
-from app.dosing.early_outcomes import first_day_for_no_dlt, some_of, window_end
+from app.dosing.early_outcomes import first_day_for_no_dlt, window_end
 from app.dosing.rules.follow_up import FollowUp
+from app.dosing.wording import some_of
 from app.trials.dates import today
 from app.trials.trial import Trial
 
@@ -49,9 +50,9 @@ def _window_not_over(trial: Trial, rule: FollowUp, day: date) -> Alert | None:
     if not names:
         return None
     message = (
-        f"No DLT is on record for {some_of(names)}, but the {rule.window_days}-day window cannot "
-        "have ended yet. The advice counts that outcome, so do not dose on it. Correct the first "
-        "dose, set the outcome back to pending, or record a committee's ruling that it counts."
+        f"The {rule.window_days}-day window has not ended for {some_of(names)}, but their outcome "
+        "is on record as “No DLT”, and the advice counts it. Correct the first dose, set the "
+        "outcome back to pending, or record a committee's ruling that it counts."
     )
     return Alert(code="window_not_over", blocks=True, message=message)
 

@@ -2,8 +2,10 @@
 
 from app.dosing import Design, Recommendation
 from app.dosing.advice import Notice
+from app.dosing.base_design import LEVEL_OR_LABEL
 from app.dosing.fields import DosingError
 from app.dosing.wording import had_dlts
+from app.faults import Fault, Remedy
 from app.platform.errors import ConflictError, InvalidError
 from app.trials.schemas import Closure
 from app.trials.trial import Change, Trial
@@ -19,7 +21,7 @@ def close(trial: Trial, closure: Closure) -> Change:
 
 
 def closing_warnings(trial: Trial, declared_level: int | None) -> list[Notice]:
-    """What is amiss in closing the trial with this MTD. It may be closed already."""
+    """Return what is amiss in closing the trial with this MTD. It may be closed already."""
     warnings = []
     if declared_level and declared_level != trial.recommendation.mtd.level:
         message = _difference(trial.design, trial.recommendation, declared_level)
@@ -31,14 +33,20 @@ def closing_warnings(trial: Trial, declared_level: int | None) -> list[Notice]:
 
 
 def _difference(design: Design, advice: Recommendation, declared_level: int) -> str:
+    """Say how the declared MTD stands to the computed one, and what was seen at it."""
     level = advice.levels[declared_level - 1]
-    fault = "eliminated, and " if level.eliminated else "" if level.patients else "untried, and "
+    if level.eliminated:
+        verdict = "eliminated, and not the computed one"
+    elif not level.patients:
+        verdict = "untried, and not the computed one"
+    else:
+        verdict = "not the computed one"
     computed = design.label(advice.mtd.level) if advice.mtd.level else "the rules find none"
-    there = f" At the declared level, {had_dlts(level.dlts, level.patients, level.pending)}."
-    return (
-        f"The declared MTD, {design.label(declared_level)}, is {fault}not the computed one: "
-        f"{computed}.{there if level.patients else ''}"
-    )
+    message = f"The declared MTD, {design.label(declared_level)}, is {verdict}: {computed}."
+    if level.patients:
+        counts = had_dlts(level.dlts, level.patients, level.pending)
+        message += f" At the declared level, {counts}."
+    return message
 
 
 def reopen(trial: Trial, reason: str) -> Change:
@@ -54,5 +62,7 @@ def _declared(design: Design, closure: Closure) -> int | None:
     try:
         return design.find_level(*named)
     except DosingError as error:
-        detail = str(error).replace("Give the label", "Give declared_mtd_label")
-        raise InvalidError.at(f"/declared_mtd_{error.field}", detail) from None
+        fault = error.fault
+        if isinstance(fault, Fault) and fault.code == LEVEL_OR_LABEL:
+            fault.remedy = Remedy(api="Give declared_mtd_label.", page="")
+        raise InvalidError.at(f"/declared_mtd_{error.field}", fault) from None

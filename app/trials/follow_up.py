@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 
 from app.dosing.advice import Notice
-from app.dosing.early_outcomes import some_of
 from app.dosing.entries import Subject
 from app.dosing.terms import field_term
+from app.dosing.wording import some_of
 from app.faults import Fault, Remedy
 from app.platform.errors import InvalidError
 from app.trials.dates import check_not_future

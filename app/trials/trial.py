@@ -49,7 +49,7 @@ class Trial(TrialDetail):
 
     @property
     def may_be_outdated(self) -> bool:
-        """One release always gives the same advice on the same data."""
+        """Whether another release issued its advice. One release always advises the same."""
         return self.software_version != __version__
 
     @property
@@ -58,12 +58,12 @@ class Trial(TrialDetail):
 
     @property
     def counted(self) -> list[RecordedCohort]:
-        """Those not voided, in order of treatment."""
+        """The cohorts that are not voided, in order of treatment."""
         return [cohort for cohort in self.ordered if not cohort.voided]
 
     @property
     def leading(self) -> list[RecordedCohort]:
-        """Those that set the current level, in order of treatment."""
+        """The cohorts that set the current level, in order of treatment."""
         return [cohort for cohort in self.ordered if cohort.leads]
 
     @property
@@ -93,11 +93,11 @@ class Trial(TrialDetail):
         return cohort
 
     def stored(self, cohort: RecordedCohort) -> RecordedCohort | None:
-        """This trial's version of a cohort, unless that is new."""
+        """Return this trial's version of a cohort, or None if the cohort is new."""
         return self.cohorts[cohort.number - 1] if cohort.number <= len(self.cohorts) else None
 
     def check_open(self, changed: Sequence[RecordedCohort] = ()) -> None:
-        """Closing ends dose finding. An expansion goes on, and responses still come in."""
+        """Refuse a write on a closed trial, unless it changes only expansions and responses."""
         if self.status != "closed":
             return
         if changed and all(map(self._outlasts_closing, changed)):
@@ -107,8 +107,11 @@ class Trial(TrialDetail):
 
     def _outlasts_closing(self, new: RecordedCohort) -> bool:
         old = self.stored(new)
-        is_expansion = new.expansion and (old or new).expansion
-        return is_expansion or bool(old and old != new and only_responses_differ(old, new))
+        if old is None:
+            return new.expansion
+        if old.expansion and new.expansion:
+            return True
+        return old != new and only_responses_differ(old, new)
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ class Change:
 
 
 def advice_fields(advice: Recommendation, previous: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The fields of a trial that follow from its advice, and from that of the version before."""
+    """Return the fields of a trial that follow from its advice, and from the advice before."""
     stopped_by = advice.stop_reason
     if stopped_by == "closed":
         # Release 1.0.0 did not carry the reason over into a closed trial's advice.

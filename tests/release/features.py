@@ -49,7 +49,16 @@ def laid_out(http):
     ok(trial.upload("Pt,mg,Tox\n1,10,N"))
 
 
+def held_back(http):
+    """An outcome that came too early, a ruling on another, and an alert."""
+    trial = Trial(http, id="HELD-BACK", follow_up={"window_days": 28, "early_days": 2})
+    dates = {"dosed_on": "2025-01-06", "followed_to": "2025-01-13"}
+    ok(trial.cohort(level=1, subjects=[subject | dates for subject in subjects("a", "NN")]), 201)
+    ok(trial.patch("a1", evaluable=True, reason="Ruled so"))
+
+
 CONDUCTED = [keep.followed, keep.expanded, keep.selected, modelled, detailed, in_a_study, laid_out]
+CONDUCTED += [held_back]
 
 
 def fill(server):

@@ -69,8 +69,8 @@ def test_a_released_database_opens_whole_and_takes_more_data(release, url):
             issued = ok(http.get(f"/v1/trials/KEPT/recommendation?version={event['version']}"))
             # Earlier releases went on from a dose that had been given above the advice.
             if "outdated" in issued:
-                assert (event["version"], issued["next_level"]) == (4, 4)
-                assert "de-escalate to level 2" in issued.pop("outdated")["message"]
+                today = {3: "highest allowed is level 2", 4: "de-escalate to level 2"}
+                assert today[event["version"]] in issued.pop("outdated")["message"]
             assert issued == event["recommendation"]
             claimed = event.pop("hash")
             text = json.dumps(event, sort_keys=True, separators=(",", ":"))
