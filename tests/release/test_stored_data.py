@@ -69,8 +69,8 @@ def test_a_released_database_opens_whole_and_takes_more_data(release, url):
             issued = ok(http.get(f"/v1/trials/KEPT/recommendation?version={event['version']}"))
             # Earlier releases went on from a dose that had been given above the advice.
             if "outdated" in issued:
-                today = {3: "highest allowed is level 2", 4: "de-escalate to level 2"}
-                assert today[event["version"]] in issued.pop("outdated")["message"]
+                assert 3 <= event["version"] <= 8  # while that cohort was the last
+                assert "(20 mg)" in issued.pop("outdated")["message"].partition("otherwise")[2]
             assert issued == event["recommendation"]
             claimed = event.pop("hash")
             text = json.dumps(event, sort_keys=True, separators=(",", ":"))
