@@ -13,7 +13,7 @@ from app.exchange.faults import quoted, some
 from app.exchange.layout import Layout, Meaning
 from app.exchange.phrases import meaning_phrase
 from app.exchange.values import Values
-from app.faults import Fault, Phrase, Remedy, fault_of
+from app.faults import Audience, Fault, Message, Phrase, Remedy, fault_of, worded
 from app.platform.database import Database
 from app.platform.errors import ConflictError, InvalidError, NotFoundError, pointer
 from app.platform.paging import Page, Paging
@@ -152,16 +152,20 @@ def check_meanings(layout: Layout, design: Design) -> None:
             try:
                 values.mapped(rule.use, meaning)
             except ValueError as error:
-                fault = Fault(
-                    "unsuitable_meaning",
-                    "{heading} cannot give a value the meaning {meaning}. {why}",
-                    heading=quoted(heading),
-                    meaning=Phrase(
-                        api=quoted(str(meaning)), page=f"“{meaning_phrase(meaning).page}”"
-                    ),
-                    why=fault_of(error),
-                )
+                fault = _unsuitable_meaning(heading, meaning, fault_of(error))
                 raise InvalidError.at(pointer((*path_to_rule, *path)), fault) from None
+
+
+def _unsuitable_meaning(heading: str, meaning: Meaning, why: Message) -> Fault:
+    # A page's boxes offer only meanings that suit, so it need not say which those are.
+    remedy = Remedy(api=worded(why, Audience.API), page="Choose another.")
+    return Fault(
+        "unsuitable_meaning",
+        "{heading} cannot give a value the meaning {meaning}.",
+        remedy,
+        heading=quoted(heading),
+        meaning=Phrase(api=quoted(str(meaning)), page=f"“{meaning_phrase(meaning).page}”"),
+    )
 
 
 def _differences(

@@ -8,7 +8,7 @@ from app.dosing.fields import name_key
 from app.exchange.faults import quoted, unreadable
 from app.exchange.formats.grid import Cell, Grid, Row
 from app.exchange.formats.odm_metadata import Metadata, version_key
-from app.exchange.formats.odm_transactions import Node, Subject, Transactions
+from app.exchange.formats.odm_transactions import Node, OdmSubject, Transactions
 from app.faults import Fault, Phrase, Remedy
 
 # Rave and OpenClinica put the number that people know beside an opaque SubjectKey.
@@ -114,7 +114,7 @@ def _item_headings(transactions: Transactions) -> dict[str, tuple[str, ...]]:
     return headings
 
 
-def _item_groups(subject: Subject, columns: dict[str, int]) -> list[_ItemGroup]:
+def _item_groups(subject: OdmSubject, columns: dict[str, int]) -> list[_ItemGroup]:
     """Gather a subject's values by the element that gave them. Removed ones are kept apart."""
     groups: dict[tuple[int, bool], _ItemGroup] = {}
 
@@ -139,7 +139,7 @@ def _item_groups(subject: Subject, columns: dict[str, int]) -> list[_ItemGroup]:
     return list(groups.values())
 
 
-def _name_in_attributes(subject: Subject, named_by: str) -> str:
+def _name_in_attributes(subject: OdmSubject, named_by: str) -> str:
     attribute_names = [named_by] if named_by else _NAMING_ATTRIBUTES
     for attribute in attribute_names:
         if name := subject.attributes.get(attribute):
@@ -155,7 +155,7 @@ def _name_in_items(groups: list[_ItemGroup], naming_columns: set[int]) -> str:
     return ""
 
 
-def _rows(subject: Subject, name: str, groups: list[_ItemGroup]) -> Iterator[Row]:
+def _rows(subject: OdmSubject, name: str, groups: list[_ItemGroup]) -> Iterator[Row]:
     status = subject.attributes.get("subjectstatus") or subject.attributes.get("status", "")
     for group in groups:
         # In the order of _STRUCTURE_COLUMNS.

@@ -41,7 +41,7 @@ class Node:
 
 
 @dataclass
-class Subject:
+class OdmSubject:
     study: str
     site: str
     arm: str = ""
@@ -54,13 +54,13 @@ class Transactions:
 
     def __init__(self, root: Element, metadata: Metadata) -> None:
         self.metadata = metadata
-        self.subjects: list[Subject] = []
+        self.subjects: list[OdmSubject] = []
         self.item_names: dict[str, str] = {}  # by OID, for each item that the data mention
         self._is_transactional = root.get("FileType") == "Transactional"
         item_groups = root.iterfind(".//{*}ItemGroupData")
         self._row_numbers = {group: number for number, group in enumerate(item_groups, start=1)}
         # By study and SubjectKey, and then by site.
-        self._by_key: dict[tuple[str, str], dict[str, Subject]] = defaultdict(dict)
+        self._by_key: dict[tuple[str, str], dict[str, OdmSubject]] = defaultdict(dict)
 
     def apply(self, subject_data: Element, version: VersionKey) -> None:
         subject = self._subject_of(subject_data, version)
@@ -68,7 +68,7 @@ class Transactions:
             subject.arm = ", ".join(attributes(group).get("StudyGroupName", "") for group in groups)
         self._apply(subject_data, "Subject", subject.data, version, row=0, outer_action=None)
 
-    def _subject_of(self, subject_data: Element, version: VersionKey) -> Subject:
+    def _subject_of(self, subject_data: Element, version: VersionKey) -> OdmSubject:
         """Return the subject whom an element is about, who is added if they are new."""
         given = {name.casefold(): tidy(value) for name, value in attributes(subject_data).items()}
         key = given.get("subjectkey") or given.get("subjectname")
@@ -90,7 +90,7 @@ class Transactions:
             _, subject = by_site.popitem()
             subject.site = site or subject.site
         else:
-            subject = Subject(study, site)
+            subject = OdmSubject(study, site)
             self.subjects.append(subject)
         by_site[subject.site] = subject
         subject.attributes |= given

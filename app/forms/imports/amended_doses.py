@@ -19,7 +19,7 @@ from app.trials.amendments import same_dose
 
 _DOSES_AMENDED = (
     "The trial's doses were amended while that page was open. Each value has kept the dose that "
-    "it was shown with. Check them again."
+    "it was shown with."
 )
 
 

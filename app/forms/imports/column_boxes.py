@@ -166,7 +166,9 @@ class UseBoxes:
             current = [self._as_they_stand[text]]
 
         hint = "" if is_in_file else "Not in this file."
-        if stop:
+        if stop and text in self._rule.values:  # as when its dose has left the design
+            hint = f"In {rows_words(stop.rows)}. The meaning that it had no longer fits."
+        elif stop:
             hint = f"In {rows_words(stop.rows)}. {worded(stop.why, Audience.PAGE)}".strip()
         unlisted = "Choose…" if stop else self._words_for_unlisted(text)
         box = Box(
