@@ -27,7 +27,7 @@ from app.dosing.fields import (
     omitted_if_unset,
 )
 from app.dosing.wording import boundary, number
-from app.faults import Fault, Remedy
+from app.faults import Fault, Phrase, Remedy, phrase
 
 _FRACTION = r"^ *([0-9]{1,6}) */ *([1-9][0-9]{0,5}) *$"
 
@@ -130,30 +130,32 @@ class BaseDesign(Input):
         return keys.index(label_key(label)) + 1 if label_key(label) in keys else None
 
     def find_level(self, level: int | None, dose: float | None, label: str | None = None) -> int:
-        """The level that a cohort names by its position, its amount, its label or several."""
+        """Return the level that a cohort names by its position, its amount or its label.
+
+        A cohort may give several of these, and they must then agree.
+        """
         self.check_position(level or 1, "level")
-        if dose is None and label is None:
-            if level is None:
-                ways = "label, level or dose" if self.dose_labels else "level or its dose"
-                raise DosingError("level", f"Give the cohort's {ways}.")
-            self._check_not_a_label(level)
-            return level
+        found = level
         if dose is not None:
             found = self._find_dose(dose)
-            if level not in (None, found):
-                named, other = self._position(found), self._position(level or 0)
-                message = f"Dose {number(dose)} is {named}, not {other}: correct one."
-                raise DosingError("dose", message)
-            level = found
+            if level is not None and level != found:
+                is_at, given = self._position(found), self._position(level)
+                raise DosingError("dose", f"Dose {number(dose)} is {is_at}, not {given}: correct one.")
         if label is not None:
-            found = self._find_label(label)
-            if level not in (None, found):
-                other = f"position {level}" if dose is None else f"dose {number(dose)}"
+            labelled = self._find_label(label)
+            if found is not None and found != labelled:
+                given = f"position {found}" if dose is None else f"dose {number(dose)}"
                 raise DosingError(
                     "label",
-                    f'Label "{label}" is at position {found}, but {other} is labelled '
-                    f'"{self.dose_label(level)}": correct one.',
+                    f'Label "{label}" is at position {labelled}, but {given} is labelled '
+                    f'"{self.dose_label(found)}": correct one.',
                 )
+            found = labelled
+        if found is None:
+            ways = "label, level or dose" if self.dose_labels else "level or its dose"
+            raise DosingError("level", f"Give the cohort's {ways}.")
+        if dose is None and label is None:
+            self._check_not_a_label(found)
         return found
 
     def check_position(self, level: int, field: str) -> None:
@@ -162,7 +164,7 @@ class BaseDesign(Input):
             raise DosingError(field, message)
 
     def _position(self, level: int) -> str:
-        """Where levels have labels, "level 2" would be taken for the one that is labelled 2."""
+        """Name a position. With labels, "level 2" would be taken for the one labelled 2."""
         return f"position {level}" if self.dose_labels else f"level {level}"
 
     def _find_dose(self, dose: float) -> int:
@@ -176,14 +178,19 @@ class BaseDesign(Input):
 
     def _find_label(self, label: str) -> int:
         if self.dose_labels is None:
-            raise DosingError("label", "This design has no dose_labels: give level or dose.")
+            labels = Phrase(api="dose_labels", page="dose labels")
+            fault = phrase("This design has no {labels}: give level or dose.", labels=labels)
+            raise DosingError("label", fault)
         if found := self.level_labelled(label):
             return found
         known = ", ".join(self.dose_labels)
         raise DosingError("label", f'"{label}" is not a label of the design: use {known}.')
 
     def _check_not_a_label(self, level: int) -> None:
-        """With a level -1, the protocol's level 2 is the third."""
+        """Refuse a position that is also another level's label.
+
+        If a protocol has a level -1, then the level that it calls 2 is at position 3.
+        """
         for position, label in enumerate(self.dose_labels or (), start=1):
             if position != level and _number_in(label) == level:
                 fault = Fault(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, StringConstraints
 from pydantic_core import PydanticCustomError
 
-from app.faults import Audience, FaultError, Message, worded
+from app.faults import Audience, FaultError, Message, Phrase, phrase, worded
 
 MAX_LEVELS = 30
 MAX_COHORT_PATIENTS = 100
@@ -28,10 +28,12 @@ def whole_number(lowest: int, highest: int) -> tuple[Any, ...]:
 
 def _position(value: Any) -> Any:
     if type(value) in (int, float) and value <= 0:
-        raise ValueError(
+        fault = phrase(
             "A level is a position, counted from 1. If the protocol has a level -1 or 0, list its "
-            "levels in the design's dose_labels, and name a cohort by its label."
+            "levels in the design's {labels}, and name a cohort by its label.",
+            labels=Phrase(api="dose_labels", page="dose labels"),
         )
+        raise FaultError(fault)
     return value
 
 

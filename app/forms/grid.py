@@ -28,14 +28,22 @@ class BoxGrid(NamedTuple):
             return int(found[1])
         return None
 
+    def names_among(self, names: Iterable[str]) -> list[str]:
+        """Return those of a form's boxes that are in the grid."""
+        return [name for name in names if self.row_of(name)]
+
+    def row_numbers(self, names: Iterable[str]) -> list[int]:
+        """Return the rows that these boxes are in, from the first."""
+        return sorted({row for name in names if (row := self.row_of(name))})
+
     def rows(self, values: Mapping[str, str]) -> list[dict[str, str]]:
         """Return the rows that have anything in them, each as its text by column."""
-        filled = {row for name, text in values.items() if text and (row := self.row_of(name))}
+        filled = self.row_numbers(name for name, text in values.items() if text)
         if len(filled) > self.most_rows:
             raise InvalidError(f"This form takes {self.most_rows:,} rows at most.")
         return [
             {column.name: values.get(self.cell(row, column.name), "") for column in self.columns}
-            for row in sorted(filled)
+            for row in filled
         ]
 
     def values(self, rows: Iterable[Mapping[str, str]]) -> dict[str, str]:

@@ -97,7 +97,9 @@ def page_text(design: Design, path: str, value: Any, *, rounded: bool = True) ->
 
 def value_phrase(design: Design, path: str, value: Any) -> Phrase:
     """Write a value of one of the design's settings for a message."""
-    return Phrase(api=setting_text(value), page=page_text(design, path, value))
+    text = page_text(design, path, value)
+    is_a_choice = bool(caption_of(design, path).choices)
+    return Phrase(api=setting_text(value), page=f"“{text}”" if is_a_choice else text)
 
 
 def settings_in_words(design: Design) -> str:

@@ -130,13 +130,13 @@ def test_a_form_that_changes_nothing_says_so(api):
     assert "just as it is" in page.press("Continue", 422, reason=WHY, k1="").text
 
 
-def test_a_stale_form_does_not_undo_anothers_amendment(api):
+def test_an_amendment_adds_no_minimum_to_escalate_unless_it_is_asked_to(api):
     trial = Trial(api)
-    page = form(trial)
-    ok(trial.post("/amendments", set={"k1": 2}, reason=WHY))
-    again = page.press("Continue", 412, reason=WHY, max_patients="30")
-    again.press("Continue").press("Confirm")
-    assert (trial.get()["design"]["k1"], trial.get()["design"]["max_patients"]) == (2, 30)
+    form(trial).press("Continue", reason=WHY, cohort_size="4").press("Confirm")
+    assert "min_patients_to_escalate" not in trial.get()["design"]
+    assert form(trial).follow("copy this design").value("min_patients_to_escalate") == ""
+    asked = form(trial).press("Continue", reason=WHY, min_patients_to_escalate="Cohort size")
+    assert "Patients needed to escalate: set to 4" in asked.text
 
 
 def test_a_closed_trial_changes_only_its_study(api):

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.browser import assert_accessible, assert_fits_a_phone, needs_chromium, tab
 from tests.harness import Server
-from tests.support import make_key, ok
+from tests.support import Trial, make_key, ok
 
 pytestmark = needs_chromium
 
@@ -36,7 +36,7 @@ def test_from_the_form_to_a_protocol_a_trial_and_an_amendment(browser, locked):
         expect(page.get_by_label("k1")).to_be_hidden()
         expect(page.get_by_label("Rolling six")).to_be_visible()
         expect(page.get_by_text("Choosing the MTD")).to_be_hidden()
-        page.get_by_text("Escalation and titration").click()
+        page.get_by_text("Titration", exact=True).click()
         expect(page.get_by_label("Single patients up to")).to_be_hidden()
         page.get_by_label("Accelerated titration").check()
         page.get_by_label("Single patients up to").fill("20 mg")
@@ -76,3 +76,22 @@ def test_from_the_form_to_a_protocol_a_trial_and_an_amendment(browser, locked):
         expect(page.get_by_role("link", name="Amend")).to_be_visible()
     design = ok(server.http.get("/v1/trials/AT-1", headers=key))["design"]
     assert (design["method"], design["start_level"], design["titration_up_to"]) == ("3+3", 2, 2)
+
+
+def test_a_stale_amendment_shows_a_choice_even_in_a_box_that_the_method_hides(browser, server):
+    trial = Trial(server.http)
+    with tab(browser, server) as page:
+        page.goto(f"{server.url}/trials/{trial.id}/amend")
+        page.get_by_label("k1").fill("3")
+        page.get_by_label("Most patients").fill("30")
+        page.get_by_label("Reason").fill("Version 2")
+        ok(trial.post("/amendments", set={"method": "boin", "k1": None, "k2": None}, reason="V3"))
+        page.get_by_role("button", name="Continue").click()
+        expect(page.get_by_label("k2")).to_be_hidden()
+        assert_accessible(page)
+        page.get_by_label("k1").select_option(label="Nothing (now on record)")
+        page.get_by_role("button", name="Continue").click()
+        page.get_by_role("button", name="Confirm").click()
+        expect(page.get_by_role("link", name="Amend")).to_be_visible()
+    design = trial.get()["design"]
+    assert (design["method"], design["max_patients"]) == ("boin", 30)

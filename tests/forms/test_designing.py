@@ -19,7 +19,7 @@ from tests.forms.support import OWN_SITE, Tab
 from tests.reports.page import MARKUP
 from tests.support import DESIGN, client_for, make_key, ok
 
-WINDOW = {"window_days": 28, "sentinel_days": 7, "stagger_days": 2}
+WINDOW = {"window_days": 28, "sentinel_days": 7, "stagger_days": 2, "early_days": 1}
 # Between them they fill every box: what is typed, and the settings that it means.
 TYPED = [
     (
@@ -29,6 +29,7 @@ TYPED = [
             "max_patients": "40", "k1": "2", "k2": "1.2", "min_patients_to_escalate": "3",
             "titration": "yes", "titration_up_to": "level 2", "follow_up_window_days": "28",
             "follow_up_sentinel_days": "7", "follow_up_stagger_days": "2",
+            "follow_up_early_days": "1",
             "follow_up_rule": "partial", "follow_up_min_complete": "1/2",
             "follow_up_min_follow_up": "0", "elimination_rule": "glr", "elimination_k": "5",
             "elimination_min_patients": "4", "stopping_patients_at_dose": "12",
@@ -147,6 +148,37 @@ def test_the_form_opens_the_trial_that_the_api_would(api, typed, settings):
     ok(api.post("/v1/trials", json={"id": theirs, **named, "design": design}), 201)
     made, sent = (ok(api.get(f"/v1/trials/{i}/audit"))["items"] for i in (ours, theirs))
     assert [event["after"] | {"id": theirs} for event in made] == [sent[0]["after"]]
+
+
+@pytest.mark.parametrize(
+    ("typed", "minimum"),
+    [
+        ({"method": "boin"}, 3),
+        ({"method": "crm", "cohort_size": "2"}, 2),
+        ({"cohort_size": "4", "min_patients_to_escalate": "6"}, 6),
+        ({"settings": '{"cohort_size": 5}'}, 5),
+        ({"settings": '{"min_patients_to_escalate": 2}'}, 2),
+        ({"min_patients_to_escalate": ""}, None),
+        ({"method": "3+3"}, None),
+    ],
+)
+def test_a_new_design_needs_a_whole_cohort_to_escalate(api, typed, minimum):
+    Tab.open(api, "/design").press("Open as a trial", id=(name := new_id()), **typed)
+    design = ok(api.get(f"/v1/trials/{name}"))["design"]
+    assert design.get("min_patients_to_escalate") == minimum
+
+
+def test_only_a_new_design_stays_at_its_dose_after_one_patient(api):
+    boin = {"method": "boin", "outcomes": "10 N"}
+    blank = Tab.open(api, "/design").forms[0]["values"]
+    assert "Escalation is held" in show(api, **blank | boin).text
+    assert "Escalate to level 2" in show(api, **boin).text  # as in a link that 1.2.0 made
+
+
+def test_a_starting_point_follows_the_cohort_size_that_is_put_in(api):
+    page = Tab.open(api, "/design").follow("Standard BOIN")
+    page.press("Open as a trial", id=(name := new_id()), cohort_size="4")
+    assert ok(api.get(f"/v1/trials/{name}"))["design"]["min_patients_to_escalate"] == 4
 
 
 ODD = [

@@ -1,20 +1,19 @@
 """Amending a trial's design in the boxes that made it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from pydantic import ValidationError
 
 from app.access.roles import Role
-from app.dosing.advice import Notice
 from app.dosing.wording import listed
-from app.faults import Audience, worded
+from app.forms import stale
 from app.forms.boxes import Box, Form
 from app.forms.confirming import REASON, Action
 from app.forms.design.form import DesignForm, values_of
 from app.forms.design.hiding import hiding_rules
+from app.forms.design.merging import AmendmentMerge, Version, explained_conflicts
 from app.forms.design.settings import SECTIONS, SETTINGS
 from app.forms.design.table import TABLE
 from app.forms.design.trying import STUDY, link
@@ -31,7 +30,6 @@ _SPARE_ROWS = 12
 class Amend(Action):
     role = Role.STATISTICIAN
     template = "design_amend"
-    button = "Amend"
     always_confirm = True
     sections, table = SECTIONS, TABLE
 
@@ -66,6 +64,17 @@ class Amend(Action):
     def as_typed(self, values: Mapping[str, str]) -> Mapping[str, str]:
         return TABLE.closed_up(values)
 
+    def merged(self, opened: Self, sent: Form) -> stale.Merged:
+        if "closed" in (opened.trial.status, self.trial.status):  # that form has no design in it
+            return super().merged(opened, sent)
+        then = Version(opened.trial.design, opened.initial())
+        now = Version(self.trial.design, self.initial())
+        return AmendmentMerge(sent, then, now).result(self.boxes())
+
+    def conflicts(self, form: Form) -> list[str]:
+        """Explain what a stale form asks the person to settle, where its boxes do not."""
+        return list(explained_conflicts(form))
+
     def boxes(self) -> list[Box]:
         """Return boxes that hand on their text, since which of them count depends on the others."""
         if self.trial.status == "closed":
@@ -97,12 +106,7 @@ class Amend(Action):
                 raise _refusal(form) from None
             if change.type is None:
                 raise InvalidError("The design would be just as it is.")
-            # `entered` lists the changes.
-            on_page = [
-                Notice(code=warning.code, message=worded(warning.fault, Audience.PAGE))
-                for warning in change.warnings
-            ]
-            return replace(change, settings=[], warnings=on_page)
+            return change
 
         return amend
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from app.dosing import Design
 from app.dosing.simulation.accrual import Accrual
-from app.dosing.wording import percent
+from app.dosing.wording import number, percent
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.grid import BoxGrid
 from app.forms.typed import read_number, read_rate, read_whole
@@ -154,6 +154,17 @@ class Comparison:
         if design.backfill:
             boxes.append(Box("backfill", "Those who arrive during a wait take backfill", "check"))
         return boxes
+
+    @property
+    def level_headings(self) -> list[str]:
+        """A heading for each level's column: its name, and its amount on a second line."""
+        design, headings = self.design, []
+        for level in range(1, design.levels + 1):
+            heading = f"Level {design.dose_label(level) or level}"
+            if dose := design.dose(level):
+                heading += f"\n{number(dose)} {design.dose_unit or ''}".rstrip()
+            headings.append(heading)
+        return headings
 
     @property
     def needs_time(self) -> bool:

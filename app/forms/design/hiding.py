@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 
 from app.dosing.methods import METHODS
+from app.forms.boxes import UNDECIDED
 from app.forms.design.settings import SECTIONS, SETTINGS, Setting, takes_a_table
 
 
@@ -19,7 +20,9 @@ def hiding_rules() -> str:
             selectors += _unless_method(target, _methods_that_use([setting]))
             if setting.when:
                 selectors.append(_unless(target, setting.when.box, [setting.when.text]))
-    return ",\n".join(selectors) + " { display: none; }"
+    # A box that waits for a choice between two people's values must stay in sight.
+    unless_undecided = f':not(:has(option[value^="{UNDECIDED}"]))'
+    return ",\n".join(selector + unless_undecided for selector in selectors) + " { display: none; }"
 
 
 def _methods_that_use(settings: list[Setting]) -> list[str]:
