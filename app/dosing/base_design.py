@@ -140,7 +140,9 @@ class BaseDesign(Input):
             found = self._find_dose(dose)
             if level is not None and level != found:
                 is_at, given = self._position(found), self._position(level)
-                raise DosingError("dose", f"Dose {number(dose)} is {is_at}, not {given}: correct one.")
+                raise DosingError(
+                    "dose", f"Dose {number(dose)} is {is_at}, not {given}: correct one."
+                )
         if label is not None:
             labelled = self._find_label(label)
             if found is not None and found != labelled:

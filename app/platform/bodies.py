@@ -12,7 +12,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 
-from app.faults import Fault, Phrase
+from app.faults import Fault, Phrase, joined
 from app.platform import slow
 from app.platform.errors import InvalidError, TooLargeError, pointer
 
@@ -51,22 +51,28 @@ async def read_body(request: Request, limit: int) -> bytes:
 def parse_json(body: bytes) -> Any:
     """JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
     if not body.strip():
-        raise InvalidError.at("", "The body is empty: send a JSON object.")
+        raise _unreadable("is empty: send a JSON object.")
     try:
         value = json.loads(body, object_pairs_hook=partial(_object, count(1)))
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InvalidError.at("", f"The body is not valid JSON at {place}: {error.msg}.") from None
+        raise _unreadable(f"is not valid JSON at {place}: {error.msg}.") from None
     except UnicodeDecodeError:
-        raise InvalidError.at("", "The body is not UTF-8 or UTF-16: save it as UTF-8.") from None
+        raise _unreadable("is not UTF-8 or UTF-16: save it as UTF-8.") from None
     except ValueError:
-        raise InvalidError.at("", "The body holds a number with too many digits.") from None
+        raise _unreadable("holds a number with too many digits.") from None
     except RecursionError:
         raise InvalidError.at("", _TOO_DEEP) from None
     _check(value, ())
     if not isinstance(value, dict):
-        raise InvalidError.at("", "The body must be a JSON object.")
+        raise _unreadable("must be a JSON object.")
     return value
+
+
+def _unreadable(predicate: str) -> InvalidError:
+    """Refuse some JSON, which is the body of a request or the text of a box on a page."""
+    subject = Phrase(api="The body", page="This")
+    return InvalidError.at("", joined([subject, predicate]))
 
 
 def _object(numbers: Iterator[int], pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -51,7 +51,6 @@ templates.filters |= {
     "listed": wording.listed,
     "settings_in_words": settings_in_words,
     "sentence": wording.sentence_case,
-    "heading": words.heading,
     "emphasise": _emphasise,
     "time_span": words.time_span,
     "shell": shlex.quote,

@@ -2,7 +2,7 @@
 
 from app.dosing.advice import StopReason
 from app.dosing.base_design import BaseDesign
-from app.dosing.wording import count, sentence_case
+from app.dosing.wording import count
 
 STOPS: dict[StopReason, str] = {
     "lowest_dose_eliminated": "lowest level eliminated",
@@ -11,11 +11,6 @@ STOPS: dict[StopReason, str] = {
     "patients_at_dose": "enough patients at one dose",
     "max_patients": "sample size reached",
 }
-
-
-def heading(method: str) -> str:
-    """A method's title at the start of a line. Names such as mTPI and i3+3 keep their case."""
-    return sentence_case(method) if method[:2].isalpha() and method[:2].islower() else method
 
 
 def level_name(design: BaseDesign, level: int) -> str:

@@ -1,6 +1,7 @@
 """No page about a design speaks of the API, whatever is wrong with what was typed."""
 
 import json
+import re
 
 import pytest
 
@@ -54,7 +55,11 @@ def test_a_hint_gives_the_default_that_the_design_takes(settings):
     checked = 0
     for setting in SETTINGS.values():
         stated = setting.box.hint.partition("Default: ")[2]
-        if value_at(settings, setting.path) is None or not stated[-1:].isdecimal() or "t" in stated:
+        is_a_number = re.fullmatch(r"[-0-9., ]+", stated)
+        # The design never stores the default of early_days, so that older designs stay as they are.
+        if not is_a_number or setting.path == "follow_up.early_days":
+            continue
+        if value_at(settings, setting.path) is None:
             continue
         *groups, name = setting.path.split(".")
         without_it = within = json.loads(json.dumps(DESIGN | settings))
@@ -114,8 +119,8 @@ VALIDATORS = [
     (as_json(stopping={"lowest_dose_model": {"rate": 0.3, "cutoff": 0.9}}), "which is for CRM"),
     (SELECTION | as_json(selection={"margin": 0.1}), "takes “Utilities”, not “Margin”"),
     ({"method": "pow"} | as_json(mtd_rule="model_unrestricted"), "for simulation only"),
-    ({"settings": "[1]"}, "must be a JSON object"),
-    ({"settings": "{"}, "is not valid JSON"),
+    ({"settings": "[1]"}, "This must be a JSON object"),
+    ({"settings": "{"}, "This is not valid JSON"),
     ({"method": "3+3"} | as_json(elimination={}), "does not use “Elimination”"),
     ({"method": "3+3"} | as_json(mtd_max_rate=0.3), "does not use “Highest estimate"),
     ({"method": "3+3"} | as_json(backfill={"pooling": True}), "has fixed rules"),

@@ -33,16 +33,23 @@ class DosedCohort(NamedTuple):
 
     level: Ints
     size: Ints
-    dlts: Ints  # in the end
+    dlts: Ints  # once every outcome is known
     dosed: Ints  # (seats, trials): the hour of the first dose
-    ends: Ints  # that of the outcome
-    toxic: Bools
+    ends: Ints  # (seats, trials): the hour of the outcome
+    toxic: Bools  # (seats, trials)
     backfill: Bools
     real: Cohort | None = None  # if it is a real trial's, and so the same in every one
 
     def take(self, trials: Ints) -> Self:
-        arrays = (values.take(trials, axis=-1) for values in self[:7])
-        return type(self)(*arrays, self.real)  # type: ignore[call-arg, arg-type]
+        return self._replace(
+            level=self.level.take(trials),
+            size=self.size.take(trials),
+            dlts=self.dlts.take(trials),
+            dosed=self.dosed.take(trials, axis=-1),
+            ends=self.ends.take(trials, axis=-1),
+            toxic=self.toxic.take(trials, axis=-1),
+            backfill=self.backfill.take(trials),
+        )
 
 
 class _Open(NamedTuple):
@@ -65,9 +72,11 @@ class CohortLog:
     @property
     def latest_ends(self) -> Ints:
         """The hours of the outcomes in the last cohort, if that sets the current level."""
-        cohort = self._open[-1].cohort if self._open else None
-        leads = cohort is not None and (cohort.real is None or cohort.real.leads)
-        return cohort.ends if cohort and leads else np.zeros(0, dtype=np.int32)
+        if self._open:
+            latest = self._open[-1].cohort
+            if latest.real is None or latest.real.leads:
+                return latest.ends
+        return np.zeros(0, dtype=np.int32)
 
     def add(self, cohort: DosedCohort) -> None:
         last = cohort.ends.max(axis=0, initial=LONG_AGO)
@@ -76,25 +85,31 @@ class CohortLog:
         self.final = self._record(self.final, cohort, cohort.size, cohort.dlts)
 
     def forget_before(self, now: Ints) -> None:
+        """Drop the earliest cohorts, as far as every trial knows all their outcomes."""
         while self._open and (self._open[0].last_outcome <= now).all():
             del self._open[0]
 
     def keep(self, trials: Ints) -> None:
+        """Drop the columns of all other trials."""
         self.final, self.last_outcome = self.final.take(trials), self.last_outcome[trials]
         self._open = [
-            _Open(c.take(trials), last[trials], s.take(trials)) for c, last, s in self._open
+            _Open(cohort.take(trials), last_outcome[trials], before.take(trials))
+            for cohort, last_outcome, before in self._open
         ]
 
     def known(self, trials: Ints, now: Ints) -> Iterator[tuple[Ints, State]]:
-        """The states of these trials as known now, in groups: places in `trials`, and states."""
-        places, state, replayed = trials[:0], None, np.zeros(len(trials), dtype=bool)
+        """Yield these trials' states as known now, in groups, each with its places in `trials`."""
+        state: State | None = None  # of the trials in the replay
+        places = np.zeros(0, dtype=trials.dtype)
+        replayed = np.zeros(len(trials), dtype=bool)
         for cohort, last_outcome, before in self._open:
             # A trial joins the replay at its first cohort with a patient pending.
             joining = np.flatnonzero((last_outcome[trials] > now) & ~replayed)
             if joining.size:
                 replayed[joining] = True
-                places, more = np.concatenate([places, joining]), before.take(trials[joining])
-                state = more if state is None else state.joined(more)
+                places = np.concatenate([places, joining])
+                of_joining = before.take(trials[joining])
+                state = of_joining if state is None else state.joined(of_joining)
             if state is not None:
                 state = self._record_as_known(state, cohort.take(trials[places]), now[places])
         complete = np.flatnonzero(~replayed)
@@ -121,7 +136,8 @@ class CohortLog:
         pending = unknown.sum(axis=0, dtype=np.int16)
         dlts = cohort.dlts - (unknown & cohort.toxic).sum(axis=0, dtype=np.int16)
         days = (now - cohort.dosed) // DAY  # whole ones, as dates give them
-        with np.errstate(invalid="ignore"):  # 0 / 0 is NaN, and far quicker than `np.where`
+        # A patient who is not pending needs a share of NaN. 0 / 0 is far quicker than `np.where`.
+        with np.errstate(invalid="ignore"):
             shares = days * unknown / (np.int32(self.window) * unknown)
         return self._record(state, cohort, cohort.size - pending, dlts, pending, shares)
 

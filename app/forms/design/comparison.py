@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from app.dosing import Design
 from app.dosing.simulation.accrual import Accrual
-from app.dosing.wording import number, percent
+from app.dosing.wording import number, percent, sentence_case
 from app.forms.boxes import Box, Form, Refusal
 from app.forms.grid import BoxGrid
 from app.forms.typed import read_number, read_rate, read_whole
@@ -159,8 +159,9 @@ class Comparison:
     def level_headings(self) -> list[str]:
         """A heading for each level's column: its name, and its amount on a second line."""
         design, headings = self.design, []
+        without_amounts = design.model_copy(update={"doses": design.levels})
         for level in range(1, design.levels + 1):
-            heading = f"Level {design.dose_label(level) or level}"
+            heading = sentence_case(without_amounts.label(level))
             if dose := design.dose(level):
                 heading += f"\n{number(dose)} {design.dose_unit or ''}".rstrip()
             headings.append(heading)
