@@ -1,13 +1,17 @@
 """An amendment is told in one way, whoever reads it, and by dose rather than by position."""
 
 import random
+import re
+from itertools import permutations
 
 import pytest
 
 from app.dosing import Design
+from app.forms.design.recipes import RECIPES
 from app.trials.design_changes import design_changes, for_a_page, for_the_api
 from tests.forms.api_words import api_words_in
 from tests.forms.support import Tab
+from tests.forms.test_designing import TYPED
 from tests.support import DESIGN, Trial, ok
 
 SIZED = DESIGN | {"max_patients": 24}
@@ -148,3 +152,13 @@ def test_the_confirmation_page_and_the_report_use_the_same_words(api):
     for page in confirmation, report:
         assert page.has_in_order(*sentences)
         assert "Starting dose: from" not in page.text
+
+
+def test_any_two_designs_are_told_apart_without_the_apis_words():
+    designs = [Design(**DESIGN | settings) for _, settings in TYPED]
+    designs += [Design(**settings) for settings in RECIPES.values()]
+    for old, new in permutations(designs, 2):
+        sentences = for_a_page(design_changes(old, new))
+        assert sentences
+        assert api_words_in(" ".join(sentences)) == []
+        assert not re.search(r"[0-9]{6}", " ".join(sentences))
