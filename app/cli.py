@@ -170,19 +170,25 @@ def verify(
 
     It notes each trial for which this release would now give other advice.
     """
+    from app.audit import check_everything
+    from app.platform.migrate import readable
     from app.trials import checkpoints
-    from app.trials.verify import all_faults, stale_advice, trial_ids
+    from app.trials.verify import outdated_advice
 
-    with reading() as db:
+    with existing() as stored, readable(stored) as db:
         files = dict.fromkeys([*(checkpoint or ()), *(more or ())])
         kept = dict(checkpoints.read(file) for file in files)
-        ids = trial_ids(db)
-        faults = [*all_faults(db, ids), *checkpoints.checkpoint_faults(db, kept)]
-        notes = [f"Note: {text}" for id_ in ids if (text := stale_advice(db, id_))]
-    for line in *notes, *faults:
-        typer.echo(line)
-    if faults:
+        result = check_everything(stored, db)
+        if kept:
+            result.check("checkpoints", lambda: checkpoints.checkpoint_faults(db, kept))
+        for fault in result.faults:
+            typer.echo(fault)
+        for trial_id in result.sound_trial_ids:
+            if text := outdated_advice(db, trial_id):
+                typer.echo(f"Note: {text}")
+    if result.faults:
         fail("the audit failed.")
+    ids = result.trial_ids
     typer.echo(f"The audit trails of {len(ids)} trial(s) and of the keys are intact.")
     if kept:
         covered = {head.id for each in kept.values() for head in each.trials}
@@ -200,14 +206,14 @@ def write_checkpoint(
 
     It is written even if a trail has a fault, so that the others are covered, but then exits 1.
     """
+    from app.audit import check_everything
     from app.platform.migrate import readable
     from app.trials import checkpoints
-    from app.trials.verify import all_faults, trial_ids
 
     with existing() as stored, readable(stored) as db:
         taken = checkpoints.take(db, stored.place)
         name = checkpoints.write(taken, file)
-        faults = list(all_faults(db, trial_ids(db)))
+        faults = check_everything(stored, db).faults
     # Standard output may be the checkpoint itself.
     say = note if file == checkpoints.STANDARD_STREAM else typer.echo
     say(f"Wrote {name}, with {len(taken.trials)} trial(s) of {stored.place}. Keep it elsewhere.")

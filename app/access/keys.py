@@ -2,15 +2,19 @@
 
 import hashlib
 import secrets
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from app.access.roles import LOCAL, Caller, Role
-from app.platform.chain import chain_faults, event_columns, sealed
+from app.platform.chain import Event, event_columns, read_trail, sealed
 from app.platform.database import Database, Json, UtcTime, lock, metadata, now
 from app.platform.errors import ConflictError, InvalidError, NotFoundError
+from app.platform.inspection import MISSHAPEN, inspect_rows
 
 api_keys = sa.Table(
     "api_keys",
@@ -25,6 +29,8 @@ api_keys = sa.Table(
 )
 key_events = sa.Table("key_events", metadata, *event_columns())
 
+# For the lock between dating a key and logging it: the most that the timeout can be set to.
+_LONGEST_WAIT_SECONDS = 600
 _IN_USE = api_keys.c.revoked_at.is_(None)
 _KEY_IN_USE = sa.select(api_keys.c.id, api_keys.c.name, api_keys.c.role, api_keys.c.trials).where(
     api_keys.c.secret_hash == sa.bindparam("secret_hash"), _IN_USE
@@ -83,9 +89,9 @@ def revoke_key(db: Database, name_or_id: str, actor: str, reason: str | None = N
     with db.write() as connection:
         lock(connection, "keys")
         key = find_in_use(connection, name_or_id)
-        connection.execute(api_keys.update().filter_by(id=key["id"]).values(revoked_at=now()))
-        before = _logged(key)
-        _log(connection, "key_revoked", actor, reason, before, after=before | {"revoked": True})
+        change = {"revoked_at": now()}
+        connection.execute(api_keys.update().filter_by(id=key["id"]).values(change))
+        _log(connection, "key_revoked", actor, reason, _logged(key), _logged({**key, **change}))
 
 
 def list_keys(db: Database) -> Sequence[sa.Row[Any]]:
@@ -100,19 +106,49 @@ def read_key_events(connection: sa.Connection) -> list[dict[str, Any]]:
 
 
 def key_faults(db: Database) -> Iterator[str]:
-    """Faults in the keys' trail, and keys that disagree with it."""
+    """Yield the faults in the keys' trail, and a line for each key that disagrees with it."""
     with db.read() as connection:
-        events = read_key_events(connection)
-        stored = {
-            key["id"]: _logged(key) for key in connection.execute(api_keys.select()).mappings()
-        }
-    if faults := list(chain_faults(events)):
+        events, faults = read_trail(connection, key_events)
         yield from (f"keys, {fault}" for fault in faults)
-        return
-    logged = {event["after"]["id"]: event["after"] for event in events}
-    for key_id in sorted(stored.keys() | logged.keys()):
-        if stored.get(key_id) != logged.get(key_id):
+        rows = list(inspect_rows(connection, api_keys))
+    events_of_key = defaultdict(list)
+    for event in events:
+        with suppress(*MISSHAPEN):  # then the event was altered, as has been said
+            events_of_key[event["after"]["id"]].append(event)
+    for row in rows:
+        key_id = row.values["id"]
+        its_events = events_of_key.pop(key_id, [])
+        if row.unreadable:
+            yield f"keys: key {key_id} is damaged: {row.damage}"
+        elif not its_events or not _agrees(row.values, its_events):
             yield f"keys: key {key_id} disagrees with its events"
+    for key_id in events_of_key:
+        yield f"keys: key {key_id} is missing"
+
+
+def _agrees(key: Mapping[str, Any], events: Sequence[Event]) -> bool:
+    """Return whether a key is as it was created, and is revoked just if its last event says so."""
+    stored = _logged(key)
+    try:
+        for event in events:
+            logged = dict(event["after"])
+            date = "created_at" if event["type"] == "key_created" else "revoked_at"
+            # Release 1.2.0 and earlier logged no dates, but took each just before its event.
+            if date not in logged and not _is_shortly_before(key[date], event["at"]):
+                return False
+            if event is not events[-1]:
+                logged.pop("revoked")
+                logged.pop("revoked_at", None)
+            if any(stored[name] != value for name, value in logged.items()):
+                return False
+    except MISSHAPEN:
+        return False
+    return True
+
+
+def _is_shortly_before(moment: datetime, event_at: str) -> bool:
+    delay = (datetime.fromisoformat(event_at) - moment).total_seconds()
+    return -1 < delay < _LONGEST_WAIT_SECONDS
 
 
 def _hash(secret: str) -> str:
@@ -122,7 +158,8 @@ def _hash(secret: str) -> str:
 
 def _logged(key: Mapping[Any, Any]) -> dict[str, Any]:
     kept = {name: key[name] for name in ("id", "name", "role", "trials", "secret_hash")}
-    return kept | {"revoked": key["revoked_at"] is not None}
+    dates = {name: key[name] and key[name].isoformat() for name in ("created_at", "revoked_at")}
+    return kept | dates | {"revoked": key["revoked_at"] is not None}
 
 
 def _log(

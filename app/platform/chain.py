@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from app import __version__
 from app.platform.database import Json
+from app.platform.inspection import inspect_rows
 
 Event = Mapping[str, Any]
 
@@ -44,14 +45,26 @@ def sealed(at: datetime, **content: Any) -> dict[str, Any]:
     return event | {"hash": event_hash(event)}
 
 
-def chain_faults(events: Sequence[Event]) -> Iterator[str]:
-    """What is wrong with a trail, given in order of version."""
-    version, previous = 0, None
-    for event in events:
-        if event["version"] != version + 1:
-            yield f"version {version + 1}: the event is missing"
-        elif event["previous_hash"] != previous:
-            yield f"version {event['version']}: the event does not follow from the one before it"
+def read_trail(
+    connection: sa.Connection, table: sa.Table, *conditions: sa.ColumnElement[bool]
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return those of a trail's events that can be read, in order, and what is wrong with it."""
+    events, faults = [], []
+    last_version, last_hash = 0, None
+    for row in inspect_rows(connection, table, *conditions):
+        event, version = row.values, row.values["version"]
+        if "version" not in row.unreadable:
+            if version != last_version + 1:
+                faults.append(f"version {last_version + 1}: the event is missing")
+            elif event["previous_hash"] != last_hash:
+                faults.append(
+                    f"version {version}: the event does not follow from the one before it"
+                )
+            last_version, last_hash = version, event["hash"]
+        if row.unreadable:
+            faults.append(f"version {version}: {row.damage}")
+            continue
         if event_hash(event) != event["hash"]:
-            yield f"version {event['version']}: the event was altered"
-        version, previous = event["version"], event["hash"]
+            faults.append(f"version {version}: the event was altered")
+        events.append(event)
+    return events, faults

@@ -17,6 +17,7 @@ from app import __version__
 from app.platform.backup import back_up
 from app.platform.database import Database, Json, UtcTime, lock
 from app.platform.errors import InvalidError
+from app.platform.inspection import InspectedRow, inspect_rows
 from app.platform.urls import sqlite_file
 
 _PACKAGE = Path(__file__).parents[1]
@@ -73,28 +74,38 @@ def readable(db: Database) -> Iterator[Database]:
         return
     with TemporaryDirectory(prefix="glrdose-") as folder:
         file = Path(folder, "copy.db")
-        with closing(Database(str(sa.URL.create("sqlite", database=str(file))))) as copy:
+        url = str(sa.URL.create("sqlite", database=str(file)))
+        with closing(Database(url)) as copy:
             if db.is_sqlite:
                 back_up(db, file)
             else:
                 _copy_rows(db, copy, revision)
             migrate(copy)
+        with closing(Database(url, read_only=True)) as copy:
             yield copy
 
 
 def _copy_rows(db: Database, copy: Database, revision: str) -> None:
     with db.read() as source, copy.connect() as target:
-        # A row whose parent is gone is a finding for the audit, so it must be copied too.
+        # A row that breaks a constraint is a finding for the audit, so it must be copied too.
         target.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        target.exec_driver_sql("PRAGMA ignore_check_constraints = ON")
         target.exec_driver_sql("BEGIN")
         _upgrade(target, revision)
         tables = sa.MetaData()
         sa.event.listen(tables, "column_reflect", _use_our_types)
         tables.reflect(target, only=lambda name, _: name != "alembic_version")
         for table in tables.sorted_tables:
-            for rows in source.execute(table.select()).mappings().partitions(1000):
-                target.execute(table.insert(), [dict(row) for row in rows])
+            for row in inspect_rows(source, table):
+                _insert(target, table, row)
         target.exec_driver_sql("COMMIT")
+
+
+def _insert(target: sa.Connection, table: sa.Table, row: InspectedRow) -> None:
+    """Insert a row with its damage. One that SQLite cannot hold is left out, and so is missed."""
+    sound = {name: value for name, value in row.values.items() if name not in row.unreadable}
+    as_stored = {name: sa.literal(row.values[name], sa.Text) for name in row.unreadable}
+    target.execute(table.insert().prefix_with("OR IGNORE").values(as_stored), sound)
 
 
 def _use_our_types(_: object, __: object, column: dict[str, Any]) -> None:

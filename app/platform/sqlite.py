@@ -18,6 +18,7 @@ def create_engine(url: sa.URL, timeout: float, *, read_only: bool, **options: An
     # No limit on connections: a reader must never wait.
     engine = sa.create_engine(url, max_overflow=-1, connect_args={"timeout": timeout}, **options)
     if read_only:  # even the switch to a write-ahead log would alter the file
+        sa.event.listen(engine, "connect", _read_damaged_text)
         return engine
 
     @sa.event.listens_for(engine, "do_connect")
@@ -32,6 +33,11 @@ def create_engine(url: sa.URL, timeout: float, *, read_only: bool, **options: An
         connection.execute("PRAGMA foreign_keys = ON")
 
     return engine
+
+
+def _read_damaged_text(connection: sqlite3.Connection, _: Any) -> None:
+    """Text that is not UTF-8 would fail a whole query, and so hide other rows from an audit."""
+    connection.text_factory = lambda stored: stored.decode(errors="backslashreplace")
 
 
 def create_private(file: Path) -> None:

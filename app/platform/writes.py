@@ -10,6 +10,7 @@ from app.dosing.advice import Notice
 from app.faults import Audience
 from app.platform.database import Database, UtcTime, lock, metadata, now
 from app.platform.errors import InvalidError
+from app.platform.seals import seal
 
 idempotency_keys = sa.Table(
     "idempotency_keys",
@@ -23,6 +24,7 @@ idempotency_keys = sa.Table(
     sa.Column("location", sa.Text),
     sa.Column("at", UtcTime, nullable=False),
 )
+SEALED_AS = "reply"
 _FIND = idempotency_keys.select().where(
     idempotency_keys.c.owner == sa.bindparam("owner"), idempotency_keys.c.key == sa.bindparam("key")
 )
@@ -59,6 +61,10 @@ class Reply:
     location: str | None = None
 
 
+def sealed_name(owner: str, key: str) -> str:
+    return f"{owner} {key}"
+
+
 def first_reply(db: Database, owner: str, key: str) -> str | None:
     """The JSON that this Idempotency-Key was answered with, if it has acted."""
     with db.connect() as connection:
@@ -78,6 +84,7 @@ def commit_once(db: Database, write: Write, act: Callable[[sa.Connection], Reply
             reply = act(connection)
             row = identity | asdict(reply) | {"fingerprint": write.fingerprint, "at": now()}
             connection.execute(idempotency_keys.insert(), row)
+            seal(connection, SEALED_AS, sealed_name(write.key_id, write.idempotency_key), row)
             return reply
         if first.fingerprint != write.fingerprint:
             detail = "This Idempotency-Key was used for a different request. Use a new one."

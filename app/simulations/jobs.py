@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from app import __version__
 from app.dosing.simulation.search import SearchResult
 from app.platform.database import Database, now
+from app.simulations import sealing
 from app.simulations.plan import Stored
 from app.simulations.schedule import Done, Effort, Schedule, as_chosen
 from app.simulations.tables import UNFINISHED, simulation_chunks, simulations, workers
@@ -124,7 +125,7 @@ def _sums(
     query = sa.select(*parts).filter_by(simulation_id=job_id).order_by(parts.number)
     for first in range(0, len(numbers), page):
         wanted = parts.number.in_(numbers[first : first + page])
-        yield from connection.execute(query.where(wanted)).tuples()
+        yield from connection.execute(query.where(wanted))
 
 
 def _begin_comparison(connection: sa.Connection, job: sa.RowMapping, found: SearchResult) -> None:
@@ -157,7 +158,8 @@ def note_interruption(db: Database, job_id: str) -> None:
 def end(connection: sa.Connection, job_id: str, status: str, **outcome: Any) -> None:
     """The first ending stands."""
     update = simulations.update().filter_by(id=job_id).where(UNFINISHED)
-    connection.execute(update.values(status=status, finished_at=now(), **outcome))
+    if connection.execute(update.values(status=status, finished_at=now(), **outcome)).rowcount:
+        sealing.OUTCOME.seal(connection, job_id)
     connection.execute(simulation_chunks.delete().filter_by(simulation_id=job_id))
 
 

@@ -16,7 +16,7 @@ from app.platform.errors import ConflictError, NotFoundError, StaleError, TooMan
 from app.platform.paging import Page, Paging, fetch_page
 from app.platform.writes import Reply, Write, commit_once
 from app.settings import Settings
-from app.simulations import checks, jobs
+from app.simulations import checks, jobs, sealing
 from app.simulations.plan import Plan
 from app.simulations.schedule import Schedule
 from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest, SimulationSummary
@@ -78,6 +78,7 @@ def submit(
             "created_at": now(),
         }
         connection.execute(simulations.insert(), job)
+        sealing.REQUEST.seal(connection, job_id)
         body = _load(connection, caller, job_id).model_dump_json()
         return Reply(body, created=True, location=f"/v1/simulations/{job_id}")
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from app import __version__
 from app.settings import Settings
 from tests.support import DESIGN, Trial, client_for, glrdose, make_key, ok
+from tests.tampering import tamper
 
 
 @pytest.fixture
@@ -98,14 +99,7 @@ def test_the_database_itself_refuses_to_change_an_event(engine):
     ],
 )
 def test_verify_says_where_the_record_was_tampered_with(engine, url, tampering, finding):
-    with engine.begin() as connection:
-        for table in "audit_events", "key_events":
-            if engine.dialect.name == "sqlite":
-                connection.exec_driver_sql(f"DROP TRIGGER {table}_no_update")
-                connection.exec_driver_sql(f"DROP TRIGGER {table}_no_delete")
-            else:
-                connection.exec_driver_sql(f"DROP TRIGGER {table}_append_only ON {table}")
-        connection.execute(sa.text(tampering))
+    tamper(url, tampering)
     verdict = glrdose(url, "audit", "verify")
     assert verdict.exit_code == 1
     assert finding in verdict.stdout

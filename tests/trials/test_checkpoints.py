@@ -13,10 +13,10 @@ from typer.testing import CliRunner
 from app.access.keys import key_events
 from app.cli import cli
 from app.platform.chain import event_hash
-from app.settings import Settings
 from app.trials.tables import audit_events, cohorts, trials
 from tests.harness import GLRDOSE, environment, scratch_database
 from tests.support import DATA, Trial, client_for, glrdose, make_key, ok
+from tests.tampering import unguarded
 
 
 class Record:
@@ -50,17 +50,9 @@ class Record:
         return dict(line.split(", ", 1) for line in lines)
 
     def tamper(self, *forgeries):
-        engine = sa.create_engine(Settings(database_url=self.url).database_url)
-        with engine.begin() as connection:
-            for table in "audit_events", "key_events":
-                triggers = [f"{table}_append_only ON {table}"]
-                if engine.dialect.name == "sqlite":
-                    triggers = [f"{table}_no_update", f"{table}_no_delete"]
-                for trigger in triggers:
-                    connection.exec_driver_sql(f"DROP TRIGGER {trigger}")
+        with unguarded(self.url) as connection:
             for forge in forgeries:
                 forge(connection)
-        engine.dispose()
 
 
 @pytest.fixture
