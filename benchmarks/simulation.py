@@ -193,19 +193,24 @@ def jobs_to_estimate() -> dict[str, dict[str, Any]]:
 
 
 def estimates(card: Scorecard) -> None:
-    """The worst of all the estimates that a job shows while it runs."""
+    """The worst of all the estimates that a job shows once some of it has been timed."""
     with warm_server() as server:
         slowest_submission = 0.0
         for name, request in jobs_to_estimate().items():
             began = perf_counter()
             location = server.submit(**request)
             slowest_submission = max(slowest_submission, perf_counter() - began)
-            shown = []
+            shown, first_guess = [], server.job(location)["estimated_seconds"]
             while not (job := server.job(location))["finished_at"]:
-                shown += [job["estimated_seconds"]] * (job["status"] == "running")
+                if job["progress"]:
+                    shown.append(job["estimated_seconds"])
                 sleep(0.2)
             start, end = (datetime.fromisoformat(job[f"{x}_at"]) for x in ("started", "finished"))
             took = (end - start).total_seconds()
+            if not shown:
+                guess = f"the rough guess was {first_guess:.1f} s, and it took {took:.1f} s"
+                print(f"  estimate, never measured before the end: {name}; {guess}")
+                continue
             factor = max(max(guess / took, took / guess) for guess in shown)
             note = f"{took:.1f} s; {min(shown):.1f} to {max(shown):.1f}"
             card.at_most(f"estimate, off by a factor: {name}", factor, 3, note)

@@ -38,7 +38,7 @@ class Deadlines(NamedTuple):
         return cls(connection, query=2 * connection)
 
 
-class _Server(NamedTuple):
+class _ServerState(NamedTuple):
     started_at: float  # tells one running server from another
     takes_writes: bool
 
@@ -64,7 +64,7 @@ class _Connection(psycopg.Connection[Any]):
             self.close()
             raise SilentServerError(f"it did not answer within {seconds:g} seconds") from None
 
-    def server(self) -> _Server:
+    def server(self) -> _ServerState:
         """Ask which server this is. That waits for no lock, so it gets the shorter deadline."""
         usual, was_autocommit = self.deadlines, self.autocommit
         self.deadlines, self.autocommit = usual._replace(query=usual.connection), True
@@ -74,7 +74,7 @@ class _Connection(psycopg.Connection[Any]):
             prepare=False,
         )
         self.deadlines, self.autocommit = usual, was_autocommit
-        return _Server(*row)
+        return _ServerState(*row)
 
 
 class _Connector:
@@ -82,7 +82,7 @@ class _Connector:
 
     def __init__(self, deadlines: Deadlines, *, standby_will_do: bool) -> None:
         self._deadlines, self._standby_will_do = deadlines, standby_will_do
-        self._latest_server: _Server | None = None
+        self._latest_server: _ServerState | None = None
         self._latest_address: Mapping[str, Any] | None = None
 
     def connect(self, _dialect: Any, _record: Any, _: Any, of_url: dict[str, Any]) -> _Connection:
@@ -112,7 +112,7 @@ class _Connector:
             return self._adopted(*self._open(fallback, adapters), fallback)
         raise failure
 
-    def _open(self, address: Mapping[str, Any], adapters: Any) -> tuple[_Connection, _Server]:
+    def _open(self, address: Mapping[str, Any], adapters: Any) -> tuple[_Connection, _ServerState]:
         connection = _Connection.connect(context=adapters, **address)
         connection.deadlines = self._deadlines
         try:
@@ -122,7 +122,7 @@ class _Connector:
             raise
 
     def _adopted(
-        self, connection: _Connection, server: _Server, address: Mapping[str, Any]
+        self, connection: _Connection, server: _ServerState, address: Mapping[str, Any]
     ) -> _Connection:
         self._latest_server, self._latest_address = server, address
         return connection

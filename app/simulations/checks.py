@@ -10,7 +10,8 @@ from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.dosing.simulation.search import MAX_CANDIDATES_A_SIZE
 from app.dosing.wording import listed
-from app.faults import Fault, Phrase, phrase
+from app.faults import Audience, Fault, Phrase, Remedy, phrase, worded
+from app.platform.validation import fault_in
 from app.settings import Settings
 from app.simulations.schedule import Schedule
 from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest
@@ -38,8 +39,10 @@ def _check_candidates(plan: SearchPlan) -> None:
     try:
         largest = plan.sizes[-1]
     except ValidationError as error:
-        message = f"One of the candidates is not a valid design. {error.errors()[0]['msg']}"
-        raise DosingError("search", message) from None
+        first = error.errors()[0]
+        cause = Phrase(api=first["msg"], page=worded(fault_in(first), Audience.PAGE))
+        invalid = "One of the candidates is not a valid design. {cause}"
+        raise DosingError("search", Fault("invalid_candidate", invalid, cause=cause)) from None
     if largest.count > MAX_CANDIDATES_A_SIZE:
         raise DosingError(
             "search",
@@ -113,11 +116,17 @@ def _check_time(schedule: Schedule) -> None:
 def _check_exact_sums(schedule: Schedule, max_seconds: float) -> None:
     # The effort is rough, so a sum that is anywhere near the limit gets its chance.
     if (seconds := schedule.effort.longest_chunk) > 3 * max_seconds + 1:
-        raise DosingError(
-            "exact",
-            f"One exact sum would take about {_rounded(seconds):,g} seconds; the limit is "
-            f'{max_seconds:g}. Use sampling ("exact": false), or fewer levels or patients.',
+        fault = Fault(
+            "exact_sum_too_long",
+            "One exact sum would take about {seconds:,g} seconds; the limit is {limit:g}.",
+            Remedy(
+                api='Use sampling ("exact": false), or fewer levels or patients.',
+                page="Use sampling, or fewer levels or patients.",
+            ),
+            seconds=_rounded(seconds),
+            limit=max_seconds,
         )
+        raise DosingError("exact", fault)
 
 
 def _check_budget(schedule: Schedule, budget: float) -> None:

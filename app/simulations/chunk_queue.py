@@ -25,7 +25,7 @@ def places(processes: int) -> int:
     return 2 * processes + 1
 
 
-class Entry(NamedTuple):
+class QueuedChunk(NamedTuple):
     """A chunk's workflow, as DBOS sees it."""
 
     job_id: str
@@ -33,6 +33,22 @@ class Entry(NamedTuple):
     status: str
     worker_id: str | None
     software_version: str | None
+
+    @property
+    def is_running(self) -> bool:
+        return self.status == "PENDING"
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("ENQUEUED", "PENDING")
+
+    @property
+    def has_failed(self) -> bool:
+        return self.has_ended and self.status != "SUCCESS"
+
+    @property
+    def workflow_id(self) -> str:
+        return f"{self.job_id}:{self.number}"
 
 
 class ChunkQueue:
@@ -89,21 +105,22 @@ class ChunkQueue:
     def wake(self) -> None:
         DBOS.wake_queue(QUEUE)
 
-    def entries(self) -> list[Entry]:
-        found = DBOS.list_workflows(name="simulate_chunk", load_input=False, load_output=False)
-        return [
-            Entry(job_id, int(number), w.status, w.executor_id, w.app_version)
-            for w in found
-            for job_id, number in [w.workflow_id.split(":")]
-        ]
+    def chunks(self) -> list[QueuedChunk]:
+        chunks = []
+        for flow in DBOS.list_workflows(name="simulate_chunk", load_input=False, load_output=False):
+            job_id, number = flow.workflow_id.split(":")
+            chunks.append(
+                QueuedChunk(job_id, int(number), flow.status, flow.executor_id, flow.app_version)
+            )
+        return chunks
 
-    def resume(self, entries: list[Entry]) -> None:
-        if entries:
-            DBOS.resume_workflows([f"{e.job_id}:{e.number}" for e in entries], queue_name=QUEUE)
+    def resume(self, chunks: list[QueuedChunk]) -> None:
+        if chunks:
+            DBOS.resume_workflows([chunk.workflow_id for chunk in chunks], queue_name=QUEUE)
 
-    def forget(self, entries: list[Entry]) -> None:
-        if entries:
-            DBOS.delete_workflows([f"{e.job_id}:{e.number}" for e in entries])
+    def forget(self, chunks: list[QueuedChunk]) -> None:
+        if chunks:
+            DBOS.delete_workflows([chunk.workflow_id for chunk in chunks])
 
     def close(self) -> None:
         self.pool.close()

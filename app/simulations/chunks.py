@@ -1,35 +1,27 @@
 """Running one chunk of a job in a child process, and recording how that went."""
 
 import logging
-from contextlib import suppress
 from functools import partial
 
 from app.dosing.simulation.exact import TooMuchWorkError
 from app.platform.database import Database
 from app.settings import Settings
 from app.simulations import jobs
-from app.simulations.pool import AbandonedError, ChildDiedError, Pool
+from app.simulations.pool import ChildDiedError, Pool
 
 log = logging.getLogger(__name__)
 
 
 def run(db: Database, pool: Pool, settings: Settings, job_id: str, number: int) -> None:
     """A chunk that ends without a result stays missing, and a worker enqueues it again."""
-    if not (schedule := jobs.begin_chunk(db, job_id, number)):
+    schedule = jobs.begin_chunk(db, job_id, number)
+    if schedule is None:
         return
-    limits = settings.exact_max_states, settings.exact_max_seconds
-    wanted, queued = (
-        partial(jobs.is_wanted, db, job_id, number),
-        partial(jobs.is_queued, db, job_id),
+    compute = partial(
+        schedule.compute, number, settings.exact_max_states, settings.exact_max_seconds
     )
     try:
-        if queued():
-            measured = None
-            if schedule.needs_pilot:
-                with suppress(AbandonedError):  # another chunk's pilot came first
-                    measured = pool.run(job_id, partial(schedule.pilot, *limits), wanted, queued)
-            jobs.set_running(db, job_id, measured)
-        done = pool.run(job_id, partial(schedule.compute, number, *limits), wanted)
+        done = pool.run(job_id, compute, wanted=partial(jobs.is_wanted, db, job_id, number))
         jobs.save_chunk(db, job_id, number, done)
         log.debug("chunk done", extra={"fields": {"job": job_id, "chunk": number}})
     except ChildDiedError:

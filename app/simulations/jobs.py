@@ -10,7 +10,7 @@ from app.dosing.simulation.search import SearchResult
 from app.platform.database import Database, now
 from app.simulations import sealing
 from app.simulations.plan import Stored
-from app.simulations.schedule import Done, Effort, Schedule, as_chosen
+from app.simulations.schedule import Done, Schedule, as_chosen
 from app.simulations.tables import UNFINISHED, simulation_chunks, simulations, workers
 
 MAX_INTERRUPTIONS = 10
@@ -37,31 +37,17 @@ def is_wanted(db: Database, job_id: str, number: int) -> bool:
         return _lacks(connection, job_id, number)
 
 
-def is_queued(db: Database, job_id: str) -> bool:
-    query = sa.select(simulations.c.id).filter_by(id=job_id, status="queued")
-    with db.connect() as connection:
-        return connection.execute(query).first() is not None
-
-
 def begin_chunk(db: Database, job_id: str, number: int) -> Schedule | None:
-    """The job's schedule, if the chunk is wanted."""
+    """Return the job's schedule, if the chunk is wanted. The first chunk sets the job running."""
     with db.connect() as connection:
         if not _lacks(connection, job_id, number):
             return None
         job = connection.execute(simulations.select().filter_by(id=job_id)).mappings().one()
+    if job["status"] == "queued":
+        still_queued = simulations.update().filter_by(id=job_id, status="queued")
+        with db.write() as connection:
+            connection.execute(still_queued.values(status="running", started_at=now()))
     return Schedule.of(job)
-
-
-def set_running(db: Database, job_id: str, pilot: tuple[Effort, float] | None) -> None:
-    """A job is `running` from the time that its estimate can be relied on."""
-    with db.write() as connection:
-        values: dict[str, Any] = {"status": "running", "started_at": now()}
-        if pilot:
-            effort, pace = pilot
-            values["estimated_seconds"] = effort.by_the_clock(processes(connection), pace)
-        connection.execute(
-            simulations.update().filter_by(id=job_id, status="queued").values(values)
-        )
 
 
 def processes(connection: sa.Connection, at_least: int = 1) -> int:
@@ -82,39 +68,52 @@ def save_chunk(db: Database, job_id: str, number: int, done: Done) -> None:
 
 
 def _progress(job: sa.Row[Any], done: Done, processes: int) -> dict[str, Any]:
-    """The counts with one more chunk, and the estimate that they give."""
-    chunks, whole = job.chunks_done + 1, done.of_job
-    spent, work = (job.seconds_spent or 0) + done.seconds, (job.work_done or 0) + done.rough_seconds
-    values = {"chunks_done": chunks, "seconds_spent": spent, "work_done": work}
-    if work >= min(1, whole.seconds / 4):  # less says less than the pilot did
-        values["estimated_seconds"] = whole.by_the_clock(processes, spent / work)
-        if chunks >= 4 * processes and job.started_at:
-            # By now the clock is the better guide, and it allows for other jobs' turns too.
-            elapsed = (now() - job.started_at).total_seconds()
-            values["estimated_seconds"] = elapsed * max(whole.seconds / work, 1)
-    return values
+    """Return the job's counts with one more chunk, and the estimate of its time that they give.
+
+    Work is counted in the rough seconds of `effort.py`. The real seconds that it has taken so far
+    say how far to trust those.
+    """
+    chunks_done = job.chunks_done + 1
+    seconds_spent = (job.seconds_spent or 0) + done.seconds
+    work_done = (job.work_done or 0) + done.rough_seconds
+    if chunks_done >= 4 * processes and job.started_at:
+        # By now the clock is the better guide, and it allows for other jobs' turns too.
+        elapsed = (now() - job.started_at).total_seconds()
+        estimate = elapsed * max(done.of_job.seconds / work_done, 1)
+    else:
+        estimate = done.of_job.by_the_clock(processes, pace=seconds_spent / work_done)
+    return {
+        "chunks_done": chunks_done,
+        "seconds_spent": seconds_spent,
+        "work_done": work_done,
+        "estimated_seconds": estimate,
+    }
 
 
 def finish(db: Database, job_id: str) -> None:
-    """Add up a job that has all its chunks, or a search that has: its comparison can then begin."""
+    """Add up a job that has all its chunks. If those were its search's, begin its comparison."""
     with db.read() as connection:
         query = simulations.select().filter_by(id=job_id).where(UNFINISHED)
         job = connection.execute(query).mappings().first()
         if job is None or job["chunks_done"] < (job["chunks_ready"] or job["chunks"]):
             return
         schedule = Schedule.of(job)
+        search_result, results = None, []
         if schedule.search and job["search"] is None:
-            cells = (_sums(connection, job_id, n, page=10) for n in schedule.search.in_order())
-            found, results = schedule.search.result(cells), []
+            search_result = schedule.search.result(
+                _sums(connection, job_id, numbers, page=10)
+                for numbers in schedule.search.in_order()
+            )
         else:
+            # The comparison numbers its own chunks from 0, though the search's come before them.
             first = schedule.search_chunks
             chunks = _sums(connection, job_id, range(first, job["chunks"]), page=200)
-            found, results = None, schedule.comparison.results((n - first, s) for n, s in chunks)
+            results = schedule.comparison.results((number - first, sums) for number, sums in chunks)
     with db.write() as connection:
-        if found:
-            _begin_comparison(connection, job, found)
+        if search_result:
+            _begin_comparison(connection, job, search_result)
         else:
-            end(connection, job_id, "succeeded", results=[r.model_dump() for r in results])
+            end(connection, job_id, "succeeded", results=[each.model_dump() for each in results])
 
 
 def _sums(

@@ -67,7 +67,7 @@ class _Cut(NamedTuple):
         return math.ceil(self.block / self.piece)
 
 
-class Plan(BaseModel):
+class ComparisonPlan(BaseModel):
     request: SimulationRequest
     designs: list[NamedDesign]
     history: list[Cohort]

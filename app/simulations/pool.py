@@ -61,24 +61,16 @@ class Pool:
         self._busy: list[str] = []  # the job that each of the other children works for
         self._changed = threading.Condition()
 
-    def run(
-        self,
-        job: str,
-        task: Callable[[], Value],
-        wanted: Callable[[], bool],
-        worth_beginning: Callable[[], bool] | None = None,
-    ) -> Value:
+    def run(self, job: str, task: Callable[[], Value], wanted: Callable[[], bool]) -> Value:
         """Run a picklable task when a child is free, for as long as it is `wanted`."""
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._closed or len(self._busy) < self._size + (job not in self._busy)
-            )
+            self._changed.wait_for(lambda: self._closed or self._has_a_child_for(job))
             if self._closed:
                 raise AbandonedError
             child = self._idle.pop()
             self._busy.append(job)
         try:
-            if not (worth_beginning or wanted)():
+            if not wanted():
                 raise AbandonedError
             outcome = self._outcome(child, task, wanted)
         finally:
@@ -89,6 +81,10 @@ class Pool:
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
+
+    def _has_a_child_for(self, job: str) -> bool:
+        spare = 0 if job in self._busy else 1
+        return len(self._busy) < self._size + spare
 
     def _outcome(
         self, child: _Child, task: Callable[[], Value], wanted: Callable[[], bool]

@@ -6,9 +6,7 @@ from time import perf_counter
 from typing import Any, NamedTuple, Self
 
 from app.dosing import Design
-from app.dosing.simulation.exact import Limits
-from app.simulations import pilot
-from app.simulations.plan import Plan, Stored
+from app.simulations.plan import ComparisonPlan, Stored
 from app.simulations.schemas import CHOSEN, NamedDesign
 from app.simulations.search_plan import SearchPlan
 
@@ -42,7 +40,7 @@ def as_chosen(design: Design) -> NamedDesign:
 
 
 class Schedule:
-    def __init__(self, plan: Plan, *, searched: bool = False) -> None:
+    def __init__(self, plan: ComparisonPlan, *, searched: bool = False) -> None:
         """Until the search has been made, the largest candidate stands in for its choice."""
         self.comparison, self.search = plan, None
         if search := plan.request.search:
@@ -50,11 +48,13 @@ class Schedule:
             if not searched:
                 stand_in = plan.designs[0].model_copy(update={"max_patients": self.search.patients})
                 designs = [*plan.designs, stand_in]
-                self.comparison = Plan(request=plan.request, designs=designs, history=plan.history)
+                self.comparison = ComparisonPlan(
+                    request=plan.request, designs=designs, history=plan.history
+                )
 
     @classmethod
     def of(cls, job: Mapping[Any, Any]) -> Self:
-        return cls(Plan.model_validate(dict(job)), searched=job["search"] is not None)
+        return cls(ComparisonPlan.model_validate(dict(job)), searched=job["search"] is not None)
 
     @property
     def search_chunks(self) -> int:
@@ -70,25 +70,8 @@ class Schedule:
         seconds = sum(stage.seconds for stage in stages) + QUEUE_SECONDS * self.chunks
         return Effort(seconds, max(stage.longest_chunk for stage in stages), self.chunks)
 
-    @property
-    def needs_pilot(self) -> bool:
-        """A short job is over before a measurement would help. An exact sum is harder to guess."""
-        seconds = self.effort.seconds - QUEUE_SECONDS * self.chunks
-        return seconds > (0.5 if self.comparison.request.exact else 1.5)
-
-    def pilot(self, max_states: int, max_seconds: float) -> tuple[Effort, float]:
-        """The rough effort, and the pace that a small part of the job shows."""
-        allowed, limits = min(0.05 + self.effort.seconds / 80, 0.5), Limits(max_states, max_seconds)
-        rough, extra = self.effort.seconds, 0.0
-        if self.search:
-            extra += self.search.seconds * (pilot.search_pace(self.search, allowed, limits) - 1)
-        if self.comparison.seconds > rough / 10:
-            pace = pilot.comparison_pace(self.comparison, allowed, limits)
-            extra += self.comparison.seconds * (pace - 1)
-        return self.effort, 1 + extra / rough
-
     def compute(self, number: int, max_states: int, max_seconds: float) -> Done:
-        stage: Plan | SearchPlan = self.comparison
+        stage: ComparisonPlan | SearchPlan = self.comparison
         if self.search and number < self.search.chunks:
             stage = self.search
         else:

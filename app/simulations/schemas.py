@@ -164,8 +164,8 @@ class SimulationSummary(BaseModel):
     progress: float = Field(description="From 0 to 1.")
     estimated_seconds: float | None = Field(
         None,
-        description="From its start to its end, by the clock. Rough while it is queued, and "
-        "measured once it is running. Null for a job of release 1.0.0.",
+        description="From its start to its end, by the clock. Rough until it has made some "
+        "progress, and measured from then on. Null for a job of release 1.0.0.",
     )
     error: str | None = Field(description="Why it failed.")
     from_trial: str | None

@@ -17,7 +17,7 @@ from app.platform.paging import Page, Paging, fetch_page
 from app.platform.writes import Reply, Write, commit_once
 from app.settings import Settings
 from app.simulations import checks, jobs, sealing
-from app.simulations.plan import Plan
+from app.simulations.plan import ComparisonPlan
 from app.simulations.schedule import Schedule
 from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest, SimulationSummary
 from app.simulations.tables import UNFINISHED, simulations
@@ -36,24 +36,25 @@ def submit(
     if request.seed is None:
         request.seed = secrets.randbelow(10**9)
     # Checked before the transaction where that can be, since live trials wait for its lock.
-    given = (
-        _checked(Plan(request=request, designs=request.designs, history=[]), settings)
-        if request.designs
-        else None
-    )
+    checked_ahead = None
+    if request.designs:
+        plan_of_designs = ComparisonPlan(request=request, designs=request.designs, history=[])
+        checked_ahead = _checked(plan_of_designs, settings)
 
     def act(connection: sa.Connection) -> Reply:
-        if given:
-            (plan, schedule), trial_version = given, None
+        if checked_ahead:
+            plan, schedule = checked_ahead
+            trial_version = None
         else:
             plan, trial_version = _plan_from_trial(connection, write, caller, request)
             plan, schedule = _checked(plan, settings)
         lock(connection, f"simulations of {write.key_id}")
         mine = sa.select(sa.func.count()).where(UNFINISHED, simulations.c.owner == write.key_id)
         if connection.execute(mine).scalar_one() >= MAX_UNFINISHED:
-            raise TooManyError(
-                f"This key has {MAX_UNFINISHED} unfinished simulations. Wait, or cancel one."
-            )
+            too_many = "This key has {most} unfinished simulations."
+            # The pages have no way to cancel one.
+            remedy = Remedy(api="Wait, or cancel one.", page="Wait for one to end.", link="/")
+            raise TooManyError(Fault("too_many_jobs", too_many, remedy, most=MAX_UNFINISHED))
         # Ids sort by time, so that lists need no other order.
         job_id = f"{time.time_ns() // 1000:014x}{secrets.token_hex(4)}"
         job: dict[str, Any] = {
@@ -85,7 +86,7 @@ def submit(
     return commit_once(db, write, act)
 
 
-def _checked(plan: Plan, settings: Settings) -> tuple[Plan, Schedule]:
+def _checked(plan: ComparisonPlan, settings: Settings) -> tuple[ComparisonPlan, Schedule]:
     schedule = Schedule(plan)
     checks.check(schedule, settings)
     return plan, schedule
@@ -93,7 +94,7 @@ def _checked(plan: Plan, settings: Settings) -> tuple[Plan, Schedule]:
 
 def _plan_from_trial(
     connection: sa.Connection, write: Write, caller: Caller, request: SimulationRequest
-) -> tuple[Plan, int | None]:
+) -> tuple[ComparisonPlan, int | None]:
     assert request.from_trial
     if not caller.may_see(request.from_trial):
         raise no_such_trial(request.from_trial)
@@ -103,7 +104,7 @@ def _plan_from_trial(
     trial.check_open()
     design = NamedDesign(**trial.design.model_dump(), name=trial.id)
     cohorts = [_anonymous(c, dated=bool(request.accrual)) for c in history(trial.cohorts)]
-    return Plan(request=request, designs=[design], history=cohorts), trial.version
+    return ComparisonPlan(request=request, designs=[design], history=cohorts), trial.version
 
 
 def _anonymous(cohort: Cohort, *, dated: bool) -> Cohort:

@@ -11,16 +11,13 @@ import threading
 from contextlib import suppress
 from itertools import islice
 from time import monotonic
-from typing import Any
-
-import sqlalchemy as sa
 
 from app import __version__
 from app.platform.database import Database
 from app.platform.outages import DATABASE_FAILURES, Outage, outage_of
 from app.settings import Settings
 from app.simulations import heartbeat, jobs, queue_store
-from app.simulations.chunk_queue import QUEUE_FAULTS, ChunkQueue, places
+from app.simulations.chunk_queue import QUEUE_FAULTS, ChunkQueue, QueuedChunk, places
 
 log = logging.getLogger(__name__)
 STOP_SECONDS = 8  # a queue that cannot be reached is waited for no longer: that loses nothing
@@ -35,7 +32,7 @@ class Worker:
         self._queue: ChunkQueue | None = None
         self._fault: str | None = None  # as it was last logged
         self._queue_is_suspect = False
-        self._window = 0
+        self._chunks_a_job = 0  # that one job may have in the queue
         self._enqueued: set[tuple[str, int]] = set()
         self._first_missing: dict[str, int] = {}
         self._orphaned_since: dict[str, float] = {}
@@ -109,28 +106,30 @@ class Worker:
         if queue:
             queue.close()
 
-    def _beat(self) -> list[sa.Row[Any]]:
-        processes, timeout = self.settings.worker_processes, self.settings.worker_timeout
-        return list(heartbeat.beat(self.db, self.id, processes, timeout))
-
     def _feed(self, queue: ChunkQueue) -> None:
         """Keep each job's next chunks in the queue, and finish the jobs that have them all."""
-        mine = [job for job in jobs.unfinished(self.db) if job.software_version == __version__]
-        self._first_missing = {job.id: self._first_missing.get(job.id, 0) for job in mine}
-        for job in mine:
+        our_jobs = [job for job in jobs.unfinished(self.db) if job.software_version == __version__]
+        self._first_missing = {job.id: self._first_missing.get(job.id, 0) for job in our_jobs}
+        for job in our_jobs:
             if job.chunks_done == job.chunks:
                 self._finish(job.id)
                 continue
-            done = jobs.chunks_done(self.db, job.id, self._first_missing[job.id])
-            numbers = range(self._first_missing[job.id], job.chunks)
-            missing = list(islice((n for n in numbers if n not in done), self._window))
-            self._first_missing[job.id] = missing[0] if missing else 0
-            for number in missing:
+            for number in self._next_missing_chunks(job.id, job.chunks):
                 if (job.id, number) not in self._enqueued:
                     queue.enqueue(job.id, number)
                     self._enqueued.add((job.id, number))
-        if mine:
+        if our_jobs:
             queue.wake()
+
+    def _next_missing_chunks(self, job_id: str, chunks: int) -> list[int]:
+        """Return the lowest numbers that a job lacks, as many as it may have in the queue."""
+        first = self._first_missing[job_id]
+        done = jobs.chunks_done(self.db, job_id, since=first)
+        missing = (number for number in range(first, chunks) if number not in done)
+        next_missing = list(islice(missing, self._chunks_a_job))
+        # With none left, look from the start again: a switchover may have lost an earlier one.
+        self._first_missing[job_id] = next_missing[0] if next_missing else 0
+        return next_missing
 
     def _finish(self, job_id: str) -> None:
         try:
@@ -143,26 +142,41 @@ class Worker:
 
     def _review(self, queue: ChunkQueue) -> None:
         """Take over from silent workers, end jobs that cannot finish, and tidy the queue."""
-        entries = queue.entries()
-        alive = self._beat()
+        # The queue is read first. Otherwise a worker that starts in between would seem silent.
+        chunks = queue.chunks()
+        processes, timeout = self.settings.worker_processes, self.settings.worker_timeout
+        alive = heartbeat.beat(self.db, self.id, processes, timeout)
         # One job may fill every worker's places but one, which is left for another job.
-        self._window = sum(places(worker.processes) for worker in alive) - 1
-        ids, versions = {w.id for w in alive}, {w.software_version for w in alive}
-        self._fail_jobs_of_other_releases(versions)
+        self._chunks_a_job = sum(places(worker.processes) for worker in alive) - 1
+        versions_alive = {worker.software_version for worker in alive}
+        self._fail_jobs_of_other_releases(versions_alive)
+        self._take_over(queue, chunks, {worker.id for worker in alive})
+        self._tidy(queue, chunks, versions_alive)
 
-        stranded = [e for e in entries if e.status == "PENDING" and e.worker_id not in ids]
-        stranded = [e for e in stranded if e.software_version == __version__]
-        for job_id in {entry.job_id for entry in stranded}:
+    def _take_over(self, queue: ChunkQueue, chunks: list[QueuedChunk], alive: set[str]) -> None:
+        stranded = [
+            chunk
+            for chunk in chunks
+            if chunk.is_running
+            and chunk.worker_id not in alive
+            and chunk.software_version == __version__
+        ]
+        for job_id in {chunk.job_id for chunk in stranded}:
             log.warning("taking over from a silent worker", extra={"fields": {"job": job_id}})
             jobs.note_interruption(self.db, job_id)
         queue.resume(stranded)
 
-        over = [e for e in entries if e.status not in ("ENQUEUED", "PENDING")]
-        for job_id in {entry.job_id for entry in over if entry.status != "SUCCESS"}:
+    def _tidy(self, queue: ChunkQueue, chunks: list[QueuedChunk], versions_alive: set[str]) -> None:
+        """Forget the chunks that have ended, and those that no worker's release can run."""
+        for job_id in {chunk.job_id for chunk in chunks if chunk.has_failed}:
             jobs.fail(self.db, job_id, "The simulation met an error. See the worker's log.")
-        over += [e for e in entries if e.software_version not in {*versions, None}]
-        queue.forget(over)
-        self._enqueued = {(e.job_id, e.number) for e in set(entries) - set(over)}
+        forgotten = {
+            chunk
+            for chunk in chunks
+            if chunk.has_ended or chunk.software_version not in {*versions_alive, None}
+        }
+        queue.forget(list(forgotten))
+        self._enqueued = {(chunk.job_id, chunk.number) for chunk in set(chunks) - forgotten}
 
     def _fail_jobs_of_other_releases(self, versions_alive: set[str]) -> None:
         """Chunks from two releases must not be mixed, so such a job ends once its workers have."""

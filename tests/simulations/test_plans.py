@@ -3,7 +3,7 @@
 import pytest
 
 from app.simulations import effort
-from app.simulations.plan import Plan
+from app.simulations.plan import ComparisonPlan
 from app.simulations.schedule import Schedule
 from app.simulations.schemas import SimulationRequest
 from tests.release.test_stored_data import assert_holds
@@ -14,7 +14,7 @@ FIXED = {"kind": "fixed", "rates": [0.05, 0.15, 0.3, 0.5]}
 
 def plan_for(**request):
     request = SimulationRequest(**request)
-    return Plan(request=request, designs=request.designs, history=[])
+    return ComparisonPlan(request=request, designs=request.designs, history=[])
 
 
 def results(plan):

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from app.platform.database import Database
 from app.settings import Settings
-from app.simulations.plan import Plan
+from app.simulations.plan import ComparisonPlan
 from app.simulations.tables import simulations
 from tests.harness import GLRDOSE, POSTGRES_URL, Process, Server, thorough, until
 from tests.support import DESIGN, client_for, ok
@@ -32,7 +32,7 @@ QUICK = {"worker_timeout": 2, "log_level": "debug"}
 @pytest.fixture(scope="module")
 def undisturbed():
     """The job's results from one process, with its chunks in the opposite order."""
-    plan = Plan(request=REQUEST, designs=[DESIGN | {"name": "sd"}], history=[])
+    plan = ComparisonPlan(request=REQUEST, designs=[DESIGN | {"name": "sd"}], history=[])
     chunks = ((number, plan.compute(number, 0)) for number in reversed(range(plan.chunks)))
     return [result.model_dump() for result in plan.results(chunks)]
 
