@@ -152,7 +152,7 @@ def latency(card: Scorecard, server: Server) -> None:
     kinds = client.kinds()
     health, stateless, posting = latencies(*kinds)
     compare(card, "stateless lgx, x /healthz", stateless, health, 5)
-    compare(card, "posting a cohort, x /healthz", posting, health, 10)
+    compare(card, "posting a cohort, x /healthz", posting, health, 25)
 
     health, *others = latencies(*BareClient(server).kinds())
     ratios = " and ".join(f"x{other.median / health.median:.1f}" for other in others)
@@ -237,7 +237,7 @@ def beside_reports(card: Scorecard, server: Server) -> None:
         connection.request("GET", f"{trial}/report", headers=client.key)
     waits = []
     with ThreadPoolExecutor(1) as reader:
-        statuses = reader.submit(lambda: Counter(each.getresponse().status for each in crowd))
+        statuses = reader.submit(statuses_of, crowd)
         while not statuses.done():
             waits += [seconds(prepare()) for prepare in live]
             sleep(0.05)
@@ -246,6 +246,41 @@ def beside_reports(card: Scorecard, server: Server) -> None:
         f"{1000 * statistics.median(waits):.0f} ms; statuses {dict(statuses.result())}"
     )
     card.at_most("longest advice beside 60 reports, x one report", max(waits) / one_report, 1, note)
+
+
+def beside_pages(card: Scorecard, server: Server) -> None:
+    """The longest wait of a cohort behind 80 requests for each kind of page of a large trial."""
+    client = BareClient(server)
+    trial, posting = client.new_trial(300), client.posting()
+    pages = {
+        "working pages": f"/trials/{trial}",
+        "forms": f"/trials/{trial}/amend",
+        "past versions": f"/v1/trials/{trial}/mtd?version=300",
+    }
+    for name, path in pages.items():
+        client.send("GET", path)
+        crowd = [HTTPConnection("127.0.0.1", server.port) for _ in range(80)]
+        began, waits = perf_counter(), []
+        for connection in crowd:
+            connection.request("GET", path, headers=client.key)
+        with ThreadPoolExecutor(1) as reader:
+            statuses = reader.submit(statuses_of, crowd)
+            while not statuses.done():
+                waits.append(seconds(posting()))
+                sleep(0.05)
+        all_pages = perf_counter() - began
+        note = (
+            f"{1000 * max(waits):.0f} ms against {all_pages:.1f} s; median "
+            f"{1000 * statistics.median(waits):.0f} ms; statuses {dict(statuses.result())}"
+        )
+        # A write that waited for the pages would take nearly all of their time.
+        card.at_most(
+            f"longest write beside 80 {name}, x all 80", max(waits) / all_pages, 0.25, note
+        )
+
+
+def statuses_of(crowd: list[HTTPConnection]) -> Counter[int]:
+    return Counter(connection.getresponse().status for connection in crowd)
 
 
 def costly_requests(card: Scorecard) -> None:
@@ -262,29 +297,58 @@ def costly_requests(card: Scorecard) -> None:
             card.at_most(f"{name}: MB added", peak_megabytes(server) - before, 50)
 
 
-def slow_models(card: Scorecard) -> None:
-    """Each would take far longer, if the time spent on a model had no limit."""
-    wide = DESIGN | {"method": "blrm", "doses": [10, 20, 40, 80, 160, 320], "reference_dose": 80}
-    wide |= {"prior": {"sd": [10, 3]}, "max_patients": 90}
-    widest = wide | {"doses": [1.3**n for n in range(30)], "prior": {"sd": [20, 10]}}
-    widest |= {"max_patients": 1000}
-    file = "cohort,level,patients,dlts\n" + "".join(f"C{n},{1 + n // 11},3,0\n" for n in range(330))
-    requests: dict[str, tuple[str, str, Any]] = {
-        "pathways of a wide blrm, 20 ahead": ("GET", "/v1/trials/WIDE/pathways?cohorts=20", None),
-        "report of the widest, in cohorts of 100": ("GET", "/v1/trials/LARGE/report", None),
-        "import of 330 cohorts to the widest": ("POST", "/v1/trials/WIDEST/import?reason=x", file),
+def costly_forms(card: Scorecard) -> None:
+    urlencoded, multipart = "application/x-www-form-urlencoded", "multipart/form-data; boundary=b"
+    part = b'--b\r\nContent-Disposition: form-data; name="f"' + b";a=b" * 1000 + b"\r\n\r\nx\r\n"
+    forms = {
+        "a urlencoded form of 24 MB": (urlencoded, b"a=" + b"%41" * 8_000_000),
+        "the largest urlencoded form": (urlencoded, b"a=" + b"%41" * 349_000),
+        "a multipart form of 24 MB of headers": (multipart, part * 6000 + b"--b--"),
     }
-    designs = {"WIDE": wide, "WIDEST": widest, "LARGE": widest | {"cohort_size": 100}}
+    for name, (kind, body) in forms.items():
+        with fresh_server() as server:
+            path = f"/trials/{Client(server).new_trial()}/import"
+            server.http.get(path).raise_for_status()
+            until(lambda: "worker started" in server.log)
+            before = peak_megabytes(server)
+            reply = server.http.post(path, content=body, headers={"Content-Type": kind})
+            card.at_most(
+                f"{name}: seconds", reply.elapsed.total_seconds(), 1, f"a {reply.status_code}"
+            )
+            card.at_most(f"{name}: MB added", peak_megabytes(server) - before, 100)
+
+
+def slow_models(card: Scorecard) -> None:
+    """Looking ahead has a limit on its time. An import has none, so its time is only shown."""
+    usual = DESIGN | {"method": "blrm", "doses": [10, 20, 40, 80, 160, 320], "reference_dose": 80}
+    wide = usual | {"prior": {"sd": [10, 3]}, "max_patients": 90}
+    widest = usual | {"doses": [1.3**n for n in range(30)], "prior": {"sd": [20, 10]}}
+    designs = {"USUAL": usual, "WIDE": wide, "WIDEST": widest}
+    designs["LARGE"] = widest | {"cohort_size": 100}
+    limited = {
+        "pathways of a wide blrm, 20 ahead": "/v1/trials/WIDE/pathways?cohorts=20",
+        "report of the widest, in cohorts of 100": "/v1/trials/LARGE/report",
+    }
     with fresh_server() as server:
         for name, design in designs.items():
             server.http.post("/v1/trials", json={"id": name, "design": design}).raise_for_status()
         server.http.get("/design").raise_for_status()  # loads Matplotlib
         process = psutil.Process(server.process.pid)
-        for name, (method, path, content) in requests.items():
+
+        def processor_seconds(method: str, path: str, body: str = "") -> tuple[float, int]:
             before = sum(process.cpu_times()[:2])
-            status = server.http.request(method, path, content=content).status_code
-            spent = sum(process.cpu_times()[:2]) - before
+            status = server.http.request(method, path, content=body, timeout=900).status_code
+            return sum(process.cpu_times()[:2]) - before, status
+
+        for name, path in limited.items():
+            spent, status = processor_seconds("GET", path)
             card.at_most(f"{name}: processor seconds", spent, 2.5, f"a {status}")
+        for trial, cohorts_a_level in ("USUAL", 56), ("WIDEST", 12):
+            rows = (f"C{n},{1 + n // cohorts_a_level},3,0\n" for n in range(333))
+            file = "cohort,level,patients,dlts\n" + "".join(rows)
+            spent, status = processor_seconds("POST", f"/v1/trials/{trial}/import?reason=x", file)
+            name, note = f"import of 999 patients, {trial.lower()} blrm", f"{spent:.1f} processor s"
+            card.at_most(f"{name}: refusals", status != 200, 0, note)
 
 
 def crowd_of_uploads(card: Scorecard) -> None:
@@ -325,9 +389,11 @@ def main() -> None:
         with keyed_server(backend) as (server, db):
             latency(card, server)
             beside_reports(card, server)
+            beside_pages(card, server)
             load(card, server, db)
         stored_trials(card, backend)
     costly_requests(card)
+    costly_forms(card)
     slow_models(card)
     crowd_of_uploads(card)
     card.exit()

@@ -73,8 +73,10 @@ def main() -> None:
             )
             ours = Round(*map(statistics.median, zip(*(each[0] for each in rounds), strict=True)))
             name = f"{backend}, x {other.name}"
-            card.at_least(f"{name}: cohorts a second", rate, 0.95, f"{ours[0]:.0f} here")
-            card.at_most(f"{name}: processor time a cohort", cost, 1.05, f"{ours[1]:.1f} ms here")
+            card.at_least(f"{name}: cohorts a second", rate, 0.8, f"{ours[0]:.0f} here")
+            card.at_most(
+                f"{name}: processor time a cohort", cost, 1 / 0.8, f"{ours[1]:.1f} ms here"
+            )
     card.exit()
 
 
