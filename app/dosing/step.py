@@ -138,7 +138,7 @@ def record_expansion(design: Design, state: State, cohort: Cohort, dlts: Ints | 
 
 
 def _any(values: Numbers | int) -> bool:
-    """A real trial's cohort has plain numbers, on which NumPy is slow."""
+    """Say whether any value is not 0. A real cohort has plain numbers, on which NumPy is slow."""
     return bool(values if isinstance(values, int) else np.count_nonzero(values))
 
 
@@ -238,12 +238,12 @@ def in_dose_finding(design: Design, state: State) -> State:
     """
     if state.expanded is None:
         return state
-    alone, below = replace(state, expanded=None), expansion.below_halt(state)
-    if (below >= state.highest_open).all():
-        return alone
-    goes_on = expansion.resumed(state) | (decide(design, alone).stop == 0)
-    closed = np.minimum(state.highest_open, below)
-    return replace(alone, highest_open=np.where(goes_on, closed, state.highest_open))
+    finding, below_halt = replace(state, expanded=None), expansion.below_halt(state)
+    if (below_halt >= state.highest_open).all():
+        return finding
+    goes_on = expansion.resumed(state) | (decide(design, finding).stop == 0)
+    still_open = np.minimum(state.highest_open, below_halt)
+    return replace(finding, highest_open=np.where(goes_on, still_open, state.highest_open))
 
 
 def turns(design: Design, state: State) -> Iterator[tuple[Rule[Any], Decision, Decision]]:
@@ -309,9 +309,10 @@ def planned_size(design: Design, state: State, level: int) -> int:
         return 1
     if decision.level[0] == level:
         return int(decision.size[0])
-    usual = np.min(design.algorithm.cohort_size(design, state.patients[level - 1]))
-    single = titration.titrating(state)[0] and level <= (design.titration_up_to or level)
-    return int(min(1 if single else usual, room(design, state)[0]))
+    size = int(np.min(design.algorithm.cohort_size(design, state.patients[level - 1])))
+    if titration.titrating(state)[0] and level <= (design.titration_up_to or level):
+        size = 1
+    return min(size, int(room(design, state)[0]))
 
 
 def titration_ended_at(design: Design, cohorts: Sequence[Cohort]) -> int | None:

@@ -107,10 +107,13 @@ def had_dlts(dlts: int, patients: int, pending: int = 0, not_evaluable: int = 0)
         f"{'is' if not_evaluable == 1 else 'are'} not evaluable": not_evaluable,
     }
     found = [(amount, words) for words, amount in groups.items() if amount]
-    if len(found) > 1:
-        parts = listed([f"{amount} {words}" for amount, words in found])
-        return f"of {patients + pending + not_evaluable} treated, {parts}"
-    return f"{count(found[0][0], 'patient')} {found[0][1]}" if found else "nobody is evaluable"
+    if not found:
+        return "nobody is evaluable"
+    if len(found) == 1:
+        [(amount, words)] = found
+        return f"{count(amount, 'patient')} {words}"
+    parts = listed([f"{amount} {words}" for amount, words in found])
+    return f"of {patients + pending + not_evaluable} treated, {parts}"
 
 
 def count(amount: int, noun: str) -> str:

@@ -42,9 +42,8 @@ def test_a_wait_for_follow_up_that_is_overdue_asks_for_it_to_be_recorded():
 
 def test_advice_that_this_release_would_not_give_keeps_its_own_reasons():
     design, cohorts, advice = pending_since_6_january(3)
-    issued = advice.model_copy(
-        update={"highest_allowed_reason": "An old rule.", "explanation": f"{advice.headline} Old."}
-    )
+    ceiling = {"highest_allowed_level": 2, "highest_allowed_reason": "An old rule."}
+    issued = advice.model_copy(update=ceiling | {"explanation": f"{advice.headline} Old."})
     wording = AdviceWording(design, cohorts, issued, date(2025, 3, 1))
     assert (wording.reasons, wording.ceiling_note) == ("Old.", "An old rule.")
 

@@ -186,6 +186,16 @@ def test_a_simulation_does_not_go_on_from_a_dose_above_the_advice(in_time, pendi
     assert {tuple(ending) for ending in run[0].patients.T.tolist()} == {(3, 3, 0, 1, 0)}
 
 
+@pytest.mark.parametrize("backfill", [False, True])
+def test_dose_finding_that_resumes_after_an_expansion_is_simulated_in_time(backfill):
+    design = Design(method="boin", target=0.3, doses=3, follow_up={"window_days": 28})
+    history = [Cohort(1, 3, 0), Cohort(2, 3, 0), Cohort(2, 6, 6, expansion=True)]
+    accrual = {"mean_gap_days": 5, "backfill": backfill}
+    endings = run_timed(design, history, *luck(design, fixed(0, 0, 0), 20, accrual)).endings
+    assert {tuple(ending) for ending in endings.patients.T.tolist()} == {(15, 3, 0)}
+    assert set(endings.mtd.tolist()) == {1}
+
+
 def check_against_one_at_a_time(design, accrual, seed):
     block, arrivals = luck(design, UNIFORM, 40, accrual, seed)
     responses = [0.3] * design.levels

@@ -1,4 +1,4 @@
-"""The CRM on part follow-up: each pending patient adds the factor 1 - w p."""
+"""The CRM on partial follow-up: each pending patient adds the factor 1 - w p."""
 
 import random
 from dataclasses import replace

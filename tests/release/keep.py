@@ -50,7 +50,7 @@ def fill(server, url):
 
 
 def followed(http):
-    """Labels, dates, part follow-up, the end of titration, and a cohort entered late."""
+    """Labels, dates, partial follow-up, the end of titration, and a cohort entered late."""
     design = {"doses": 4, "dose_unit": None, "dose_labels": ["-1", "1", "2", "3"], "start_level": 2}
     follow_up = {"window_days": 28, "rule": "partial", "sentinel_days": 2}
     trial = Trial(http, id="FOLLOWED", titration=True, follow_up=follow_up, **design)

@@ -165,6 +165,8 @@ def test_pages_word_a_date_that_has_passed_as_past_and_the_stored_advice_stays(a
         ("1NNN@01-06 2NNN@01-08", {"follow_up": None}, False),
         ("1NNN@01-06 2NNN@01-08", {"follow_up": CONTINUOUS}, False),
         ("1N@01-06 2N@01-08", {"follow_up": CONTINUOUS, "titration": True}, True),
+        ("1NNN@01-06 e1N@01-08", {"follow_up": CONTINUOUS, "max_patients": 3}, True),
+        ("1NNN@01-06 e1N@03-01 e1N@03-02", {"max_patients": 3}, False),
         ("1NNN@01-06 1NNN@01-08", ROLLING, False),
         ("1NNN@01-06 2N@01-08", ROLLING, True),
         ("1NNNNN@01-06 1N@02-20 2N@02-22", ROLLING, False),  # 5 of 6 were known
@@ -472,6 +474,22 @@ def test_a_dose_after_the_stop_does_not_start_the_trial_again_above_the_mtd(api)
     advice = conduct(api, "1NNN 2NNT 2NNT 4N", stopping={"patients_at_dose": 6}, target=0.35).advice
     assert advice["highest_allowed_level"] == 2
     assert all(place["level"] <= 2 for place in advice["places"])
+
+
+def test_a_dose_above_the_advice_is_not_the_mtd_until_it_has_three_outcomes(api):
+    for history, mtd in ("1NNN 2NNN 5NN", 2), ("1NNN 2NN 5NNN", 5):
+        advice = conduct(api, history, max_patients=8).advice
+        assert (advice["mtd"]["level"], advice["mtd"]["final"]) == (mtd, True)
+
+
+def test_a_file_with_a_dose_above_the_advice_sets_the_ceiling_and_its_export_keeps_it(api):
+    trial, copy = Trial(api, **GRID), Trial(api, **GRID)
+    rows = "subject,cohort,dose,dlt\n1,A,10,no\n2,A,10,no\n3,A,10,no\n4,B,80,no\n5,C,80,no"
+    ok(trial.upload(rows, reason="Pharmacy error"))
+    assert [cohort["deviation"] for cohort in trial.cohorts] == [False, True, True]
+    assert (trial.advice["next_level"], "dosed_above_advice" in codes(trial.advice)) == (2, True)
+    ok(copy.upload(api.get(f"{trial.path}/export").content))
+    assert copy.advice == trial.advice
 
 
 def test_the_ceiling_does_not_end_a_rolling_six(api):

@@ -1,4 +1,4 @@
-"""Backfill, expansion, titration and part follow-up, as conduct stores and judges them."""
+"""Backfill, expansion, titration and partial follow-up, as conduct stores and judges them."""
 
 import pytest
 

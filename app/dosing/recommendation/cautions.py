@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from app.dosing import step
-from app.dosing.advice import Notice, Recommendation
+from app.dosing.advice import Notice, PlaceKind, Recommendation
 from app.dosing.arrays import TOLERANCE
 from app.dosing.design import Design
 from app.dosing.recommendation.design_warnings import out_of_reach
@@ -25,7 +25,7 @@ _OFFERED = {
 def cautions(
     design: Design, cohorts: Sequence[Cohort], history: Sequence[State], advice: Recommendation
 ) -> list[Notice]:
-    """`history[i]` is the state before cohort i."""
+    """Return the warnings about the next patients. `history[i]` is the state before cohort i."""
     last = max((i for i, cohort in enumerate(cohorts) if cohort.leads), default=None)
     found = list(_dosed_above_advice(design, cohorts, history, since=last or 0))
     found += _toxic_levels(design, advice)
@@ -55,7 +55,7 @@ def _dosed_above_advice(
             continue
         who = "A backfill cohort" if cohort.backfill else "The last cohort"
         allowed = f"nothing above {design.label(advised)}" if advised else "no dose at all"
-        effect = "The advice does not go on from that dose, though its outcomes count."
+        effect = "Its outcomes count, but the advice neither goes on from it nor names it the MTD."
         if history[-1].counts_at(cohort.level).patients >= ENOUGH_OUTCOMES:
             effect = (
                 f"That dose has {ENOUGH_OUTCOMES} outcomes or more, so the design's rules now "
@@ -70,7 +70,9 @@ def _dosed_above_advice(
 
 
 def _toxic_levels(design: Design, advice: Recommendation) -> Iterator[tuple[str, str]]:
-    kinds = {place.level: place.kind for place in reversed(advice.places or ())}
+    kinds: dict[int, PlaceKind] = {}  # each level's first place
+    for place in advice.places or ():
+        kinds.setdefault(place.level, place.kind)
     offered = [
         f"{sentence_case(design.label(level))}, {_OFFERED[kind]}, is probably too toxic: {cause}."
         for level, kind in sorted(kinds.items(), reverse=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from app.dosing.advice import TOO_TOXIC, IfPending, LevelSummary, NextStep, Recommendation
 from app.dosing.design import Design
 from app.dosing.methods.base import IntervalMethod
-from app.dosing.recommendation.headline import Headline
+from app.dosing.recommendation.headline import WordedHeadline
 from app.dosing.recommendation.next_step import step_text
 from app.dosing.rules import Rule, elimination, mtd
 from app.dosing.rules.backfill import room
@@ -28,7 +28,9 @@ class Reasons(NamedTuple):
     gives_ceiling: bool  # it says why the ceiling is where it is
 
 
-def reasons(design: Design, turns: Turns, headline: Headline, today: date | None = None) -> Reasons:
+def reasons(
+    design: Design, turns: Turns, headline: WordedHeadline, today: date | None = None
+) -> Reasons:
     """Passages come in order of need, and one that would pass the limit is left to the fields."""
     _, last = turns[-1]
     deciding = _deciding_reason(design, turns)
@@ -165,7 +167,7 @@ def last_window_end(
     return max(day for day in days if day) + timedelta(design.follow_up.window_days)
 
 
-def _at_the_end(design: Design, turn: Turn, headline: Headline) -> Iterator[str]:
+def _at_the_end(design: Design, turn: Turn, headline: WordedHeadline) -> Iterator[str]:
     advice = turn.advice
     for row in reversed(advice.expansion or ()):
         counts = had_dlts(row.dlts, row.patients, row.pending)

@@ -19,7 +19,7 @@ from app.dosing.state import Cohort
 from app.dosing.wording import has_passed, sentence_case
 
 # Advice that agrees on these has the same reasons.
-_DECISION = (*NextStep.model_fields, "highest_allowed_reason", "could_end_on")
+_DECISION = (*NextStep.model_fields, "highest_allowed_level", "could_end_on")
 
 
 def has_passed_dates(advice: Recommendation, today: date | None) -> bool:
@@ -65,7 +65,8 @@ class AdviceWording:
     @property
     def reasons(self) -> str:
         """The explanation, without the headline that it begins with."""
-        if self._window_has_ended and self._reasons_today:
+        is_dated = self._window_has_ended or has_passed_dates(self.advice, self.today)
+        if is_dated and self._reasons_today:
             return self._reasons_today.text
         return self.advice.explanation.removeprefix(self.advice.headline or "").strip()
 

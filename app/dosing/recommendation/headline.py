@@ -15,7 +15,7 @@ from app.dosing.wording import count, has_passed, listed, sentence_case
 MOST_WORDS = 35
 
 
-class Headline(NamedTuple):
+class WordedHeadline(NamedTuple):
     text: str
     gives_mtd_in_full: bool  # it names the computed MTD with its dose, so the explanation need not
 
@@ -26,7 +26,7 @@ def headline(
     advice: Recommendation,
     declared_mtd: int | None,
     today: date | None = None,
-) -> Headline:
+) -> WordedHeadline:
     """Word the instruction as it is issued or, given `today`, for a reader on that day."""
 
     def without_dose(level: int) -> str:
@@ -47,7 +47,7 @@ class _Writer:
     today: date | None
     name: Callable[[int], str]  # of a level
 
-    def headline(self) -> Headline:
+    def headline(self) -> WordedHeadline:
         advice, gives_mtd_in_full = self.advice, False
         if advice.action != "stop":
             clauses = [self._dose_finding(), *self._stopped_expansions()]
@@ -57,7 +57,7 @@ class _Writer:
             clauses = [self._end_of_dose_finding()]
             if (mtd := advice.mtd.level) and not self.declared_mtd:
                 gives_mtd_in_full = self.name(mtd) == self.design.label(mtd)
-        return Headline(f"{sentence_case('; '.join(clauses))}.", gives_mtd_in_full)
+        return WordedHeadline(f"{sentence_case('; '.join(clauses))}.", gives_mtd_in_full)
 
     def _dose_finding(self) -> str:
         places = (p for p in self.advice.places or () if p.kind in ("cohort", "open_place"))

@@ -40,33 +40,48 @@ def date_breaches(design: Design, cohorts: Sequence[Cohort]) -> list[Notice]:
 
 
 def dosed_inside_window(design: Design, cohorts: Sequence[Cohort]) -> Iterator[Notice]:
-    """Warn of each cohort of dose finding that began while the design would still have waited."""
+    """Warn of each cohort that began while the design would still have waited for an outcome."""
     rule = design.follow_up
     if rule is None:
         return
-    finding = [cohort for cohort in cohorts if not cohort.expansion]
+    waits_for_all = _waits_for_every_outcome(design, cohorts)
+    decided = _cohorts_that_needed_advice(design, cohorts)
     observations: list[_Observation] = []
-    current, in_current_cohort = 0, 0
-    waits_for_all = _waits_for_every_outcome(design, finding)
-    for index, cohort in enumerate(finding):
+    current = 0
+    for index, cohort in enumerate(cohorts):
+        began = min(first_doses([cohort]), default=None)
+        if began and index in decided:
+            unknown = [o for o in observations if o.dosed_on <= began.day < o.known_from]
+            awaited = []
+            # An expansion follows a stop, for which every design awaits its outcomes.
+            if waits_for_all[index] or cohort.expansion:
+                awaited = [patient for patient in unknown if not patient.is_backfill]
+            elif design.algorithm.enrols_singly and cohort.level > current:
+                awaited = _awaited_by_rolling_six(cohorts[:index], current, unknown)
+            if awaited:
+                yield _warning(design, rule, cohort.level, began, max(awaited))
         if cohort.leads:
-            # The rest of a cohort may be recorded apart, as after a sentinel, and need not wait.
-            together = in_current_cohort + cohort.treated
-            is_the_rest = cohort.level == current and together <= design.cohort_size
-            began = min(first_doses([cohort]), default=None)
-            if began and not is_the_rest:
-                unknown = [o for o in observations if o.dosed_on <= began.day < o.known_from]
-                if waits_for_all[index]:
-                    awaited = [patient for patient in unknown if not patient.is_backfill]
-                elif design.algorithm.enrols_singly and cohort.level > current:
-                    awaited = _awaited_by_rolling_six(finding[:index], current, unknown)
-                else:
-                    awaited = []
-                if awaited:
-                    yield _warning(design, rule, cohort.level, began, max(awaited))
             current = cohort.level
-            in_current_cohort = together if is_the_rest else cohort.treated
-        observations += _observations(rule, cohort)
+        if not cohort.expansion:
+            observations += _observations(rule, cohort)
+
+
+def _cohorts_that_needed_advice(design: Design, cohorts: Sequence[Cohort]) -> set[int]:
+    """Return the indexes of all but backfill, and those that only fill the cohort before them.
+
+    The rest of a cohort may be recorded apart, as after a sentinel, and does not wait for it.
+    """
+    found = {index for index, cohort in enumerate(cohorts) if cohort.expansion}
+    level, patients = 0, 0  # of the cohort that is being filled
+    for index, cohort in enumerate(cohorts):
+        if not cohort.leads:
+            continue
+        if cohort.level == level and patients + cohort.treated <= design.cohort_size:
+            patients += cohort.treated
+        else:
+            found.add(index)
+            level, patients = cohort.level, cohort.treated
+    return found
 
 
 def _waits_for_every_outcome(design: Design, cohorts: Sequence[Cohort]) -> list[bool]:
@@ -100,8 +115,10 @@ def _awaited_by_rolling_six(
 ) -> list[_Observation]:
     """Return the patients at a level whose outcomes were unknown, if it could not pass without."""
     pending = [patient for patient in unknown if patient.level == level]
-    treated = sum(cohort.treated for cohort in earlier if cohort.level == level)
-    dlts = sum(cohort.dlts for cohort in earlier if cohort.level == level)
+    if not pending:
+        return []
+    here = [cohort for cohort in earlier if cohort.level == level and not cohort.expansion]
+    treated, dlts = sum(cohort.treated for cohort in here), sum(cohort.dlts for cohort in here)
     then = LevelCounts(
         evaluable=np.array(treated - len(pending)),
         dlts=np.array(dlts - sum(patient.has_dlt for patient in pending)),

@@ -24,13 +24,21 @@ def next_step(design: Design, state: State, decision: step.Decision, column: int
         return halt("wait", None)
     level, current = int(decision.level[column]), int(state.current[column])
     return NextStep(
-        action=MOVES[(level > current) - (level < current)] if current else "start",
+        action=_action(level, current),
         next_level=level,
         next_dose=design.dose(level),
         next_label=design.dose_label(level),
         next_cohort_size=int(decision.size[column]),
         stop_reason=None,
     )
+
+
+def _action(level: int, current: int) -> Action:
+    if not current:
+        return "start"
+    if level == current:
+        return "stay"
+    return "escalate" if level > current else "deescalate"
 
 
 def halt(action: Action, reason: StopReason | None) -> NextStep:

@@ -41,24 +41,25 @@ def _counted(design: Design, cohorts: Sequence[Cohort]) -> tuple[list[ResponseLe
         if cohort.expansion or not expansion_only:
             paired[:, cohort.level - 1] += _outcomes(cohort)
             treated[cohort.level - 1] += cohort.treated
-    patients, dlts, responses = paired.sum(axis=0), paired[2] + paired[3], paired[0] + paired[2]
+    response_alone, _, both, dlt_alone = paired
+    patients, dlts, responses = paired.sum(axis=0), both + dlt_alone, response_alone + both
     intervals, dlt_intervals = (
         np.transpose(binomial.clopper_pearson(patients, counts)).tolist()
         for counts in (responses, dlts)
     )
     rows = [
         ResponseLevel(
-            level=at + 1,
-            dose=design.dose(at + 1),
-            label=design.dose_label(at + 1),
-            patients=patients[at],
-            dlts=dlts[at],
-            responses=responses[at],
-            uncounted=treated[at] - patients[at],
-            interval=intervals[at],
-            dlt_interval=dlt_intervals[at],
+            level=index + 1,
+            dose=design.dose(index + 1),
+            label=design.dose_label(index + 1),
+            patients=patients[index],
+            dlts=dlts[index],
+            responses=responses[index],
+            uncounted=treated[index] - patients[index],
+            interval=intervals[index],
+            dlt_interval=dlt_intervals[index],
         )
-        for at in np.flatnonzero(patients).tolist()
+        for index in np.flatnonzero(patients).tolist()
     ]
     return rows, paired[:, patients > 0]
 
@@ -66,31 +67,32 @@ def _counted(design: Design, cohorts: Sequence[Cohort]) -> tuple[list[ResponseLe
 def select(
     design: Design, cohorts: Sequence[Cohort], advice: Recommendation, declared_mtd: int | None
 ) -> Selection | None:
-    """None if the design has no such rule. `advice` gives the MTD and the ceiling."""
+    """Apply the design's rule, if it has one. `advice` gives the MTD and the ceiling."""
     if (rule := design.selection) is None:
         return None
     rows, paired = _counted(design, cohorts)
-    contest = _Contest(design, rule, advice, declared_mtd, rows, rule.scores(paired))
-    patients, responses = paired.sum(axis=0), paired[0] + paired[2]
+    comparison = _Comparison(design, rule, advice, declared_mtd, rows, rule.scores(paired))
+    response_alone, _, both, _ = paired
+    patients, responses = paired.sum(axis=0), response_alone + both
     utilities = rule.utility(paired)
     activities = _ratios(activity.log_glr(patients, responses, rule.min_response_rate))
     gains = [None, *_ratios(activity.log_gain_glrs(patients, responses))]
-    level = None if contest.winner is None else rows[contest.winner].level
+    level = None if comparison.winner is None else rows[comparison.winner].level
     return Selection(
         level=level,
         dose=design.dose(level),
         label=design.dose_label(level),
-        explanation=" ".join(contest.explanation()),
+        explanation=" ".join(comparison.explanation()),
         levels=[
             SelectionLevel(
                 **vars(row),
-                utility=utilities[at],
-                activity_glr=activities[at],
-                gain_glr=gains[at],
-                candidate=contest.bars[at] is None,
-                reason=f"{sentence_case(design.label(row.level))} {contest.verdict(at)}.",
+                utility=utilities[index],
+                activity_glr=activities[index],
+                gain_glr=gains[index],
+                candidate=comparison.exclusions[index] is None,
+                reason=f"{sentence_case(design.label(row.level))} {comparison.verdict(index)}.",
             )
-            for at, row in enumerate(rows)
+            for index, row in enumerate(rows)
         ],
     )
 
@@ -102,7 +104,7 @@ def _ratios(log_glrs: Floats) -> list[float]:
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _Comparison:
     """Doses are known by their place in `rows`. Each verdict follows a dose's name."""
 
     design: Design
@@ -113,13 +115,13 @@ class _Contest:
     scores: Floats
 
     @cached_property
-    def bars(self) -> list[str | None]:
+    def exclusions(self) -> list[str | None]:
         """Why each dose is no candidate, or None if it is one."""
         return [self._too_high(row.level) or self._unproven(row) for row in self.rows]
 
     @cached_property
     def candidates(self) -> list[int]:
-        return [at for at, bar in enumerate(self.bars) if bar is None]
+        return [index for index, why in enumerate(self.exclusions) if why is None]
 
     @cached_property
     def best(self) -> float:
@@ -127,7 +129,9 @@ class _Contest:
 
     @cached_property
     def winner(self) -> int | None:
-        good = (at for at in self.candidates if self.scores[at] >= self.best - self.rule.slack)
+        good = (
+            index for index in self.candidates if self.scores[index] >= self.best - self.rule.slack
+        )
         return next(good, None)
 
     def _too_high(self, level: int) -> str | None:
@@ -159,34 +163,34 @@ class _Contest:
             )
         return None
 
-    def verdict(self, at: int) -> str:
-        if bar := self.bars[at]:
-            return bar
+    def verdict(self, index: int) -> str:
+        if exclusion := self.exclusions[index]:
+            return exclusion
         if len(self.candidates) == 1:
             return "is the only candidate"
-        return self._by_margin(at) if self.rule.by_margin else self._by_utility(at)
+        return self._by_margin(index) if self.rule.by_margin else self._by_utility(index)
 
-    def _by_utility(self, at: int) -> str:
-        utility = self.scores[at]
-        if at == self.winner:
+    def _by_utility(self, index: int) -> str:
+        utility = self.scores[index]
+        if index == self.winner:
             return f"has the greatest utility, {utility:.1f}"
         if utility >= self.best - TOLERANCE:
             return f"has the same utility, {utility:.1f}, and a tie goes to the lower dose"
         digits = next(d for d in range(1, 12) if round(utility, d) != round(self.best, d))
         return f"has a lower utility: {utility:.{digits}f}, against {self.best:.{digits}f}"
 
-    def _by_margin(self, at: int) -> str:
+    def _by_margin(self, index: int) -> str:
         assert self.winner is not None
         margin, edge = self.rule.margin_text, self.best - (self.rule.margin or 0)
-        rate, best = percent_beside(self.scores[at], edge), percent(self.best)
-        if at < self.winner:
+        rate, best = percent_beside(self.scores[index], edge), percent(self.best)
+        if index < self.winner:
             return f"has a response rate of {rate}, more than {margin} below the best, {best}"
-        if at > self.winner:
+        if index > self.winner:
             return (
                 f"is a higher dose than is needed: its response rate is {rate}, and a lower "
                 f"dose's is within {margin} of the best"
             )
-        if self.scores[at] == self.best:
+        if self.scores[index] == self.best:
             return f"has the best response rate, {rate}, and no lower candidate is within {margin}"
         return (
             f"is the lowest candidate whose response rate, {rate}, is within {margin} of the "

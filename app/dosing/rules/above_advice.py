@@ -54,7 +54,7 @@ class DosedAboveAdvice(Rule[RuleSettings]):
     """While the last cohort is a deviation above the advice, the advised level is the ceiling.
 
     The next cohort of dose finding lifts the ceiling, and so do three outcomes at the dose that
-    was given. Like every ceiling it binds all places, but it eliminates nothing and stops nothing.
+    was given. It binds every place and the MTD, but it eliminates nothing and stops nothing.
     Here level 2 was advised, and one patient had level 4:
 
     >>> from app.dosing.recommendation.examples import advise
@@ -89,6 +89,7 @@ class DosedAboveAdvice(Rule[RuleSettings]):
         yield (
             "Overdose control",
             "If the latest cohort was treated, as a deviation, above the level that these rules "
-            "call for, nobody else is dosed above that level until the dose that was given has "
-            f"{ENOUGH_OUTCOMES} evaluable patients or another cohort has begun.",
+            "call for, nobody else is dosed above that level, and no higher level is the MTD, "
+            f"until the dose that was given has {ENOUGH_OUTCOMES} evaluable patients or another "
+            "cohort has begun.",
         )

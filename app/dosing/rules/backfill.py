@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from app.dosing.advice import NextStep, Notice
-from app.dosing.arrays import Bools, Ints
+from app.dosing.arrays import Bools, Ints, level_numbers
 from app.dosing.captions import Caption
 from app.dosing.fields import (
     MAX_TRIAL_PATIENTS,
@@ -21,8 +21,6 @@ from app.dosing.rules.base import Offer, Rule, Statement, Term, Turn
 from app.dosing.rules.decision_table import TableSettings, signal_on
 from app.dosing.state import State
 from app.dosing.wording import count, outcomes_pending, sentence_case
-
-_TRIAL_IS_FULL = "the trial has all the patients that its design allows"
 
 
 class BackfillRules(Input):
@@ -55,6 +53,10 @@ class BackfillSettings(TableSettings):
         return (self.backfill and self.backfill.extra_patients) or 0
 
     @property
+    def max_at_level(self) -> int | None:
+        return self.backfill.max_at_level if self.backfill else None
+
+    @property
     def pools(self) -> bool:
         return bool(self.backfill and self.backfill.pooling)
 
@@ -73,7 +75,10 @@ class BackfillSettings(TableSettings):
 
 def exempt(design: BackfillSettings, state: State) -> Ints | int:
     """The patients so far who do not count toward `max_patients`."""
-    return design.extra_patients and np.minimum(design.extra_patients, state.backfilled.sum(axis=0))
+    if not design.extra_patients:
+        return 0
+    patients: Ints = np.minimum(design.extra_patients, state.backfilled.sum(axis=0))
+    return patients
 
 
 def room(design: BackfillSettings, state: State) -> Ints:
@@ -83,37 +88,45 @@ def room(design: BackfillSettings, state: State) -> Ints:
 
 
 def _closed_by_pooling(design: BackfillSettings, state: State) -> Bools:
-    """BF-BOIN: from a level whose own data, and those pooled with the next, both de-escalate."""
+    """Return the levels that BF-BOIN closes to backfill.
+
+    It closes a level, and all above it, if its own data call for de-escalation and so do those
+    pooled with the next level's.
+    """
     patients, dlts = state.patients, state.dlts
     closed = np.zeros(patients.shape, dtype=bool)
     if design.levels > 1:
-        own = signal_on(design, patients[:-1], dlts[:-1])
+        alone = signal_on(design, patients[:-1], dlts[:-1])
         with_next = signal_on(design, patients[:-1] + patients[1:], dlts[:-1] + dlts[1:])
-        closed[:-1] = np.logical_or.accumulate((own == DEESCALATE) & (with_next == DEESCALATE))
+        closed[:-1] = np.logical_or.accumulate((alone == DEESCALATE) & (with_next == DEESCALATE))
     return closed
 
 
-def backfill_places(
+def _closures(
     design: BackfillSettings, state: State, lowest_response: Ints | int
-) -> tuple[Ints, dict[str, Bools]]:
-    """The places at each tried level below the current one, and where each cause closes them."""
-    levels = np.arange(1, design.levels + 1)[:, None]
-    in_trial = np.maximum(room(design, state), 0) + design.extra_patients - exempt(design, state)
-    closures = {_TRIAL_IS_FULL: in_trial[None] <= 0}
-    places = in_trial
-    if most := design.backfill and design.backfill.max_at_level:
-        at_level = most - state.patients - state.pending
-        closures[f"it has its maximum of {count(most, 'patient')}"] = at_level <= 0
-        places = np.minimum(places, at_level)
+) -> Iterator[tuple[str, Bools]]:
+    """Yield each cause that can close a level to backfill, with the levels that it closes."""
+    if most := design.max_at_level:
+        is_full = state.patients + state.pending >= most
+        yield f"it has its maximum of {count(most, 'patient')}", is_full
     if design.pools:
         cause = "the data there or at a lower level call for de-escalation"
-        closures[cause] = _closed_by_pooling(design, state)
+        yield cause, _closed_by_pooling(design, state)
     if design.needs_response:
-        closures["no response has been seen there or below"] = levels < lowest_response
-    is_open = (levels < state.current) & (state.patients > 0)
-    for closed in closures.values():
+        is_below_response = level_numbers(design.levels) < lowest_response
+        yield "no response has been seen there or below", is_below_response
+
+
+def backfill_places(design: BackfillSettings, state: State, lowest_response: Ints | int) -> Ints:
+    """Return how many backfill patients each level may take, whatever the ceiling."""
+    extra_left = design.extra_patients - exempt(design, state)
+    places = np.maximum(room(design, state), 0) + extra_left
+    if design.max_at_level:
+        places = np.minimum(places, design.max_at_level - state.patients - state.pending)
+    is_open = (level_numbers(design.levels) < state.current) & (state.patients > 0)
+    for _, closed in _closures(design, state, lowest_response):
         is_open &= ~closed
-    return places * is_open, closures
+    return np.where(is_open, places, 0)
 
 
 class Backfill(Rule[BackfillSettings]):
@@ -135,25 +148,21 @@ class Backfill(Rule[BackfillSettings]):
     ) -> Iterator[Offer]:
         if following.action == "stop" or state.current[0] < 2:
             return
-        places, closures = backfill_places(
-            design, state, state.lowest_response or design.levels + 1
-        )
+        lowest_response = state.lowest_response or design.levels + 1
+        places = backfill_places(design, state, lowest_response)
         for index in np.flatnonzero(state.patients[: state.current[0] - 1, 0]).tolist():
-            if patients := int(places[index, 0]):
-                yield Offer("backfill", index + 1, patients)
+            level, patients = index + 1, int(places[index, 0])
+            if patients:
+                yield Offer("backfill", level, patients)
                 continue
-            causes = [
-                cause
-                for cause, where in closures.items()
-                if cause != _TRIAL_IS_FULL and np.broadcast_to(where, places.shape)[index, 0]
-            ]
-            if causes:
-                name = sentence_case(design.label(index + 1))
-                yield Offer("backfill", index + 1, 0, f"{name} is closed to backfill: {causes[0]}.")
+            closures = _closures(design, state, lowest_response)
+            if cause := next((cause for cause, closed in closures if closed[index, 0]), None):
+                name = sentence_case(design.label(level))
+                yield Offer("backfill", level, 0, f"{name} is closed to backfill: {cause}.")
             else:
-                # The dose is sound, and only the sample size is passed. That gets a warning, as
-                # any other cohort with too many patients does.
-                yield Offer("backfill", index + 1, 0, listed=False)
+                # The dose is sound, and the trial is merely full. That gets a warning, as any
+                # other cohort with too many patients does.
+                yield Offer("backfill", level, 0, listed=False)
 
     def describe(self, design: BackfillSettings, turn: Turn) -> None:
         places = turn.advice.places or ()
@@ -161,7 +170,8 @@ class Backfill(Rule[BackfillSettings]):
 
     def warnings(self, design: BackfillSettings, turn: Turn) -> Iterator[Notice]:
         pending = sum(cohort.pending for cohort in turn.cohorts if cohort.backfill)
-        if pending and not (turn.after.wait[0] and not turn.state.awaited[0]):
+        waits_for_backfill = turn.after.wait[0] and not turn.state.awaited[0]
+        if pending and not waits_for_backfill:
             message = (
                 f"{sentence_case(outcomes_pending(pending, 'backfill patient'))}. The advice does "
                 "not wait for backfill, and may change when more is known."

@@ -4,7 +4,7 @@ Between rows the method decides, but the row above binds too: its DLTs are no sa
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Self, cast
+from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -107,27 +107,35 @@ def binding_row(design: TableSettings, patients: int) -> TableRow | None:
     return min(rows, key=lambda row: row.patients, default=None)
 
 
-def _limits(design: TableSettings, patients: Numbers) -> tuple[Bools, Ints, Ints, Ints]:
-    """Whether the table has a row for each number of patients, and the nearest row's limits.
+class _Limits(NamedTuple):
+    """For each number of patients, the DLT counts in its own row or else in the next row up."""
 
-    Above the last row, and with nobody, the limits bind no count.
-    """
+    has_row: Bools
+    escalate_max: Ints
+    deescalate_min: Ints
+    eliminate_min: Ints
+
+
+def _limits(design: TableSettings, patients: Numbers) -> _Limits:
+    """Look up each number of patients. Above the last row, and with nobody, nothing binds."""
     whole = patients.astype(np.intp)
-    table = np.full((4, max(NEVER, int(whole.max()) + 1)), NEVER, dtype=np.int16)
-    table[0] = 0
+    size = max(NEVER, int(whole.max()) + 1)
+    has_row = np.zeros(size, dtype=bool)
+    counts = np.full((3, size), NEVER, dtype=np.int16)
+    # From the last row down, so that each fills the gap below it and is then overwritten there.
     for row in sorted(design.decision_table or (), key=lambda row: -row.patients):
-        table[0, row.patients] = 1
-        table[1:, 1 : row.patients + 1] = np.array(row.limits)[:, None]
-    has_row, up, down, out = table[:, whole]
-    return has_row > 0, up, down, out
+        has_row[row.patients] = True
+        counts[:, 1 : row.patients + 1] = np.array(row.limits)[:, None]
+    return _Limits(has_row[whole], *counts[:, whole])
 
 
 def replace_signal(design: TableSettings, patients: Numbers, dlts: Numbers, signal: Ints) -> Ints:
+    """Return the table's signal where it has a row, and elsewhere the more cautious of the two."""
     if not design.decision_table:
         return signal
-    has_row, up, down, _ = _limits(design, patients)
-    by_row = signal_from(dlts <= up, dlts >= down)
-    return np.where(has_row, by_row, np.minimum(by_row, signal))
+    limits = _limits(design, patients)
+    by_table = signal_from(dlts <= limits.escalate_max, dlts >= limits.deescalate_min)
+    return np.where(limits.has_row, by_table, np.minimum(by_table, signal))
 
 
 def signal_on(design: TableSettings, patients: Numbers, dlts: Numbers) -> Ints:
@@ -138,7 +146,7 @@ def signal_on(design: TableSettings, patients: Numbers, dlts: Numbers) -> Ints:
 
 
 def table_eliminates(design: TableSettings, patients: Numbers, dlts: Numbers) -> Bools:
-    return dlts >= _limits(design, patients)[3]
+    return dlts >= _limits(design, patients).eliminate_min
 
 
 def replace_elimination(
@@ -146,8 +154,8 @@ def replace_elimination(
 ) -> Bools:
     if not design.decision_table:
         return closed
-    has_row, _, _, out = _limits(design, patients)
-    return (dlts >= out) | (closed & ~has_row)
+    limits = _limits(design, patients)
+    return (dlts >= limits.eliminate_min) | (closed & ~limits.has_row)
 
 
 class OwnTable(Rule[TableSettings]):

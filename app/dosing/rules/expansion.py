@@ -193,8 +193,8 @@ class Expansion(Rule[ExpansionSettings]):
     def record(self, design: ExpansionSettings, before: State, after: State, cohort: Added) -> None:
         if not after.expanded:
             return
-        if not cohort.backfill:
-            after.memory[_RESUMED] = (below_halt(before) < design.levels).astype(np.int16)
+        has_halted = below_halt(before) < design.levels
+        after.memory[_RESUMED] = np.where(cohort.backfill, before.memory[_RESUMED], has_halted)
         check(design, after, cohort.level)
 
     def ceiling(self, design: ExpansionSettings, state: State) -> Ints | None:

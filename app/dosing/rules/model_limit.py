@@ -36,16 +36,19 @@ def model_ceiling(design: StoppingSettings, state: State) -> Ints | None:
 def _may_be_undone(design: StoppingSettings, state: State) -> bool:
     """Whether one trial's pending patients could turn out so that its model allows a dose."""
     # At each level, so many become evaluable, and so many of those have a DLT.
-    ends = [
-        [(known, dlts) for known in range(pending + 1) for dlts in range(known + 1)]
+    ways_by_level = [
+        [(evaluable, dlts) for evaluable in range(pending + 1) for dlts in range(evaluable + 1)]
         for pending in state.pending[:, 0].tolist()
     ]
-    if math.prod(map(len, ends)) > _MOST_WAYS:
+    if math.prod(len(ways) for ways in ways_by_level) > _MOST_WAYS:
         return True
-    known, dlts = np.array([*product(*ends)], dtype=np.int16).T
-    ways = state.take(np.zeros(known.shape[1], dtype=np.intp))
-    later = replace(ways, patients=ways.patients + known, dlts=ways.dlts + dlts, followed=None)
-    return bool(np.count_nonzero(model_ceiling(design, later)))  # type: ignore[arg-type]
+    evaluable, dlts = np.array(list(product(*ways_by_level)), dtype=np.int16).T
+    copies = state.take(np.zeros(evaluable.shape[1], dtype=np.intp))
+    later = replace(
+        copies, patients=copies.patients + evaluable, dlts=copies.dlts + dlts, followed=None
+    )
+    ceilings = model_ceiling(design, later)
+    return ceilings is None or bool(ceilings.any())
 
 
 class ModelLimit(Rule[StoppingSettings]):

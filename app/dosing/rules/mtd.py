@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from app.dosing.advice import TOO_TOXIC, Mtd, Notice, Recommendation
-from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest
+from app.dosing.arrays import TOLERANCE, Bools, Floats, Ints, highest, level_numbers
 from app.dosing.captions import Caption, named_choice
 from app.dosing.fields import Probability, invalid, omitted_if_unset
 from app.dosing.likelihoods import isotonic
-from app.dosing.rules import expansion
+from app.dosing.rules import above_advice, expansion
 from app.dosing.rules.base import Rule, Statement, Turn, unused_by_method
 from app.dosing.rules.early_stops import StoppingSettings
 from app.dosing.rules.model_limit import model_ceiling
@@ -72,8 +72,9 @@ def choose(design: MtdSettings, state: State, rates: Floats) -> Ints:
     candidates = state.tried_and_open
     if design.mtd_rule == "model_unrestricted":
         candidates = np.broadcast_to(state.highest_open > 0, candidates.shape)
-    if (ceiling := model_ceiling(design, state)) is not None:
-        candidates = candidates & (np.arange(1, design.levels + 1)[:, None] <= ceiling)
+    for ceiling in model_ceiling(design, state), above_advice.highest_allowed(design, state):
+        if ceiling is not None:
+            candidates = candidates & (level_numbers(design.levels) <= ceiling)
     if design.mtd_max_rate:
         candidates = candidates & (rates <= design.mtd_max_rate + TOLERANCE)
     if design.mtd_rule == "isotonic":
@@ -149,13 +150,13 @@ def sentence(design: MtdSettings, advice: Recommendation) -> str:
         f"The {kind}MTD is {design.label(advice.mtd.level)}, with an estimated DLT rate of {rate}: "
         f"it is {rule_text(design)}."
     )
-    weighed = [
+    boin_estimates = [
         f"{percent_beside(row.mtd_estimate, design.target)} at {design.label(row.level)}"
         for row in advice.levels
         if row.mtd_estimate is not None
     ]
-    if len(weighed) > 1:
-        text += f" Those estimates are {listed(weighed)}."
+    if len(boin_estimates) > 1:
+        text += f" Those estimates are {listed(boin_estimates)}."
     chosen = advice.levels[advice.mtd.level - 1]
     if chosen.interval:
         low, high = map(percent, chosen.interval)
@@ -202,16 +203,11 @@ class MtdChoice(Rule[MtdSettings]):
             yield "Its rules had not stopped it."
 
     def warnings(self, design: MtdSettings, turn: Turn) -> Iterator[Notice]:
-        # The MTD takes no account of a ceiling that says nothing of toxicity.
-        by_model = model_ceiling(design, turn.state)
-        highest_candidate = turn.state.highest_open
-        if by_model is not None:
-            highest_candidate = np.minimum(highest_candidate, by_model)
         return mtd_warnings(
             design,
             turn.advice,
             design.mtd_max_rate,
-            int(highest_candidate[0]),
+            int(turn.after.ceiling[0]),
             expansion_found_toxicity=expansion.highest_allowed(turn.history[-1])[0] < design.levels,
         )
 

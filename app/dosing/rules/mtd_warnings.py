@@ -78,22 +78,24 @@ def _about_the_choice(
 def _near_miss(
     design: RuleSettings, advice: Recommendation, max_rate: float, ceiling: int
 ) -> str | None:
-    """The boin rule takes the closest level; the others, the highest not above the target."""
+    """Describe the highest level that only just misses being the MTD, if there is one.
+
+    The boin rule takes the level closest to the target, and the others the highest not above it.
+    """
     rule, best = advice.mtd.rule, advice.mtd.estimated_rate or 0
     method = design.algorithm
     if not method.mtd_rules or (rule.startswith("model") and method.has_posterior):
         return None  # the method chooses in its own way
     for level in reversed(advice.levels[:ceiling]):
-        rate = {"isotonic": level.isotonic_rate, "boin": level.mtd_estimate}.get(
-            rule, level.fitted_rate
-        )
+        estimates = {"isotonic": level.isotonic_rate, "boin": level.mtd_estimate}
+        rate = estimates.get(rule, level.fitted_rate)
         if rate is None or rate > max_rate + TOLERANCE:
             continue
         miss = rate - design.target
         if rule == "boin":
             # On one side of the target the order of the doses decides, however alike the rates.
-            rivals = miss * (best - design.target) < 0
-            miss = abs(miss) - abs(best - design.target) if rivals else 0
+            on_opposite_sides = miss * (best - design.target) < 0
+            miss = abs(miss) - abs(best - design.target) if on_opposite_sides else 0
         if TOLERANCE < miss < NEAR_MISS:
             return (
                 f"{sentence_case(design.label(level.level))} misses being the MTD by only "

@@ -14,7 +14,7 @@ from app.dosing.state import State
 from app.dosing.wording import had_dlts, sentence_case
 
 
-class _Pools(NamedTuple):
+class _PooledCounts(NamedTuple):
     """The counts pooled from the conflicting level up to each level, and their signals."""
 
     conflicting: Ints  # 0 if no level conflicts
@@ -23,15 +23,15 @@ class _Pools(NamedTuple):
     signals: Ints
 
 
-def _pools(design: BackfillSettings, state: State, signal: Ints) -> _Pools:
+def _pools(design: BackfillSettings, state: State, signal: Ints) -> _PooledCounts:
     levels = np.arange(1, design.levels + 1)[:, None]
-    own = signal_on(design, state.patients, state.dlts)
-    at_odds = (own == DEESCALATE) | ((own == STAY) & (signal == ESCALATE))
+    own_signals = signal_on(design, state.patients, state.dlts)
+    at_odds = (own_signals == DEESCALATE) | ((own_signals == STAY) & (signal == ESCALATE))
     backfilled = (state.backfilled > 0) & (state.patients > 0) & (levels < state.current)
     conflicting = highest(backfilled & at_odds)
     patients = np.cumsum(state.patients * (levels >= conflicting), axis=0)
     dlts = np.cumsum(state.dlts * (levels >= conflicting), axis=0)
-    return _Pools(conflicting, patients, dlts, signal_on(design, patients, dlts))
+    return _PooledCounts(conflicting, patients, dlts, signal_on(design, patients, dlts))
 
 
 class Pooling(Rule[BackfillSettings]):
@@ -55,6 +55,7 @@ class Pooling(Rule[BackfillSettings]):
             return decision
         conflicting, _, _, signals = _pools(design, state, decision.signal)
         levels = np.arange(1, design.levels + 1)[:, None]
+        # A fall goes to the highest level whose pool is safe, or else below the conflicting one.
         safe = (levels >= conflicting) & (levels < state.current) & (signals != DEESCALATE)
         retreat = np.maximum(highest(safe), np.maximum(conflicting - 1, 1))
         pooled = at_level(signals, state.current)
@@ -70,14 +71,14 @@ class Pooling(Rule[BackfillSettings]):
             return
         pools, current = _pools(design, turn.state, turn.before.signal), turn.state.current[0]
         level = int(pools.conflicting[0])
-        own = turn.advice.levels[level - 1]
+        there = turn.advice.levels[level - 1]
         pooled = had_dlts(int(pools.dlts[current - 1, 0]), int(pools.patients[current - 1, 0]))
         falls = pools.signals[current - 1, 0] == DEESCALATE
         verdict = "calls for de-escalation" if falls else "does not allow escalation"
+        counts = had_dlts(there.dlts, there.patients, there.pending)
         yield (
-            f"{sentence_case(design.label(level))} has backfill, and there "
-            f"{had_dlts(own.dlts, own.patients, own.pending)}, so it is pooled with the levels up "
-            f"to the current one: {pooled}, which {verdict}."
+            f"{sentence_case(design.label(level))} has backfill, and there {counts}, so it is "
+            f"pooled with the levels up to the current one: {pooled}, which {verdict}."
         )
 
     def protocol(self, design: BackfillSettings) -> Iterator[Statement]:

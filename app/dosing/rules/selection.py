@@ -96,7 +96,8 @@ class SelectionRule(Input):
     def scores(self, paired: Numbers) -> Floats:
         """What the candidates are compared on."""
         if self.by_margin:
-            return np.asarray((paired[0] + paired[2]) / paired.sum(axis=0))
+            response_alone, _, both, _ = paired
+            return np.asarray((response_alone + both) / paired.sum(axis=0))
         return self.utility(paired)
 
     @property

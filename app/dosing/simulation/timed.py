@@ -177,9 +177,11 @@ class _Trials:
                 self.log.forget_before(now)
             wait, needs_outcome = self._ask(asking, now, advice)
             again = np.flatnonzero(wait)
-            asking, now, held = asking[again], now[again], np.flatnonzero(needs_outcome[again])
+            asking, now = asking[again], now[again]
+            # Those that wait for an outcome need not ask before there is one.
+            until_news = np.flatnonzero(needs_outcome[again])
             earliest = now + 1
-            earliest[held] = self._next_news(asking[held], now[held])
+            earliest[until_news] = self._next_news(asking[until_news], now[until_news])
         return advice
 
     def _ask(self, asking: Ints, now: Ints, advice: _Advice) -> tuple[Bools, Bools]:
@@ -202,7 +204,8 @@ class _Trials:
             )
             too_soon = now < gaps.first_hours(next_hours, advice.level[asking], current)
             wait |= too_soon & (advice.stop[asking] == 0)
-            needs_outcome &= not self.backfills  # a gap at a lower level may end sooner
+            if self.backfills:  # a gap at a lower level may end before the next outcome
+                needs_outcome[:] = False
         return wait, needs_outcome
 
     def _backfill_level(
@@ -210,8 +213,8 @@ class _Trials:
     ) -> Ints:
         """The highest place for backfill where the advice is to wait, or else 0."""
         seen = self.responded.take(trials, axis=1) <= now
-        is_open = backfill_places(self.design, state, lowest(seen))[0] > 0
-        is_open &= level_numbers(len(seen)) <= decision.ceiling * decision.wait
+        is_open = backfill_places(self.design, state, lowest(seen)) > 0
+        is_open &= decision.wait & (level_numbers(len(seen)) <= decision.ceiling)
         return highest(is_open & (self.not_before.take(trials, axis=1) <= now))
 
     def _next_news(self, trials: Ints, now: Ints) -> Ints:
@@ -232,11 +235,13 @@ class _Trials:
         if isinstance(design.algorithm, IntervalMethod) and (ends := self.log.latest_ends).size:
             # A level that is not left on all its DLTs is not left on some, so it needs outcomes.
             stays = ~must_fall(design, final) & (final.current <= final.highest_open)
-            share = 1 - (self.rule.min_complete or 0)
-            may_pend = (share * final.here(final.patients) + 2 * TOLERANCE).astype(np.intp)
-            held = np.flatnonzero(stays & (may_pend < len(ends)))
-            enough = at_level(np.sort(ends.take(held, axis=1), axis=0), len(ends) - may_pend[held])
-            earliest[held] = np.maximum(earliest[held], enough)
+            share_pending = 1 - (self.rule.min_complete or 0)
+            treated = final.here(final.patients)
+            most_pending = (share_pending * treated + 2 * TOLERANCE).astype(np.intp)
+            outcomes_needed = len(ends) - most_pending  # from the last cohort
+            held = np.flatnonzero(stays & (outcomes_needed > 0))
+            in_order = np.sort(ends.take(held, axis=1), axis=0)
+            earliest[held] = np.maximum(earliest[held], at_level(in_order, outcomes_needed[held]))
         return earliest
 
     def _decide(self, state: State) -> step.Decision:
@@ -297,9 +302,9 @@ class _Trials:
             patient = self.block.cells(treated + seat, self.numbers)
             if self.responses:
                 rates, luck = self.responses
-                who = np.flatnonzero((luck.take(patient) < rates[level - 1]) & taken[seat])
-                cells = level[who] - 1, who
-                self.responded[cells] = np.minimum(self.responded[cells], ends[seat, who])
+                responders = np.flatnonzero((luck.take(patient) < rates[level - 1]) & taken[seat])
+                cells = level[responders] - 1, responders
+                self.responded[cells] = np.minimum(self.responded[cells], ends[seat, responders])
             tolerance = self.block.tolerances.take(patient)
             toxic[seat] = (tolerance < risk) & taken[seat]
             hit = np.flatnonzero(toxic[seat])
