@@ -70,7 +70,9 @@ def test_a_released_database_opens_whole_and_takes_more_data(release, url):
             # Earlier releases went on from a dose that had been given above the advice.
             if "outdated" in issued:
                 assert 3 <= event["version"] <= 8  # while that cohort was the last
-                assert "(20 mg)" in issued.pop("outdated")["message"].partition("otherwise")[2]
+                was, _, now = issued.pop("outdated")["message"].partition("otherwise")
+                assert "(40 mg)" in was or "(80 mg)" in was
+                assert "(10 mg)" in now or "(20 mg)" in now
             assert issued == event["recommendation"]
             claimed = event.pop("hash")
             text = json.dumps(event, sort_keys=True, separators=(",", ":"))

@@ -222,7 +222,10 @@ def check_the_story(site):
     if site.rng.random() < 0.01:
         page = html.unescape(site.trial.http.get(f"{site.trial.path}/report").text)
         box = re.search(r'<section class="advice">(.*?)</section>', page, re.DOTALL)[1]
-        assert box.strip().startswith(f"<h2>{headline}</h2>")
+        # The trial's dates are long past, and a page words them so.
+        issued = f"<h2>{headline}</h2>".partition(", not before")[0].partition(" for follow-up")[0]
+        assert box.strip().startswith(issued)
+        assert "not before" not in box
         assert all(label(place["level"]) in box for place in advice["places"])
 
 
