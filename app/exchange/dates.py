@@ -33,6 +33,13 @@ def date_in(cell: Cell, order: DateOrder | None) -> date | None:
     return _date_in_text(cell.text[:61], order)
 
 
+def looks_like_a_date(cell: Cell) -> bool:
+    """Return whether a cell is written as a date, even if it is no date in any order."""
+    if cell.date:
+        return cell.date.year >= EARLIEST_YEAR
+    return len(date_parts(cell.text)) == 3 or bool(date_in(cell, "dmy") or date_in(cell, "mdy"))
+
+
 def date_parts(text: str) -> list[str]:
     """Return the numbers and the month's name in a text, if it holds nothing else but a time."""
     if len(text) > 60:

@@ -11,6 +11,8 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 LAYOUT_NAME = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 LayoutName = Annotated[str, StringConstraints(pattern=LAYOUT_NAME)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+# What `fill_down` may hold in place of the names of columns.
+SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def _as_list(value: Any) -> Any:

@@ -54,13 +54,21 @@ _MEANINGS: dict[object, str] = {
 }
 
 DOSE_LABELS = Phrase(api="dose_labels", page="dose labels")
+HEADER_ROW = "“Row of the headings”"
 CHOOSE_THE_USE = "Check what each column is used as."
+CHOOSE_THE_SHEETS = "Check which sheets are read."
 CHOOSE_THE_MEANING = "Choose what the value means."
 
 
 def use_phrase(use: str) -> Phrase:
     """Name a use of a column: as a layout writes it, and as the page's box shows it."""
     return Phrase(api=use, page=f"“{USES.get(use, use)}”")
+
+
+def field_phrase(field: str) -> Phrase:
+    """Name what a column holds, as in "the dose": by its parameter, and in plain words."""
+    words = {"dlt": "DLT", "dlts": "count of DLTs", "date": "date of the first dose"}
+    return Phrase(api=field, page=words.get(field, field))
 
 
 def meaning_phrase(meaning: object) -> Phrase:

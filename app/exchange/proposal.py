@@ -9,7 +9,7 @@ from app.dosing import Design
 from app.dosing.fields import DosingError
 from app.exchange.faults import cause_of
 from app.exchange.formats.grid import Document
-from app.exchange.inference import propose
+from app.exchange.guessing import best_guess
 from app.exchange.layout import ProposedLayout
 from app.exchange.options import ImportOptions
 from app.exchange.questions import Question
@@ -43,8 +43,8 @@ class Proposal(BaseModel):
 def new_layout(
     document: Document, design: Design, options: ImportOptions, recorded: Collection[str]
 ) -> Proposal:
-    inference = propose(document, design, options, recorded)
-    layout, questions = inference.layout(only_sure=False), inference.survey.questions.all()
+    """Propose a layout for a file. `recorded` are the keys of the trial's subjects."""
+    layout, questions = best_guess(document, design, options, recorded)
     return _proposal(document, layout, questions + _objections(document, layout, design))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from app.dosing import Design
 from app.exchange.faults import MAX_FAULTS, quoted
 from app.exchange.formats.grid import Document
-from app.exchange.inference import propose
+from app.exchange.guessing import best_guess
 from app.exchange.layout import ProposedLayout
 from app.exchange.notation import text_key
 from app.exchange.options import ImportOptions
@@ -39,13 +39,13 @@ def revised(
     given = {"date_order": layout.date_order, "decimal": layout.decimal}
     options = ImportOptions.model_validate(given)
     options.sheet = [name.strip() for name in reviser.sheets]
-    fresh = propose(document, design, options, ())
-    fresh_rules = fresh.layout(only_sure=False).as_written()["columns"]
+    fresh = best_guess(document, design, options, ())
+    fresh_rules = fresh.layout.as_written()["columns"]
     guesses = {text_key(heading): rule for heading, rule in fresh_rules.items()}
     reviser.revise_headings(differences, guesses)
     # What would stop an import without a layout, such as another unit, is worth asking here too.
     new = {each.heading for each in differences if each.kind == "new_heading"}
-    reviser.questions += [q for q in fresh.survey.questions.all() if q.blocks and q.column in new]
+    reviser.questions += [q for q in fresh.questions if q.blocks and q.column in new]
 
     # A renamed heading, or a new sheet, may have values that are new too.
     reviser.revise_values(_new_values(document, reviser.written, design), guesses)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 from app.dosing.advice import Notice
 from app.dosing.fields import DosingError
 from app.exchange import proposal, saved
+from app.exchange.drafting.headers import header_score
 from app.exchange.export import with_what_an_export_adds
 from app.exchange.faults import not_imported
 from app.exchange.formats import read_file
 from app.exchange.formats.delimited import WHOLE_HEADER
 from app.exchange.formats.grid import Document, Row
-from app.exchange.inference.headers import header_score
 from app.exchange.layout import Layout, ProposedLayout
 from app.exchange.notation import text_key
 from app.exchange.options import ImportOptions

@@ -44,7 +44,7 @@ def outcome_of_subject(
     readings = meanings.beside(list(visits), "outcome")
     if not given or any(_is_still_asked(reading, visits) for reading in readings):
         given.add("pending")
-    outcome = _prevailing(given)
+    outcome = prevailing(given)
     if outcome == "not_evaluable_unless_pending":
         return "not_evaluable"
     return cast("Outcome", outcome)
@@ -56,10 +56,11 @@ def _outcome_of_row(statements: list[_Statement]) -> str:
         return statements[0].outcome
     if any(statement.overrides for statement in statements):
         statements = [s for s in statements if s.overrides or s.outcome not in ("dlt", "no_dlt")]
-    return _prevailing(statement.outcome for statement in statements)
+    return prevailing(statement.outcome for statement in statements)
 
 
-def _prevailing(outcomes: Iterable[str]) -> str:
+def prevailing(outcomes: Iterable[str]) -> str:
+    """Return the outcome that stands where a subject is given several: a DLT above all."""
     return min(outcomes, key=OUTCOMES.index)
 
 
