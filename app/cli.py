@@ -132,10 +132,14 @@ def list_keys() -> None:
 
     with reading() as db:
         typer.echo("id\tname\trole\ttrials\tcreated\tstate")
-        for key in keys.list_keys(db):
-            state = f"revoked {key.revoked_at:%Y-%m-%d}" if key.revoked_at else "in use"
-            trials, created = ",".join(key.trials or ["all"]), f"{key.created_at:%Y-%m-%d}"
-            typer.echo("\t".join([key.id, key.name, key.role, trials, created, state]))
+        for row in keys.list_keys(db):
+            key = row.values
+            if row.unreadable:
+                typer.echo(f"{key['id']}\t{key['name']}\t\t\t\tdamaged: {row.damage}")
+                continue
+            state = f"revoked {key['revoked_at']:%Y-%m-%d}" if key["revoked_at"] else "in use"
+            trials, created = ",".join(key["trials"] or ["all"]), f"{key['created_at']:%Y-%m-%d}"
+            typer.echo("\t".join([key["id"], key["name"], key["role"], trials, created, state]))
 
 
 @keys.command("revoke")

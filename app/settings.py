@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -67,74 +67,85 @@ def load_settings() -> Settings:
     except ValidationError as error:
         fault = error.errors()[0]
         name = f"{PREFIX}{fault['loc'][0]}".upper()
-        sys.exit(f"glrdose: {name}: {fault['msg'].removeprefix('Value error, ')}")
+        raised_by_us = fault.get("ctx", {}).get("error")
+        sys.exit(f"glrdose: {name}: {raised_by_us or fault['msg']}")
 
 
 def near_misses(environment: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Each variable that would lose a setting if it were ignored, and that setting.
+    """Yield each variable that was probably meant as a setting, together with that setting.
 
     An operator's own variables share our prefix, so a mere likeness of names is not enough.
     """
     given = {name.upper() for name, value in environment.items() if value}
     unset = [setting for setting in _NAMES if PREFIX + setting not in given]
-    for name, rest, value in _strangers(environment):
+    for variable in _unknown_variables(environment):
         for setting in unset:
-            if (setting == "DATABASE_URL" and _DATABASE_URL.match(value)) or (
-                _misspells(rest, setting) and _could_take(setting, value)
-            ):
-                yield name, PREFIX + setting
+            if _was_meant_as(variable, setting):
+                yield variable.name, PREFIX + setting
                 break
 
 
 def ignored_variables() -> list[str]:
-    """Those that begin like a setting and are none."""
-    return [name for name, _, _ in _strangers(os.environ)]
+    """Return the names of the variables that begin as a setting does, but are not settings."""
+    return [variable.name for variable in _unknown_variables(os.environ)]
 
 
-def _strangers(environment: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
-    """Each one's name, the rest of that after the prefix, and its value."""
+class _Variable(NamedTuple):
+    name: str
+    after_prefix: str
+    value: str
+
+
+def _unknown_variables(environment: Mapping[str, str]) -> Iterator[_Variable]:
+    settings = {PREFIX + setting for setting in _NAMES}
     for name, value in environment.items():
-        if (
-            (rest := _after_prefix(name))
-            and name.upper() not in (PREFIX + known for known in _NAMES)
-            and value
-            and not value.startswith(("tcp://", "udp://", "sctp://"))
-            and not _INJECTED.fullmatch(rest)
-        ):
-            yield name, rest, value
+        rest = _after_prefix(name)
+        if not rest or not value or name.upper() in settings:
+            continue
+        is_injected = value.startswith(("tcp://", "udp://", "sctp://")) or _INJECTED.fullmatch(rest)
+        if not is_injected:
+            yield _Variable(name, rest, value)
+
+
+def _was_meant_as(variable: _Variable, setting: str) -> bool:
+    if setting == "DATABASE_URL" and _DATABASE_URL.match(variable.value):
+        return True
+    return _misspells(variable.after_prefix, setting) and _could_take(setting, variable.value)
 
 
 def _after_prefix(name: str) -> str | None:
-    """The rest of a name that begins with GLRDOSE, however that is spelt or set off."""
+    """Return the rest of a name that begins with GLRDOSE, however that is spelt or set off."""
     name = re.sub(r"[^A-Z0-9]+", "_", name.upper()).strip("_")
     if exact := re.fullmatch("GLR_?DOSE(?:S_)?_?(.+)", name):
         return exact[1]
-    first, _, rest = name.partition("_")
-    return rest if first == "GLR" or _slips(first, "GLRDOSE") <= 1 else None
+    first_word, _, rest = name.partition("_")
+    return rest if first_word == "GLR" or _typos(first_word, "GLRDOSE") <= 1 else None
 
 
 def _misspells(name: str, setting: str) -> bool:
-    """One slip of the keys in all, or one in each word, and two in a long one."""
-    typed, words = name.split("_"), setting.split("_")
-    return _slips("".join(typed), "".join(words)) <= 1 or (
-        len(typed) == len(words)
-        and all(_slips(a, b) <= 1 + (len(b) >= 8) for a, b in zip(typed, words, strict=True))
+    """Allow one typo in the whole name; or else one in each word, and two in a long word."""
+    typed_words, words = name.split("_"), setting.split("_")
+    if _typos("".join(typed_words), "".join(words)) <= 1:
+        return True
+    return len(typed_words) == len(words) and all(
+        _typos(typed, word) <= (2 if len(word) >= 8 else 1)
+        for typed, word in zip(typed_words, words, strict=True)
     )
 
 
 @cache
-def _slips(typed: str, meant: str) -> int:
-    """The fewest letters to add, drop, change or swap with a neighbour; 3 stands for any more."""
+def _typos(typed: str, meant: str) -> int:
+    """Count the fewest letters to add, drop, change or swap with a neighbour, up to 3."""
     if abs(len(typed) - len(meant)) > 2:
         return 3
     if not typed or not meant:
         return len(typed + meant)
     if typed[0] == meant[0]:
-        return _slips(typed[1:], meant[1:])
-    mended = [(typed[1:], meant), (typed, meant[1:]), (typed[1:], meant[1:])]
-    if typed[:2] == meant[1::-1]:
-        mended.append((typed[2:], meant[2:]))
-    return min(3, 1 + min(_slips(*pair) for pair in mended))
+        return _typos(typed[1:], meant[1:])
+    after_one_fix = [(typed[1:], meant), (typed, meant[1:]), (typed[1:], meant[1:])]
+    if typed[:2] == meant[:2][::-1]:
+        after_one_fix.append((typed[2:], meant[2:]))
+    return min(3, 1 + min(_typos(*rest) for rest in after_one_fix))
 
 
 def _could_take(setting: str, value: str) -> bool:

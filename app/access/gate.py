@@ -29,7 +29,7 @@ _FORWARDING = re.compile(
     r"via|.*forwarded.*|.*(real|client|connecting)-ip|x-(original|envoy)-.*|cf-.*|cdn-loop"
     r"|x-(scheme|url-scheme|script-name|varnish|amzn-trace-id)|front-end-https"
 )
-_HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::[0-9]+)?")
+_HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::[0-9]+)?")
 _HOW = (
     "Send a key as `Authorization: Bearer KEY`. To make one, run "
     "`glrdose keys create NAME --role statistician` where the service runs."
@@ -95,19 +95,24 @@ def _password(credentials: str) -> str:
 
 
 def _is_local(request: Request) -> bool:
-    """Straight from this machine: not by a proxy, a rebound name or another site's page."""
+    """Return whether a request came straight from a program or a page on this machine."""
+    if not (request.client and _is_loopback(request.client.host)):
+        return False
+    # nginx adds no header unless told to, but speaks HTTP/1.0, as no current client does.
+    speaks_as_nginx = request.scope["http_version"] == "1.0"
+    if speaks_as_nginx or any(_FORWARDING.fullmatch(header) for header in request.headers):
+        return False
+    # Another site can point its own name at this machine, or send a request from its page.
     host = request.headers.get("host", "").lower()
-    name = _HOST.fullmatch(host)
-    return bool(
-        # nginx adds no header unless told to, but speaks HTTP/1.0, as no current client does.
-        request.scope["http_version"] != "1.0"
-        and request.client
-        and _is_loopback(request.client.host)
-        and name
-        and (name[2] == "localhost" or _is_loopback(name[1] or name[2]))
-        and not any(_FORWARDING.fullmatch(header) for header in request.headers)
-        and request.headers.get("origin") in (None, f"http://{host}", f"https://{host}")
-    )
+    is_from_our_page = request.headers.get("origin") in (None, f"http://{host}", f"https://{host}")
+    return _names_this_machine(host) and is_from_our_page
+
+
+def _names_this_machine(host: str) -> bool:
+    parts = _HOST.fullmatch(host)
+    if parts is None:
+        return False
+    return parts["name"] == "localhost" or _is_loopback(parts["ipv6"] or parts["name"])
 
 
 def _is_loopback(address: str) -> bool:

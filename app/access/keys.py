@@ -14,7 +14,7 @@ from app.access.roles import LOCAL, Caller, Role
 from app.platform.chain import Event, event_columns, read_trail, sealed
 from app.platform.database import Database, Json, UtcTime, lock, metadata, now
 from app.platform.errors import ConflictError, InvalidError, NotFoundError
-from app.platform.inspection import MISSHAPEN, inspect_rows
+from app.platform.inspection import MISSHAPEN, InspectedRow, inspect_rows
 
 api_keys = sa.Table(
     "api_keys",
@@ -94,9 +94,11 @@ def revoke_key(db: Database, name_or_id: str, actor: str, reason: str | None = N
         _log(connection, "key_revoked", actor, reason, _logged(key), _logged({**key, **change}))
 
 
-def list_keys(db: Database) -> Sequence[sa.Row[Any]]:
+def list_keys(db: Database) -> list[InspectedRow]:
+    """Return every key, oldest first. A damaged row is among them, and hides no other."""
     with db.connect() as connection:
-        return connection.execute(api_keys.select().order_by("created_at")).all()
+        rows = list(inspect_rows(connection, api_keys))
+    return sorted(rows, key=lambda row: str(row.values["created_at"]))
 
 
 def read_key_events(connection: sa.Connection) -> list[dict[str, Any]]:

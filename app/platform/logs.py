@@ -38,5 +38,9 @@ def configure_logging(level: str) -> None:
     logging.getLogger("uvicorn.access").disabled = True
     # DBOS adds a plain-text handler to a logger that has none.
     logging.getLogger("dbos").handlers = [logging.NullHandler()]
-    # The worker says this in a sentence, and only once.
-    logging.getLogger("dbos").filters = [lambda record: "failed to launch" not in str(record.msg)]
+    logging.getLogger("dbos").filters = [_is_not_a_failed_launch]
+
+
+def _is_not_a_failed_launch(record: logging.LogRecord) -> bool:
+    """DBOS logs one at every attempt, with a traceback. The worker says it once, in a sentence."""
+    return not (record.funcName == "_launch" and record.levelno == logging.ERROR)

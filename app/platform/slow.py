@@ -17,6 +17,7 @@ import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, wraps
+from time import monotonic
 from typing import Any, ParamSpec, TypeVar
 
 from starlette.concurrency import run_in_threadpool
@@ -25,6 +26,7 @@ from starlette.requests import ClientDisconnect, Request
 from app.dosing.likelihoods.allowance import OutOfTimeError, allowance
 from app.faults import Fault, Remedy
 from app.platform.errors import BusyError, InvalidError
+from app.platform.outages import Outage, OutageError
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -54,6 +56,7 @@ class WorkQueue:
         self.name, self.places, self.remedy = name, places, remedy
         self.taken = 0
         self._counting = threading.Lock()
+        self._last_timeout: tuple[float, Outage] | None = None  # of the database: when, and why
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix=name)
 
     def __call__(
@@ -67,7 +70,7 @@ class WorkQueue:
 
     async def _run(self, work: Callable[[], Value]) -> Value:
         self._take_a_place()
-        task = self._threads.submit(contextvars.copy_context().run, self._do, work)
+        task = self._threads.submit(contextvars.copy_context().run, self._do, work, monotonic())
         task.add_done_callback(self._leave)
         done, client_gone = asyncio.wrap_future(task), asyncio.ensure_future(_disconnection())
         try:
@@ -81,13 +84,22 @@ class WorkQueue:
             client_gone.cancel()
             done.cancel()
 
-    def _do(self, work: Callable[[], Value]) -> Value:
+    def _do(self, work: Callable[[], Value], queued_at: float) -> Value:
+        if self._last_timeout:
+            timed_out_at, outage = self._last_timeout
+            # Otherwise each waiting request would sit out a whole timeout of its own, in turn.
+            if queued_at < timed_out_at:
+                raise OutageError(outage)
         try:
             with allowance(MODEL_SECONDS if self.remedy else math.inf):
                 return work()
         except OutOfTimeError:
             detail = f"Fitting the model would take too long, so nothing was done. {self.remedy}"
             raise InvalidError(detail, code="too-much-work") from None
+        except OutageError as error:
+            if error.outage in (Outage.SILENT, Outage.BUSY):
+                self._last_timeout = monotonic(), error.outage
+            raise
 
     def _take_a_place(self) -> None:
         with self._counting:

@@ -33,13 +33,18 @@ class _Body:
     def size(self) -> int:
         return max(self.declared, self.received)
 
+    @property
+    def is_large(self) -> bool:
+        return self.size > ORDINARY
+
     def room(self, now: float) -> int:
+        """Return the bytes that it counts for: at first all that it declared, then what came."""
         return self.size if now < self.began + RESERVED_SECONDS else self.received
 
     def patience(self) -> float:
-        """How long the next piece may take."""
-        ahead = self.began + self.received / LEAST_BYTES_A_SECOND - monotonic()
-        return PAUSE_SECONDS + min(ahead, 0)
+        """Return how long the next piece may take: a pause, less any lag behind the least rate."""
+        lag = monotonic() - self.began - self.received / LEAST_BYTES_A_SECOND
+        return PAUSE_SECONDS - max(lag, 0)
 
 
 class Uploads:
@@ -84,9 +89,9 @@ class Uploads:
         if body.size <= ALWAYS_READ:
             return
         self.held.add(body)
-        now, is_large = monotonic(), body.size > ORDINARY
-        taken = sum(each.room(now) for each in self.held if (each.size > ORDINARY) == is_large)
-        if taken > (ROOM_FOR_LARGE if is_large else ROOM_FOR_ORDINARY):
+        now = monotonic()
+        taken = sum(each.room(now) for each in self.held if each.is_large == body.is_large)
+        if taken > (ROOM_FOR_LARGE if body.is_large else ROOM_FOR_ORDINARY):
             self.held.remove(body)
             crowded = "Too many large requests are arriving or waiting already."
             raise BusyError(Fault("busy", crowded, TRY_AGAIN))

@@ -38,9 +38,11 @@ _TIMED_ARRIVALS = 8_000_000
 
 
 def _cost(design: Design) -> float:
-    size = design.levels * math.ceil(design.sample_size / design.cohort_size)
-    model = 1 if isinstance(design.algorithm, IntervalMethod) else 4
-    return max(size, 72) * model * min(max(size / 128, 1), 4)
+    """Return a trial's work, in the units of `_BLOCK_COST`. It sets the blocks, so it is fixed."""
+    cells = design.levels * math.ceil(design.sample_size / design.cohort_size)
+    for_the_model = 1 if isinstance(design.algorithm, IntervalMethod) else 4
+    for_unshared_states = min(max(cells / 128, 1), 4)
+    return max(cells, 72) * for_the_model * for_unshared_states
 
 
 class Chunk(NamedTuple):
@@ -50,16 +52,20 @@ class Chunk(NamedTuple):
 
 
 class _Cut(NamedTuple):
-    """A block is drawn as one, and a piece of it is walked as one: that bounds memory.
+    """How the trials of one scenario are divided.
 
-    A chunk bounds the work lost in a crash, and other jobs' wait.
+    - A block of trials gets its random numbers together.
+    - A piece is the part of a block that is simulated at once, which bounds memory.
+    - A walk takes several small blocks through their cohorts together, since trials share more
+      states in a larger crowd.
+    - A chunk is the pieces and designs that a process is given at once. It bounds the work that a
+      crash loses, and other jobs' wait.
     """
 
     block: int  # trials
-    piece: int
-    pieces_a_chunk: int
-    designs_a_chunk: int
-    # Small blocks are walked together, since trials share more states in a larger crowd.
+    piece: int  # trials
+    pieces_a_chunk: int = 1
+    designs_a_chunk: int = 1
     pieces_a_walk: int = 1
 
     @property
@@ -76,44 +82,53 @@ class ComparisonPlan(BaseModel):
     def patients(self) -> int:
         """The most that any simulated trial treats."""
         enrolled = sum(c.patients + c.pending for c in self.history if not c.expansion)
-        backfill = sum(c.patients + c.pending for c in self.history if c.backfill)
         if self.request.accrual and self.request.accrual.backfill:
-            return enrolled + max(
-                design.sample_size + design.extra_patients for design in self.designs
-            )
-        return max(
-            enrolled, *(d.sample_size + min(backfill, d.extra_patients) for d in self.designs)
-        )
+            return enrolled + max(d.sample_size + d.extra_patients for d in self.designs)
+        backfilled = sum(c.patients + c.pending for c in self.history if c.backfill)
+        largest = max(d.sample_size + min(backfilled, d.extra_patients) for d in self.designs)
+        return max(enrolled, largest)
 
     @cached_property
     def _cut(self) -> _Cut:
         if self.request.exact:
-            return _Cut(self.request.trials, self.request.trials, 1, 1)
-        designs, cost = min(len(self.designs), _DESIGNS_A_CHUNK), max(map(_cost, self.designs))
+            return _Cut(block=self.request.trials, piece=self.request.trials)
+        designs = min(len(self.designs), _DESIGNS_A_CHUNK)
+        cost = max(map(_cost, self.designs))
         block = int(min(_BLOCK_TRIALS, _BLOCK_PATIENTS / self.patients, _BLOCK_COST / cost))
         if accrual := self.request.accrual:
             arrivals = max(accrual.arrivals_a_trial(design) for design in self.designs)
-            return _Cut(
-                block, min(block, _TIMED_TRIALS, int(_TIMED_ARRIVALS / arrivals)), 1, designs
-            )
+            piece = min(block, _TIMED_TRIALS, int(_TIMED_ARRIVALS / arrivals))
+            return _Cut(block, piece, designs_a_chunk=designs)
+
         trials = min(block, self.request.trials)
         slowest = max(self.designs, key=lambda design: self.seconds_for(design, trials))
-        seconds_for = partial(self.seconds_for, slowest)
-        piece = effort.trials_within(seconds_for, trials, _CHUNK_SECONDS / designs)
+        seconds_for, seconds_a_design = partial(self.seconds_for, slowest), _CHUNK_SECONDS / designs
+        piece = effort.trials_within(seconds_for, trials, seconds_a_design)
         if piece < trials:
-            return _Cut(block, piece, 1, designs)
-        together = self._blocks_a_walk(block, seconds_for, _CHUNK_SECONDS / designs)
-        blocks = max(together, int(_BLOCK_COST / (cost * block * designs)))
-        return _Cut(block, block, blocks, designs, together)
+            return _Cut(block, piece, designs_a_chunk=designs)
+
+        # A whole block is quick, so a chunk takes several.
+        blocks_a_walk = self._blocks_a_walk(block, seconds_for, seconds_a_design)
+        return _Cut(
+            block,
+            piece=block,
+            pieces_a_chunk=max(blocks_a_walk, int(_BLOCK_COST / (cost * block * designs))),
+            designs_a_chunk=designs,
+            pieces_a_walk=blocks_a_walk,
+        )
 
     def _blocks_a_walk(
         self, block: int, seconds_for: Callable[[int], float], seconds: float
     ) -> int:
-        """As many as memory and a chunk's time allow, in an even number of like walks."""
-        most = min(_BLOCK_TRIALS, _BLOCK_PATIENTS // self.patients, _WALK_CELLS // self.levels)
-        most = max(effort.trials_within(seconds_for, most, seconds) // block, 1)
+        """Return about as many blocks as memory and a chunk's time allow."""
+        trials_in_memory = min(
+            _BLOCK_TRIALS, _BLOCK_PATIENTS // self.patients, _WALK_CELLS // self.levels
+        )
+        most_blocks = max(effort.trials_within(seconds_for, trials_in_memory, seconds) // block, 1)
         blocks = math.ceil(self.request.trials / block)
-        return math.ceil(blocks / (2 * math.ceil(blocks / most / 2)))
+        # An even number of equal walks lets two processes finish together.
+        walks = 2 * math.ceil(blocks / most_blocks / 2)
+        return math.ceil(blocks / walks)
 
     @property
     def levels(self) -> int:
@@ -126,6 +141,7 @@ class ComparisonPlan(BaseModel):
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:
+        """Chunks form an array: by run of pieces, by scenario, and by group of designs."""
         runs = math.ceil(self._pieces / self._cut.pieces_a_chunk)
         groups = math.ceil(len(self.designs) / self._cut.designs_a_chunk)
         return runs, len(self.request.scenarios), groups
@@ -144,8 +160,8 @@ class ComparisonPlan(BaseModel):
         run, scenario, group = map(int, np.unravel_index(number, self._shape))
         return Chunk(
             scenario,
-            range(len(self.designs))[group * designs :][:designs],
-            range(self._pieces)[run * pieces :][:pieces],
+            designs=range(group * designs, min((group + 1) * designs, len(self.designs))),
+            pieces=range(run * pieces, min((run + 1) * pieces, self._pieces)),
         )
 
     def seconds_for(self, design: Design, trials: int) -> float:
@@ -177,8 +193,8 @@ class ComparisonPlan(BaseModel):
     def seconds(self) -> float:
         """The sum of `chunk_seconds`."""
         _, scenarios, groups = self._shape
-        again = 0 if self.request.exact else (groups - 1) * self.design_seconds[0]
-        return scenarios * float(self.design_seconds.sum() + again)
+        first_design_again = 0 if self.request.exact else (groups - 1) * self.design_seconds[0]
+        return scenarios * float(self.design_seconds.sum() + first_design_again)
 
     @property
     def longest_chunk(self) -> float:
@@ -195,7 +211,7 @@ class ComparisonPlan(BaseModel):
         else:
             size = self._cut.pieces_a_walk
             firsts = range(0, len(chunk.pieces), size)
-            walks = [self._sample(chunk, chunk.pieces[first:][:size]) for first in firsts]
+            walks = [self._sample(chunk, chunk.pieces[first : first + size]) for first in firsts]
             tallies = [add_tallies(of_design) for of_design in zip(*walks, strict=True)]
         return {
             str(index): {name: sums.tolist() for name, sums in tally.items()}

@@ -1,9 +1,12 @@
 """A database whose connections stay open but carry nothing, as behind a proxy that has failed."""
 
+import logging
 from concurrent.futures import ThreadPoolExecutor
 
+import psycopg
 import pytest
 
+from app.platform import slow
 from app.platform.database import MOST_CONNECTIONS
 from tests.harness import Server, thorough, until
 from tests.platform.relay import Relay
@@ -94,3 +97,19 @@ def test_every_request_gets_a_503_and_the_service_recovers_by_itself(relay, tmp_
 
         relay.fall_silent()
         assert server.stop() == 0
+
+
+@thorough
+def test_requests_in_a_queue_do_not_each_wait_for_the_database_in_turn(
+    relay, trial, postgres_url, caplog
+):
+    logging.getLogger().addHandler(caplog.handler)  # the service's start has removed it
+    with psycopg.connect(postgres_url) as other, ThreadPoolExecutor(20) as clients:
+        other.execute("LOCK cohorts")  # so that all pass the gate, and wait in the queue
+        pages = [clients.submit(trial.http.get, f"/trials/{trial.id}") for _ in range(20)]
+        until(lambda: slow.PAGES.taken == 20 or any(page.done() for page in pages))
+        relay.fall_silent()
+        assert {page.result().status_code for page in pages} == {503}
+    assert 1 <= caplog.text.count("database unavailable") < 10
+    relay.recover()
+    assert trial.http.get(f"/trials/{trial.id}").status_code == 200

@@ -255,6 +255,7 @@ def test_an_earlier_releases_database_is_checked_as_closely(url, release):
         "which keeps key_events append-only",
     ):
         assert words in before_the_upgrade
+    assert "statistician\t\t\t\tdamaged" in glrdose(url, "keys", "list").stdout
     assert glrdose(url, "migrate").exit_code == 0
     assert findings(url) == before_the_upgrade
 
