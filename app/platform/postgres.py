@@ -23,6 +23,10 @@ Value = TypeVar("Value")
 # Only a new connection can show that a proxy or a host name now leads to another server.
 RENEWAL_SECONDS = 10
 _ASKS_FOR_A_STANDBY = ("standby", "prefer-standby", "read-only")
+_WHICH_SERVER = (
+    "SELECT date_part('epoch', pg_postmaster_start_time()), "
+    "current_setting('transaction_read_only')"
+)
 
 
 class Deadlines(NamedTuple):
@@ -66,15 +70,13 @@ class _Connection(psycopg.Connection[Any]):
 
     def server(self) -> _ServerState:
         """Ask which server this is. That waits for no lock, so it gets the shorter deadline."""
-        usual, was_autocommit = self.deadlines, self.autocommit
-        self.deadlines, self.autocommit = usual._replace(query=usual.connection), True
-        [row] = self.execute(
-            "SELECT extract(epoch FROM pg_postmaster_start_time()), "
-            "current_setting('transaction_read_only') = 'off'",
-            prepare=False,
-        )
-        self.deadlines, self.autocommit = usual, was_autocommit
-        return _ServerState(*row)
+        usual = self.deadlines
+        self.deadlines = Deadlines(usual.connection, query=usual.connection)
+        [(started_at, read_only)] = self.execute(_WHICH_SERVER).fetchall()
+        if not self.autocommit:
+            self.rollback()
+        self.deadlines = usual
+        return _ServerState(started_at, takes_writes=read_only == "off")
 
 
 class _Connector:
