@@ -76,7 +76,7 @@ def test_a_tracker_is_proposed_shown_and_imported_and_needs_no_questions_again(a
     trial = Trial(api)
     columns = choose(trial, TRACKER)
     assert columns.has_in_order(
-        "Questions", 'Will "DLT?" have "Yes" for', "Columns that are read", "101-001", "Age"
+        "Questions", 'Will "DLT?" have "Yes" for a DLT?', "Columns that are read", "101-001", "Age"
     )
     preview = columns.press("Continue")
     assert preview.has_in_order(
