@@ -5,16 +5,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
 from app.dosing import Design
+from app.exchange.layout import ProposedLayout
 from app.exchange.options import ImportOptions
+from app.exchange.proposal import changed_layout, new_layout
 from app.exchange.service import open_file
 from app.exchange.without_layout import interpret
+from app.platform.errors import ServiceError
 from benchmarks.scoring import Scorecard, fresh_server
+from tests.exchange.writing import xlsx
 
 MEGABYTE = 1024 * 1024
 DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "max_patients": 1000}
@@ -110,6 +115,108 @@ def growth(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
     card.at_most(f"{name}: time a byte, 10 MB / 2.5 MB", ratio, 1.5, note)
 
 
+def csv_file(header: str, rows: Iterable[str]) -> bytes:
+    return "\n".join([header, *rows]).encode()
+
+
+def unknown_dlt_heading(size: int) -> bytes:
+    """Adverse events, each with a text of its own under headings that might be the DLT's."""
+    rows = (f"S{n // 5},10,Rash {n},Seen {n}" for n in range(200 * size))
+    return csv_file("Subject,Dose,Toxicity seen,Remarks by the nurse", rows)
+
+
+def distinct_values(size: int) -> bytes:
+    """Every column that is read or checked has another value on each row."""
+    header = "Subject,Site,Cohort,Visit,Dose,Unit,DLT,Status,Arm,Group,Schedule,AE term,Notes"
+    rows = (
+        f"S{n // 5},H{n // 5},K{n // 5},Day {n},10 mg x{n},u{n},o{n},s{n},a{n},g{n},q{n},t{n},n{n}"
+        for n in range(200 * size)
+    )
+    return csv_file(header, rows)
+
+
+def many_subjects(size: int) -> bytes:
+    """Subjects with a reduced dose at a second visit, sorted by visit. Some failed screening."""
+    rows = (
+        f"{n % 7},S{n},{n // 3 + 1},C{cycle}D1,{20 // cycle},No,F,"
+        + ("Screen failure" if n % 10 == 9 else "On study")
+        for cycle in (1, 2)
+        for n in range(99 * size)
+    )
+    return csv_file("Site,Subject,Cohort,Visit,Dose,DLT,Sex,Status", rows)
+
+
+def many_visits(size: int) -> bytes:
+    """Ten subjects, whose outcome is blank at all but their first visit."""
+    rows = (f"S{n % 10},C1D{n // 10 + 2},10,{'' if n >= 10 else 'No'}" for n in range(300 * size))
+    return csv_file("Subject,Visit,Dose,DLT", rows)
+
+
+def many_columns(size: int) -> bytes:
+    columns = range(100 * size)
+    header = "Subject,Dose,DLT," + ",".join(f"DLT grade {n}x" for n in columns)
+    rows = (f"S{n},10,No," + ",".join(f"v{(n + c) % 3}" for c in columns) for n in range(30))
+    return csv_file(header, rows)
+
+
+def many_sheets(size: int) -> bytes:
+    """A sheet for each cohort, each with a place that is not yet filled and a row of totals."""
+    sheets = (
+        [
+            ["Subject", "Cohort", "Dose", "DLT", "Sex", "Arm"],
+            *([f"S{cohort}-{n}", cohort, 10, "No", "F", "A"] for n in range(3)),
+            [None, cohort, 10],
+            [f"Total cohort {cohort}", cohort, 30, 0],
+        ]
+        for cohort in range(1, 30 * size + 1)
+    )
+    return bytes(xlsx(*sheets))  # type: ignore[no-untyped-call]
+
+
+def many_forms(size: int) -> bytes:
+    """One list of subjects, and other forms about them that are not read."""
+    ids = [f"S{n}" for n in range(20)]
+    main = [["Subject", "Dose", "DLT"], *([name, 10, "No"] for name in ids)]
+    forms = (
+        [["Subject", "Status", f"Item {form}"], *([name, "Done", 1] for name in ids)]
+        for form in range(20 * size)
+    )
+    return bytes(xlsx(main, *forms))  # type: ignore[no-untyped-call]
+
+
+def seconds_in_every_stage(content: bytes) -> float:
+    """To import a file unaided, to propose a layout and read by it, and to revise another."""
+    design, times = Design.model_validate(DESIGN), []
+    plain = {"Subject": "subject", "Dose": "dose", "DLT": "outcome"}
+    outdated = ProposedLayout.model_validate({"columns": {h: {"use": u} for h, u in plain.items()}})
+    for _ in range(3):
+        start = time.process_time()
+        document = open_file(content, OPTIONS)
+        with suppress(ServiceError):
+            interpret(document, design, OPTIONS)
+        assert new_layout(document, design, OPTIONS, ()).layout["columns"]
+        changed_layout(document, design, outdated)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def tenfold_growth(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
+    """A stage whose time grew as the square would give 10."""
+    usual, tenfold = seconds_in_every_stage(write(1)), seconds_in_every_stage(write(10))
+    card.at_most(f"{name}: time at 10 x the size / 10", tenfold / usual / 10, 2, f"{tenfold:.2f} s")
+
+
+TENFOLD = {
+    "unknown DLT heading": unknown_dlt_heading,
+    "distinct values": distinct_values,
+    "subjects": many_subjects,
+    "visits": many_visits,
+    "columns": many_columns,
+    "sheets that are read": many_sheets,
+    "sheets that are not": many_forms,
+}
+
+
 def against_the_first_release(card: Scorecard, name: str, write: Callable[[int], bytes]) -> None:
     """The releases take turns, and each counts its best of three. It needs the git history."""
     with tempfile.TemporaryDirectory() as folder:
@@ -152,6 +259,8 @@ def main() -> None:
     growth(card, "CSV, 60 rows", ever_wider)
     growth(card, "CSV, a row a visit", long)
     growth(card, "ODM", odm)
+    for name, write in TENFOLD.items():
+        tenfold_growth(card, name, write)
     writes_during_an_import(card)
     card.exit()
 

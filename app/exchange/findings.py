@@ -13,7 +13,7 @@ from app.platform.errors import InvalidError
 _MOST_WARNINGS = 100
 
 
-class RowFault(NamedTuple):
+class FaultOnLine(NamedTuple):
     line: Line
     column: str
     fault: Message
@@ -32,9 +32,9 @@ class _Warning:
 
 
 @dataclass
-class Findings:
+class FileFindings:
     names_sheets: bool = False  # several sheets are read, so a row's number is not enough
-    faults: list[RowFault] = field(default_factory=list)
+    faults: list[FaultOnLine] = field(default_factory=list)
     left_out: dict[RowAddress, str] = field(default_factory=dict)  # why each row was left out
     _warnings: dict[object, _Warning] = field(default_factory=dict)
 
@@ -45,7 +45,7 @@ class Findings:
     def fault(self, line: Line, column: str, fault: Message) -> None:
         """Record a fault that stops the import."""
         if len(self.faults) < MAX_FAULTS:
-            self.faults.append(RowFault(line, column[:200], fault))
+            self.faults.append(FaultOnLine(line, column[:200], fault))
 
     def refusal(self) -> InvalidError:
         faults = Faults()

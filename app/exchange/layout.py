@@ -15,7 +15,7 @@ from app.dosing.fields import Flag, Input, Real, example, invalid
 from app.exchange.faults import quoted, with_facts
 from app.exchange.notation import DecimalMark, Key, text_key, value_key
 from app.exchange.options import DateOrder, Text
-from app.exchange.phrases import ROWS, use_phrase
+from app.exchange.phrases import use_phrase
 from app.faults import Fault, Phrase, Remedy
 from app.platform.errors import pointer
 
@@ -47,7 +47,7 @@ _ONLY_FOR = {
 }
 
 
-class Comparison(NamedTuple):
+class NumberRange(NamedTuple):
     """A key of `values` that stands for a range of numbers, such as `<75`."""
 
     holds: Callable[[Decimal, Decimal], bool]
@@ -105,11 +105,11 @@ class ColumnRule(Input):
         """Return what is compared of a value: two texts with one key are one value."""
         return text_key(text) if self.use in NAMES else value_key(text, decimal)
 
-    def comparisons(self, decimal: DecimalMark | None) -> dict[str, Comparison]:
+    def comparisons(self, decimal: DecimalMark | None) -> dict[str, NumberRange]:
         """Return those keys of `values` that are ranges, each with its comparison."""
         if self.use in NAMES:
             return {}
-        return {text: found for text in self.values if (found := Comparison.of(text, decimal))}
+        return {text: found for text in self.values if (found := NumberRange.of(text, decimal))}
 
     def is_on(self, sheet: str | None) -> bool:
         """Return whether the rule holds on a sheet. In a file without sheets, every rule does."""
@@ -241,8 +241,9 @@ class Layout(ProposedLayout):
             what = Phrase(api="whose use is dose, level or label", page="for the dose")
             yield Fault("column_needed", "A layout needs a column {what}.", what=what)
 
-        kind = ROWS[self.rows].lower().partition(":")[0]
-        given_rows = Phrase(api=f'With "rows": "{self.rows}"', page=f"Where a row is {kind}")
+        given_rows = Phrase(
+            api=f'With "rows": "{self.rows}"', page=f"Where a row is {_A_ROW_IS[self.rows]}"
+        )
         for use, purpose in _PURPOSES.items():
             is_needed = use in _NEEDED[self.rows]
             if is_needed and use not in uses:
@@ -269,6 +270,12 @@ _NEEDED = {
     "events": ("subject", "outcome"),
     "counts": ("patients", "dlts"),
     "mixed": ("subject", "outcome", "patients", "dlts"),
+}
+_A_ROW_IS = {
+    "subjects": "a patient",
+    "events": "an event or visit",
+    "counts": "a cohort, with counts",
+    "mixed": "a patient's event, or a cohort's counts",
 }
 _PURPOSES = {
     "subject": "the patient's id",

@@ -7,13 +7,13 @@ from app.dosing import Design
 from app.exchange.faults import MAX_FAULTS, quoted
 from app.exchange.formats.grid import Document
 from app.exchange.guessing import best_guess
-from app.exchange.layout import ProposedLayout
+from app.exchange.layout import ColumnRule, ProposedLayout
 from app.exchange.notation import text_key
 from app.exchange.options import ImportOptions
 from app.exchange.phrases import proposed_as, use_phrase
 from app.exchange.questions import Question
 from app.exchange.reading import read_rows
-from app.exchange.reading.fitting import Difference, fit
+from app.exchange.reading.fitting import LayoutDifference, fit
 from app.faults import Fault, Phrase
 from app.platform.errors import ServiceError
 
@@ -30,7 +30,7 @@ class Revision(NamedTuple):
 
 
 def revised(
-    document: Document, layout: ProposedLayout, differences: list[Difference], design: Design
+    document: Document, layout: ProposedLayout, differences: list[LayoutDifference], design: Design
 ) -> Revision:
     """Return the layout as it would have to be written to fit the file, and what to confirm."""
     reviser = _Reviser(document, layout)
@@ -52,7 +52,7 @@ def revised(
     return Revision(reviser.written, reviser.questions[:_MOST_ASKED])
 
 
-def _new_values(document: Document, written: Json, design: Design) -> list[Difference]:
+def _new_values(document: Document, written: Json, design: Design) -> list[LayoutDifference]:
     try:
         rows_read = read_rows(document, ProposedLayout.model_validate(written), design)
     except (ServiceError, ValueError):
@@ -63,6 +63,7 @@ def _new_values(document: Document, written: Json, design: Design) -> list[Diffe
 class _Reviser:
     def __init__(self, document: Document, saved: ProposedLayout) -> None:
         self.document = document
+        self.grids = {grid.sheet or "": grid for grid in document.grids}
         self.saved = saved
         self.written = saved.as_written()
         self.columns: dict[str, Json] = self.written["columns"]
@@ -72,13 +73,19 @@ class _Reviser:
     def _ask(self, fault: Fault, column: str | None = None, rows: list[int] | None = None) -> None:
         self.questions.append(Question.of(fault, column, rows or ()))
 
-    def revise_sheets(self, differences: list[Difference]) -> None:
+    def revise_sheets(self, differences: list[LayoutDifference]) -> None:
         """Read a new sheet if it has the headings of a known one, and otherwise ignore it."""
         new = [each.sheet or "" for each in differences if each.kind == "new_sheet"]
         missing = [each.sheet or "" for each in differences if each.kind == "missing_sheet"]
+        # A new sheet may be a missing one under another name, or else one more like the first.
+        model = next(iter([*missing, *self.sheets, *new]), "")
+        columns = {
+            heading: rule.model_copy(update={"sheets": []})
+            for heading, rule in self.saved.columns.items()
+            if rule.is_on(model)
+        }
         for name in new:
-            model = missing[0] if missing else next(iter(self.sheets), name)
-            if self._has_the_headings_of(name, model):
+            if self._has_just_these(name, columns):
                 self._add_sheet(name, model, takes_its_place=model in missing)
                 fate = f"read like {quoted(model)}"
             else:
@@ -91,15 +98,9 @@ class _Reviser:
             template = "Is the sheet {sheet} no longer needed?"
             self._ask(Fault("confirm_missing_sheet", template, sheet=quoted(name)))
 
-    def _has_the_headings_of(self, name: str, model: str) -> bool:
-        columns = {
-            heading: rule.model_copy(update={"sheets": []})
-            for heading, rule in self.saved.columns.items()
-            if rule.is_on(model)
-        }
+    def _has_just_these(self, name: str, columns: dict[str, ColumnRule]) -> bool:
         layout = self.saved.model_copy(update={"sheets": [name], "columns": columns})
-        grids = [grid for grid in self.document.grids if grid.sheet == name]
-        found = fit(Document(self.document.format, grids), layout)
+        found = fit(Document(self.document.format, [self.grids[name]]), layout)
         return not any(difference.is_of_a_heading for difference in found.differences)
 
     def _add_sheet(self, name: str, model: str, *, takes_its_place: bool) -> None:
@@ -116,7 +117,9 @@ class _Reviser:
                 if not rule["sheets"]:
                     del self.columns[heading]
 
-    def revise_headings(self, differences: list[Difference], guesses: dict[str, Json]) -> None:
+    def revise_headings(
+        self, differences: list[LayoutDifference], guesses: dict[str, Json]
+    ) -> None:
         """Take each new heading for a missing one under another name, or else for a new column."""
         gone = self._take_out(_sheets_by_heading(differences, "missing_heading"))
         new = _sheets_by_heading(differences, "new_heading")
@@ -184,7 +187,7 @@ class _Reviser:
         )
         self._ask(fault, heading)
 
-    def revise_values(self, new_values: list[Difference], guesses: dict[str, Json]) -> None:
+    def revise_values(self, new_values: list[LayoutDifference], guesses: dict[str, Json]) -> None:
         columns = {text_key(heading): column for heading, column in self.columns.items()}
         guessed_meanings = {
             key: {text_key(text): meaning for text, meaning in guess.get("values", {}).items()}
@@ -204,7 +207,9 @@ class _Reviser:
             self._ask(fault, new.heading, new.rows)
 
 
-def _sheets_by_heading(differences: list[Difference], kind: str) -> dict[str, list[str | None]]:
+def _sheets_by_heading(
+    differences: list[LayoutDifference], kind: str
+) -> dict[str, list[str | None]]:
     sheets = defaultdict(list)
     for each in differences:
         if each.kind == kind:
@@ -241,7 +246,9 @@ def _contradict(rule: Json, guess: Json) -> bool:
     )
 
 
-def _give_a_meaning(column: Json, new: Difference, guessed_use: str | None, likely: Any) -> Any:
+def _give_a_meaning(
+    column: Json, new: LayoutDifference, guessed_use: str | None, likely: Any
+) -> Any:
     """List a new value in its column's rule. Returns its meaning, or None if it is given none.
 
     `likely` is what a fresh proposal takes the value to mean, under the `guessed_use`.

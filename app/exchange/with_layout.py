@@ -6,7 +6,7 @@ from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
 from app.exchange.reading import MisfitError, read
-from app.exchange.reading.fitting import Difference
+from app.exchange.reading.fitting import LayoutDifference
 from app.exchange.reconciliation.order.by_the_file import in_order_of_treatment
 from app.exchange.revision import Revision, revised
 from app.faults import Fault, Phrase, Remedy
@@ -38,7 +38,7 @@ def read_by_the_one_that_fits(
     """
     # A layout fits even if some of the file's rows are at fault.
     fitting: dict[str, Listing | ServiceError] = {}
-    differences: dict[str, list[Difference]] = {}
+    differences: dict[str, list[LayoutDifference]] = {}
     for name, layout in layouts.items():
         try:
             fitting[name] = in_order_of_treatment(read(documents[name], layout, design), design)
@@ -72,7 +72,7 @@ def read_by_the_one_that_fits(
     raise _layout_changed(which, documents[nearest], layouts[nearest], differences[nearest], design)
 
 
-def _distance(differences: list[Difference]) -> tuple[int, int]:
+def _distance(differences: list[LayoutDifference]) -> tuple[int, int]:
     """Return how far a file is from a layout. Other sheets or headings outweigh any new values."""
     return sum(difference.kind != "value" for difference in differences), len(differences)
 
@@ -81,7 +81,7 @@ def _layout_changed(
     which: str,
     document: Document,
     layout: ProposedLayout,
-    differences: list[Difference],
+    differences: list[LayoutDifference],
     design: Design,
 ) -> InvalidError:
     errors = []

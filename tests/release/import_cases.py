@@ -22,7 +22,9 @@ def original_cases(more_folders=()):
     cases = {}
     folders = [TESTS / "cases", TESTS / "layout_cases", *map(Path, more_folders)]
     for case in (*_listed_in(folders), *_loose_files(), *_written_by_tests()):
-        cases.setdefault(json.dumps([case["design"], case["uploads"]]), case)
+        # The tests upload the listed files too, to which only a reason has been added here.
+        uploads = [(each["content"], each["query"] | CHECKED) for each in case["uploads"]]
+        cases.setdefault(json.dumps([case["design"], uploads], sort_keys=True), case)
     return list(cases.values())
 
 
@@ -36,13 +38,17 @@ def changed_cases(originals, seeds):
             # Most files that tests write have three rows, so the others get half of the seeds.
             case = random.choice(random.choice([whole_trials, originals]))
             *earlier, last = case["uploads"]
-            content = changed(base64.b64decode(last["content"]), random)
+            content = changed(content_of(last), random)
         query = last["query"] | CHECKED
         if random.random() < 0.15:
             query["repeated_rows"] = "events"
         uploads = [*earlier, _upload(content, query)]
         cases.append(case | {"name": f"{case['name']}, seed {seed}", "uploads": uploads})
     return cases
+
+
+def content_of(upload):
+    return base64.b64decode(upload["content"])
 
 
 def _case(name, design, uploads):

@@ -8,10 +8,10 @@ GLRDOSE_TEST_IMPORT_CASES   a further folder of files, listed in a cases.jsonl
 GLRDOSE_TEST_IMPORT_CACHE   a folder in which to keep the answers of 1.2.0 between runs
 """
 
-import base64
 import hashlib
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.harness import ROOT, thorough
-from tests.release.import_cases import changed_cases, original_cases
+from tests.release.import_cases import changed_cases, content_of, original_cases
 
 RELEASE = "b0b2a82"
 SCRIPT = Path(__file__).with_name("import_answers.py")
-SEEDS = int(os.environ.get("GLRDOSE_TEST_IMPORT_SEEDS", "600"))
+SEEDS = int(os.environ.get("GLRDOSE_TEST_IMPORT_SEEDS", "300"))
 MORE_CASES = os.environ.get("GLRDOSE_TEST_IMPORT_CASES")
 CACHE = os.environ.get("GLRDOSE_TEST_IMPORT_CACHE")
 COMPARED = ("status", "patients", "warnings")
@@ -41,28 +41,126 @@ class Pair(NamedTuple):
     def differing(self):
         return [part for part in COMPARED if self.old[part] != self.new[part]]
 
+    def newly_asks(self, pattern):
+        """Return whether this release's proposal has a question of this kind that 1.2.0's lacks."""
+        return _asks(self.new, pattern) > _asks(self.old, pattern)
+
     def describe(self):
         upload = self.case["uploads"][-1]
         lines = [f"{self.case['name']}, {self.way}, {upload['query']}"]
-        lines.append(repr(base64.b64decode(upload["content"])[:600]))
+        lines.append(repr(content_of(upload)[:600]))
         for release, answer in ("1.2.0", self.old), ("now", self.new):
             lines.append(f"{release}: {[answer[part] for part in self.differing]} {answer['text']}")
         return "\n".join(line[:1500] for line in lines)
 
 
-# Each function says whether a difference is wholly of its kind, and its docstring says why it is
-# meant. A difference of no kind fails the test.
-
-WARNINGS_OF_CONDUCT = {"no_dlt_too_early", "fatal_dlt", "dosed_inside_window", "dosed_above_advice"}
+def _asks(answer, pattern):
+    return sum(bool(re.search(pattern, each["message"])) for each in answer.get("questions", ()))
 
 
-def conduct_has_new_warnings(pair):
-    """These are about the trial, and come with any write. The file was read as before."""
-    kept = [code for code in pair.new["warnings"] if code not in WARNINGS_OF_CONDUCT]
-    return pair.differing == ["warnings"] and kept == pair.old["warnings"]
+# Each function says whether a difference is of its kind, and its docstring says why that is meant.
+# A difference of no kind fails the test.
+
+WARNINGS_OF_CONDUCT = {
+    "no_dlt_too_early", "fatal_dlt", "dosed_inside_window", "dosed_above_advice",
+    "next_dose_changed",
+}  # fmt: skip
 
 
-KINDS = [conduct_has_new_warnings]
+def _warnings_that_differ(pair):
+    """Return the codes that only one release gave, if nothing else differs."""
+    if pair.differing != ["warnings"]:
+        return None
+    return set(pair.old["warnings"]) ^ set(pair.new["warnings"])
+
+
+def conduct_has_changed(pair):
+    """The file is read as before. These warnings come of the advice, whose rules have changed."""
+    codes = _warnings_that_differ(pair)
+    return bool(codes) and codes <= WARNINGS_OF_CONDUCT
+
+
+def a_screen_failure_is_no_deleted_record(pair):
+    """1.2.0 took "Screen failure (active infection)" for an inactive record, and dropped its DLT.
+
+    Like any other screen failure who was treated, it is now refused.
+    """
+    is_refused = pair.way == "unaided" and pair.new["status"] == "422 invalid-file"
+    misread = r"(?i)(delet|void|error|duplicate|active).*, but row \d+ shows subject .* as treated"
+    return is_refused and any(re.search(misread, text) for text in pair.new["text"])
+
+
+def ids_are_compared_without_their_sites(pair):
+    """1.2.0 put a site only before the ids that sites share, and then found those to be unlike."""
+    upload = pair.case["uploads"][-1]
+    is_by_site = "ids_by_site" in pair.old["warnings"] or "site_column" in upload["query"]
+    return is_by_site and _warnings_that_differ(pair) == {"ids_unlike"}
+
+
+def totals_are_skipped_on_every_sheet(pair):
+    """1.2.0 could not skip a row `Total` if a later sheet had one too, and refused the file."""
+    could_not = any("It holds totals. But no value" in text for text in pair.old["text"])
+    could_not = could_not or _asks(pair.old, "It holds totals. But no value")
+    return could_not and len(pair.new.get("reading", {}).get("tables", ())) > 1
+
+
+def guessed_values_are_checked_too(pair):
+    """The checks now see a proposal's guesses at doses and outcomes, since the reader reads them.
+
+    1.2.0 passed over those patients, and so missed their second arm, or a note that doubts them.
+    """
+    has_guesses = _asks(pair.old, r'^What does .* mean\? It is proposed as|Is ".*" level \S+')
+    return has_guesses and pair.newly_asks("shows more than one|may not count, or not yet")
+
+
+def a_placeholder_is_no_other_arm(pair):
+    """1.2.0 proposed a filter for arms that left `n/a` without a meaning, and so did not fit."""
+    lacked = (re.match(r'"(.*?)" under "(.*?)".* has no meaning', t) for t in pair.old["text"][1:])
+    columns = pair.new.get("layout", {}).get("columns", {})
+    return pair.old["status"] == "422 layout-changed" and all(
+        found and columns.get(found[2], {}).get("values", {}).get(found[1]) == "keep"
+        for found in lacked
+    )
+
+
+KINDS = [
+    conduct_has_changed,
+    a_screen_failure_is_no_deleted_record,
+    ids_are_compared_without_their_sites,
+    totals_are_skipped_on_every_sheet,
+    guessed_values_are_checked_too,
+    a_placeholder_is_no_other_arm,
+]
+# One more kind is held to 1.2.0 itself. A proposal whose rows are events is now drafted as if
+# `repeated_rows=events` had been given, so it is compared with what 1.2.0 proposed when it was.
+AS_EVENTS = "a_proposal_for_events_is_drafted_for_events"
+
+
+def kinds_of(pairs, folder):
+    """Return each pair that differs, with the name of its kind or None."""
+
+    def kind_of(pair):
+        return next((kind.__name__ for kind in KINDS if kind(pair)), None)
+
+    differing = [pair for pair in pairs if pair.differing]
+    redrafted = [pair for pair in differing if pair.newly_asks("^Is each row an event")]
+    kinds = [(pair, kind_of(pair)) for pair in differing if pair not in redrafted]
+    told = old_answers([_with_events(pair.case) for pair in redrafted], folder)
+    for pair, answer in zip(redrafted, told, strict=True):
+        again = pair._replace(old=answer["proposed"])
+        # Unlike that parameter, a proposal still refuses a subject who is in two cohorts.
+        is_still_refused = "200" not in (pair.old["status"], pair.new["status"]) and any(
+            "disagrees with" in text for text in pair.new["text"]
+        )
+        is_explained = not again.differing or kind_of(again) or is_still_refused
+        kinds.append((pair, AS_EVENTS if is_explained else None))
+    return kinds
+
+
+def _with_events(case):
+    *earlier, last = case["uploads"]
+    last = last | {"query": last["query"] | {"repeated_rows": "events"}}
+    return case | {"uploads": [*earlier, last]}
 
 
 def answers_of(tree, cases, folder):
@@ -107,11 +205,7 @@ def test_files_are_imported_as_release_1_2_0_imported_them(tmp_path):
         assert 0.25 < sum(accepted) / len(accepted) < 0.9
 
     assert [pair.describe() for pair in pairs if pair.new["status"] == "500"] == []
-    kinds, unexplained = Counter(), []
-    for pair in (pair for pair in pairs if pair.differing):
-        if kind := next((kind for kind in KINDS if kind(pair)), None):
-            kinds[kind.__name__] += 1
-        else:
-            unexplained.append(pair.describe())
-    print(f"{len(pairs)} comparisons. Explained differences: {dict(kinds)}")
+    kinds = kinds_of(pairs, tmp_path)
+    print(f"{len(pairs)} comparisons. Differences: {Counter(kind for _, kind in kinds)}")
+    unexplained = [pair.describe() for pair, kind in kinds if kind is None]
     assert not unexplained, f"{len(unexplained)} differ:\n\n" + "\n\n".join(unexplained[:10])

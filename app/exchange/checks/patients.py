@@ -13,7 +13,7 @@ from app.exchange.tables import Line, Table
 
 
 @dataclass(eq=False)
-class Patient:
+class ListedPatient:
     """A subject, or a row of counts. The level and the outcome are those of the reader's entry."""
 
     entry: Entry
@@ -30,14 +30,14 @@ class Patients:
         # The reader finds the tables afresh, by the layout alone, so its rows are other objects.
         in_draft = {line.address: line for line in draft.lines}
         self.answer_on: dict[Line, Outcome] = legible_in(draft, "dlt")
-        self.all: list[Patient] = []
-        self._by_table: dict[Table, dict[Patient, list[Line]]] = defaultdict(dict)
+        self.all: list[ListedPatient] = []
+        self._by_table: dict[Table, dict[ListedPatient, list[Line]]] = defaultdict(dict)
         for entry, lines_read in read:
             lines = [found for line in lines_read if (found := in_draft.get(line.address))]
             if not lines:
                 continue  # drafting has refused them already
             answers = set(filter(None, map(self.answer_on.get, lines)))
-            patient = Patient(entry, lines, answers)
+            patient = ListedPatient(entry, lines, answers)
             self.all.append(patient)
             for line in lines:
                 self._by_table[line.table].setdefault(patient, []).append(line)
@@ -46,7 +46,7 @@ class Patients:
         self.counts = [patient for patient in self.all if not patient.name]
         self.dosed = [patient for patient in self.all if patient.entry.level]
 
-    def in_table(self, table: Table) -> dict[Patient, list[Line]]:
+    def in_table(self, table: Table) -> dict[ListedPatient, list[Line]]:
         """Return the patients who have rows in a table, each with those rows."""
         return self._by_table[table]
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from app.dosing.fields import name_key
-from app.exchange.checks.patients import Patient, Patients
+from app.exchange.checks.patients import ListedPatient, Patients
 from app.exchange.drafting.cell_meanings import legible_in
 from app.exchange.drafting.columns import GuessedColumn
 from app.exchange.drafting.draft import LayoutDraft
@@ -56,7 +56,7 @@ def check_one_outcome_each(draft: LayoutDraft, patients: Patients) -> None:
 
 
 def _answers_go_with_adverse_events(
-    draft: LayoutDraft, patient: Patient, patients: Patients
+    draft: LayoutDraft, patient: ListedPatient, patients: Patients
 ) -> bool:
     """Return whether each answered row names an adverse event, and each event has one answer."""
     answer_cells: dict[tuple[str, ...], Cell] = {}
@@ -70,7 +70,9 @@ def _answers_go_with_adverse_events(
     return True
 
 
-def _visit_of_a_late_dlt(draft: LayoutDraft, patient: Patient, patients: Patients) -> str | None:
+def _visit_of_a_late_dlt(
+    draft: LayoutDraft, patient: ListedPatient, patients: Patients
+) -> str | None:
     """Return the visit's name, if a subject has DLTs and all are in cycles after the window."""
     if "dlt" not in patient.answers:
         return None
@@ -103,7 +105,7 @@ def _dates_are_of_the_first_dose(draft: LayoutDraft) -> bool:
 
 
 def _check_one_trait(
-    draft: LayoutDraft, patient: Patient, lines: list[Line], column: GuessedColumn
+    draft: LayoutDraft, patient: ListedPatient, lines: list[Line], column: GuessedColumn
 ) -> None:
     cells = column.cells
     texts = {line: cells[line].text for line in lines if line in cells}
@@ -136,7 +138,7 @@ def check_rows_are_told_apart(draft: LayoutDraft, patients: Patients) -> None:
             draft.doubts.warn_about("subject", patient.name, _SUBJECTS_REPEATED)
 
 
-def may_be_two_people(draft: LayoutDraft, subjects: list[Patient]) -> list[Patient]:
+def may_be_two_people(draft: LayoutDraft, subjects: list[ListedPatient]) -> list[ListedPatient]:
     """Return the subjects who have two whole records that not even a date shows to be events."""
     records = _whole_records(draft)
     fields = ["row_date"] if _dates_are_of_the_first_dose(draft) else ["row_date", "date"]
@@ -159,7 +161,7 @@ def _whole_records(draft: LayoutDraft) -> set[Line]:
     return records
 
 
-def _check_not_at_two_sites(draft: LayoutDraft, patient: Patient, lines: list[Line]) -> None:
+def _check_not_at_two_sites(draft: LayoutDraft, patient: ListedPatient, lines: list[Line]) -> None:
     """A first column of unknown use, whose values subjects share, may be the site."""
     other = next((line for line in lines if line.opening != lines[0].opening), None)
     if not other:
@@ -186,7 +188,7 @@ def _check_not_at_two_sites(draft: LayoutDraft, patient: Patient, lines: list[Li
 
 def _check_rows_agree(
     draft: LayoutDraft,
-    patient: Patient,
+    patient: ListedPatient,
     values: Mapping[Line, object],
     field: str,
     remedy: Remedy | None,

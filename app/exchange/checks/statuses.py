@@ -1,6 +1,6 @@
 """The doubts that flags, statuses and notes cast on the outcomes that were read."""
 
-from app.exchange.checks.patients import Patient, Patients
+from app.exchange.checks.patients import ListedPatient, Patients
 from app.exchange.drafting.cell_meanings import legible, legible_in, require_legible
 from app.exchange.drafting.columns import GuessedColumn
 from app.exchange.drafting.draft import LayoutDraft
@@ -72,7 +72,7 @@ def _flags_that_say_yes(draft: LayoutDraft) -> dict[Table, GuessedColumn]:
 
 
 def _check_not_evaluable(
-    draft: LayoutDraft, patient: Patient, marks: Marks, *, is_answered: bool
+    draft: LayoutDraft, patient: ListedPatient, marks: Marks, *, is_answered: bool
 ) -> None:
     mark = marks["not_evaluable"]
     if not is_answered and mark.column.field == "evaluable":
@@ -85,7 +85,7 @@ def _check_not_evaluable(
         draft.fault(mark.line, mark.column, fault)
 
 
-def _refuse_doubtful(draft: LayoutDraft, patient: Patient, mark: Mark) -> None:
+def _refuse_doubtful(draft: LayoutDraft, patient: ListedPatient, mark: Mark) -> None:
     fault = Fault(
         "may_not_count",
         "{mark}, so subject {subject}, who had no DLT, may not count, or not yet.",

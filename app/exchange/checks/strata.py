@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from app.dosing import Design
 from app.dosing.wording import number
-from app.exchange.checks.patients import Patient, Patients
+from app.exchange.checks.patients import ListedPatient, Patients
 from app.exchange.drafting.columns import STRATA, GuessedColumn
 from app.exchange.drafting.draft import DraftRule, LayoutDraft
 from app.exchange.drafting.strata import stratum_in
@@ -31,7 +31,7 @@ class _Division:
     kind: str
     heading: str
     is_beside_the_dose: bool  # a schedule that is written after the amount
-    patients: dict[str, list[Patient]] = field(default_factory=dict)  # by each stratum's name
+    patients: dict[str, list[ListedPatient]] = field(default_factory=dict)  # by each stratum's name
     # For each column, the stratum that each of its texts names.
     names: dict[GuessedColumn, dict[str, str]] = field(default_factory=dict)
     first_spellings: dict[str, str] = field(default_factory=dict)  # by each stratum's key
@@ -273,7 +273,7 @@ def _are_steps_of_one_escalation(division: _Division) -> bool:
 def _differ_only_by_site(draft: LayoutDraft, division: _Division) -> bool:
     """OpenClinica writes `ABC-7 - 101`. Others add the site, with which the ids may begin."""
 
-    def site_of(patient: Patient) -> str:
+    def site_of(patient: ListedPatient) -> str:
         site = patient.entry.site
         return word(site) if site else word(patient.name).partition(" ")[0]
 

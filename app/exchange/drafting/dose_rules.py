@@ -20,7 +20,7 @@ from app.exchange.vocabulary.doses import level_by_position, likely_level
 from app.faults import Fault, Message, fault_of
 
 
-class _Cells(NamedTuple):
+class _DoseRow(NamedTuple):
     """A row's cells for these five fields. Most rows share theirs with others."""
 
     level: Cell | None
@@ -46,8 +46,8 @@ def draft_dose_rules(
     if not columns.has_doses:
         return
     lines = [line for line in candidate.table.lines if wanted is None or line in wanted]
-    by_field = (map(candidate.cells(name).get, lines) for name in _Cells._fields)
-    cells_on = dict(zip(lines, map(_Cells, *by_field), strict=True))
+    by_field = (map(candidate.cells(name).get, lines) for name in _DoseRow._fields)
+    cells_on = dict(zip(lines, map(_DoseRow, *by_field), strict=True))
 
     doses = DoseCells(draft.design, columns.first("dose"), draft.options.decimal)
     if columns.has("dose") and doses.decimal_mark == ",":
@@ -72,14 +72,14 @@ def draft_dose_rules(
         filled = column.cells
         in_this_column = {line: level for line, level in levels.items() if line in filled}
         if in_this_column or not wanted:
-            beside = [other for other in columns.firsts(*_Cells._fields) if other is not column]
+            beside = [other for other in columns.firsts(*_DoseRow._fields) if other is not column]
             _draft_levels(draft, column, in_this_column, beside)
     if (unit := columns.first("unit")) and columns.has("dose") and draft.design.dose_unit:
         _draft_unit(draft, unit)
 
 
 def _read(
-    draft: LayoutDraft, candidate: CandidateTable, doses: DoseCells, cells: _Cells
+    draft: LayoutDraft, candidate: CandidateTable, doses: DoseCells, cells: _DoseRow
 ) -> _Result:
     """Return the level on which a row's position, label and dose agree, or else the faults."""
     design, result = draft.design, _Result()
@@ -115,7 +115,7 @@ def _read(
 
 
 def _by_spread_label(
-    design: Design, column: GuessedColumn, dose: Cell, cells: _Cells
+    design: Design, column: GuessedColumn, dose: Cell, cells: _DoseRow
 ) -> int | None:
     """Return the level whose label, such as `200 mg BID`, is spread over three columns."""
     if not cells.schedule:
@@ -126,7 +126,7 @@ def _by_spread_label(
     return without_unit or design.level_labelled(f"{amount} {unit} {schedule}")
 
 
-def _guess_the_level(draft: LayoutDraft, cells: _Cells, result: _Result) -> None:
+def _guess_the_level(draft: LayoutDraft, cells: _DoseRow, result: _Result) -> None:
     """Give cells that are at fault their likely level, which a proposal then asks about."""
     design = draft.design
     surest_first = [cell for cell in (cells.dose, cells.label, cells.level) if cell]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from app.exchange.findings import Findings
+from app.exchange.findings import FileFindings
 from app.exchange.questions import Question
 from app.faults import Audience, Fault, Message, worded
 
@@ -22,7 +22,7 @@ class Doubt(NamedTuple):
 
 
 @dataclass
-class Doubts(Findings):
+class Doubts(FileFindings):
     stops: list[Doubt] = field(default_factory=list)  # about the file as a whole
     guesses: list[Question] = field(default_factory=list)  # at what only a layout would read
     _instead: dict[Message, tuple[Fault, bool]] = field(default_factory=dict)

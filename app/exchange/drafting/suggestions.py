@@ -11,7 +11,7 @@ from app.exchange.drafting.dose_rules import levels_to_expect
 from app.exchange.drafting.draft import DraftRule, LayoutDraft
 from app.exchange.drafting.outcome_rules import outcomes_to_expect
 from app.exchange.faults import quoted, some, some_phrases
-from app.exchange.layout import DOSES, Comparison, Meaning
+from app.exchange.layout import DOSES, Meaning, NumberRange
 from app.exchange.notation import shown
 from app.exchange.phrases import meaning_phrase, use_phrase
 from app.exchange.tables import Line
@@ -216,7 +216,7 @@ def _is_worth_watching(column: GuessedColumn, values: list[str]) -> bool:
     cells = column.distinct_cells
     if any(cell.unreadable or looks_like_a_date(cell) for cell in cells):
         return False
-    if sum(bool(Comparison.of(text, None)) for text in values) > 1:
+    if sum(bool(NumberRange.of(text, None)) for text in values) > 1:
         return False  # a layout would take `<65` and `>=65` for ranges
     return len(cells) < 3 or len(cells) < len(column.cells)
 

@@ -7,7 +7,7 @@ trial has recorded. It leaves the patients in the file's order, for `reconciliat
 from dataclasses import dataclass
 
 from app.dosing import Design
-from app.exchange.findings import Findings
+from app.exchange.findings import FileFindings
 from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
@@ -32,7 +32,7 @@ class RowsRead:
     withdrawn: dict[str, str]  # by a subject's key, why a row of theirs was left out
 
     @property
-    def findings(self) -> Findings:
+    def findings(self) -> FileFindings:
         return self.meanings.findings
 
     def listing(self) -> Listing:
@@ -64,7 +64,7 @@ def read(document: Document, layout: ProposedLayout, design: Design) -> Listing:
 def read_rows(document: Document, layout: ProposedLayout, design: Design) -> RowsRead:
     """Read as much of a file as the layout allows, and note each fault instead of raising it."""
     found = fit(document, layout)
-    findings = Findings(names_sheets=len(found.tables) > 1, left_out=found.left_out)
+    findings = FileFindings(names_sheets=len(found.tables) > 1, left_out=found.left_out)
     meanings = Meanings(found, layout, design, findings)
     withdrawn = rows.keep_only_data(meanings)
     meanings.check_every_value()

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Literal, NamedTuple
 
 from app.exchange.faults import quoted, some
-from app.exchange.findings import Findings
+from app.exchange.findings import FileFindings
 from app.exchange.formats.grid import Document, Grid, Row
 from app.exchange.layout import ColumnRule, ProposedLayout
 from app.exchange.notation import text_key
@@ -26,7 +26,7 @@ _DIFFERENCES: dict[DifferenceKind, str] = {
 
 
 @dataclass
-class Difference:
+class LayoutDifference:
     """One way in which a file is not as its layout describes it."""
 
     kind: DifferenceKind
@@ -63,8 +63,8 @@ class Difference:
 class MisfitError(Exception):
     """The file is not one that the layout describes, or else some of its rows are at fault."""
 
-    differences: list[Difference]
-    findings: Findings  # in which each value without a meaning is a fault too
+    differences: list[LayoutDifference]
+    findings: FileFindings  # in which each value without a meaning is a fault too
 
 
 @dataclass
@@ -76,7 +76,7 @@ class FoundTables:
     rules: dict[Column, list[ColumnRule]] = field(default_factory=dict)
     # The tables that may bring in a subject. The others only add to what these list.
     subject_lists: set[Table] = field(default_factory=set)
-    differences: list[Difference] = field(default_factory=list)
+    differences: list[LayoutDifference] = field(default_factory=list)
     sheets_left_out: list[SheetLeftOut] = field(default_factory=list)
     left_out: dict[RowAddress, str] = field(default_factory=dict)
 
@@ -109,9 +109,12 @@ def fit(document: Document, layout: ProposedLayout) -> FoundTables:
                 # ODM has columns for the site and the like, even where the file gives none.
                 if column.place not in grid.known or column.cells:
                     found.differences.append(_new_heading(column))
-            elif uses := layout.columns[heading].uses:
-                found.rules[column] = [rule for rule in uses if rule.is_on(name)]
-        found.differences += [Difference("missing_heading", name, h) for h in headings.values()]
+            elif (rule := layout.columns[heading]).uses:
+                # The heading's own rule is on this sheet, but a further use may not be.
+                found.rules[column] = [use for use in rule.uses if use is rule or use.is_on(name)]
+        found.differences += [
+            LayoutDifference("missing_heading", name, h) for h in headings.values()
+        ]
     return found
 
 
@@ -131,13 +134,13 @@ def _headings_by_sheet(
     return headings
 
 
-def _new_heading(column: Column) -> Difference:
+def _new_heading(column: Column) -> LayoutDifference:
     header = column.table.header
     why: Message = ""
     if header and 0 < header[-1].width <= column.place:
         row = next(iter(column.cells)).number
         why = Fault("row_too_long", "Row {row} has more fields.", row=row)
-    return Difference("new_heading", column.table.sheet, column.heading, why=why)
+    return LayoutDifference("new_heading", column.table.sheet, column.heading, why=why)
 
 
 def _sheets_to_read(
@@ -146,7 +149,7 @@ def _sheets_to_read(
     """Return each grid to read with the layout's name for it, and note what becomes of the rest."""
     if len(document.grids) == 1 and document.grids[0].sheet is None:
         # A layout for one sheet also reads that sheet once it is saved as CSV.
-        found.differences += [Difference("missing_sheet", name) for name in layout.sheets[1:]]
+        found.differences += [LayoutDifference("missing_sheet", name) for name in layout.sheets[1:]]
         return [(document.grids[0], next(iter(layout.sheets), None))]
 
     others = {text_key(grid.sheet or ""): grid for grid in document.grids}
@@ -155,7 +158,7 @@ def _sheets_to_read(
         if grid := others.pop(text_key(name), None):
             to_read.append((grid, name))
         else:
-            found.differences.append(Difference("missing_sheet", name))
+            found.differences.append(LayoutDifference("missing_sheet", name))
 
     ignored = set(map(text_key, layout.ignore_sheets))
     unexpected = {
@@ -169,7 +172,7 @@ def _sheets_to_read(
         nearest = max(matches, key=lambda key: matches[key].headings)
         to_read.append((others.pop(nearest), None))
     elif not layout.sheets:
-        found.differences += [Difference("missing_heading", None, h) for h in layout.columns]
+        found.differences += [LayoutDifference("missing_heading", None, h) for h in layout.columns]
 
     for key, grid in others.items():
         if key in ignored:
@@ -178,7 +181,7 @@ def _sheets_to_read(
             reason = "It is hidden." if grid.hidden else "It is empty."
         found.sheets_left_out.append(SheetLeftOut(sheet=grid.sheet or "", reason=reason))
         if key in unexpected:
-            found.differences.append(Difference("new_sheet", grid.sheet))
+            found.differences.append(LayoutDifference("new_sheet", grid.sheet))
     return to_read
 
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from app.dosing import Design
 from app.dosing.entries import DLT_DETAILS
 from app.exchange.faults import struck_alone, unusable_cell
-from app.exchange.findings import Findings
+from app.exchange.findings import FileFindings
 from app.exchange.formats.grid import Cell
 from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, ProposedLayout
-from app.exchange.notation import shown, text_key
+from app.exchange.notation import DecimalMark, shown, text_key
 from app.exchange.patient_list import Entry
-from app.exchange.reading.fitting import Difference, FoundTables
+from app.exchange.reading.fitting import FoundTables, LayoutDifference
 from app.exchange.tables import Column, Line, Table, without_blanks
 from app.exchange.values import NoMeaningError, Values
 from app.faults import Fault, fault_of
@@ -29,24 +29,35 @@ class EntryRows(NamedTuple):
     lines: list[Line]
 
 
+class ListedValues:
+    """What a rule's `values` say. A heading's columns on all sheets share one of these."""
+
+    def __init__(self, rule: ColumnRule, decimal: DecimalMark | None) -> None:
+        self.by_key = {rule.key(text, decimal): meaning for text, meaning in rule.values.items()}
+        self.comparisons = rule.comparisons(decimal)
+        self.meanings = {*self.by_key.values(), rule.other}
+        # Once one value has a meaning of its own, a new one is never taken as it stands.
+        self.is_closed = any(key != "" and m not in SKIPS for key, m in self.by_key.items())
+
+
 class ColumnReading:
     """One column under one rule."""
 
-    def __init__(self, column: Column, rule: ColumnRule, values: Values) -> None:
+    def __init__(
+        self, column: Column, rule: ColumnRule, values: Values, listed: ListedValues | None = None
+    ) -> None:
+        listed = listed or ListedValues(rule, values.decimal)
         self.column = column
         self.rule = rule
         self.values = values
         self.use = rule.use
         self.heading = column.heading
-        self.listed = {
-            rule.key(text, values.decimal): meaning for text, meaning in rule.values.items()
-        }
-        self.comparisons = rule.comparisons(values.decimal)
-        # Once one value has a meaning of its own, a new one is never taken as it stands.
-        self.is_closed = any(key != "" and m not in SKIPS for key, m in self.listed.items())
-        meanings = {*self.listed.values(), rule.other}
-        self.may_skip = not meanings.isdisjoint(SKIPS)
-        self.asks_for_dlt = rule.use == "outcome" and not meanings.isdisjoint(("dlt", "no_dlt"))
+        self.listed = listed.by_key
+        self.comparisons = listed.comparisons
+        self.is_closed = listed.is_closed
+        self.may_skip = any(skip in listed.meanings for skip in SKIPS)
+        says_dlt_or_not = "dlt" in listed.meanings or "no_dlt" in listed.meanings
+        self.asks_for_dlt = rule.use == "outcome" and says_dlt_or_not
 
     @cached_property
     def cells(self) -> dict[Line, Cell]:
@@ -113,19 +124,21 @@ class Meanings:
     """All of a file's columns that are read, and the faults that have been found in them."""
 
     def __init__(
-        self, found: FoundTables, layout: ProposedLayout, design: Design, findings: Findings
+        self, found: FoundTables, layout: ProposedLayout, design: Design, findings: FileFindings
     ) -> None:
         self.found = found
         self.layout = layout
         self.design = design
         self.findings = findings
         self.table_order = {table: place for place, table in enumerate(found.tables)}
-        self.unknown: dict[object, Difference] = {}  # one for each value that has no meaning
+        self.unknown: dict[object, LayoutDifference] = {}  # one for each value that has no meaning
         self._columns_at_fault: dict[Line, set[Column]] = defaultdict(set)
 
         values = Values(design, layout.decimal, layout.date_order, layout.swapped_dates)
+        used = {id(rule): rule for rules in found.rules.values() for rule in rules}
+        listed = {id(rule): ListedValues(rule, layout.decimal) for rule in used.values()}
         self.readings = [
-            ColumnReading(column, rule, values)
+            ColumnReading(column, rule, values, listed[id(rule)])
             for column, rules in found.rules.items()
             for rule in rules
         ]
@@ -188,7 +201,9 @@ class Meanings:
             self.findings.fault(line, reading.heading, fault_of(error))
             return
         text = reading.text(line)
-        new = Difference("value", line.table.sheet, reading.heading, reading.use, text, error.why)
+        new = LayoutDifference(
+            "value", line.table.sheet, reading.heading, reading.use, text, error.why
+        )
         self.unknown.setdefault((reading, text_key(text)), new).rows.append(line.number)
         self.findings.fault(line, reading.heading, error.about(text))
 

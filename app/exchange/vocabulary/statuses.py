@@ -21,6 +21,7 @@ _NEVER_DOSED = (
     r"(?! (on|at|for) )|(before|prior to) (first |any )?(dos|treat)\w+"
 )
 _IN_ERROR = "entered in error"
+_VOID = "deleted|duplicate|void(ed)?"
 _NOT_EVALUABLE = (
     r"(not|non|no|nicht|in|un) ?(dlt )?([eé]valuable|auswertbar|valutabile)(?! for (?!dlt|tox))|"
     r"(replaced|remplacée?|ersetzt|reemplazad[oa]|sostituit[oa])(?! \S*\d)"
@@ -28,8 +29,9 @@ _NOT_EVALUABLE = (
 _PLANNED = r"planned|reserved|to be (dosed|treated)|awaiting (first )?dos\w+"
 # The first that fits wins.
 _STATUSES: dict[Status, str] = {
-    "untreated": rf"{_NEVER_DOSED}|^((in )?screening|untreated|ineligible|{_PLANNED})$",
-    "deleted": rf"{_IN_ERROR}|^(deleted|duplicate|void(ed)?)$",
+    # Only a status that is about the record itself voids it, and not `Rash entered in error`.
+    "deleted": rf"^({_VOID})$|^(({_VOID}|record|row|subject|patient)\W+)*{_IN_ERROR}",
+    "untreated": rf"{_NEVER_DOSED}|{_IN_ERROR}|^((in )?screening|untreated|ineligible|{_PLANNED})$",
     "not_evaluable": rf"(?<!not )({_NOT_EVALUABLE})|^ne$",
     "pending": r"^(pending|tbd)$|\b(in|within|under|ongoing) (the )?(dlt|observation|window)",
     "doubtful": r"withdr[ae]w|drop\w* ?out|lost to|exclu|early|premature|incomplete|non ?complian|"

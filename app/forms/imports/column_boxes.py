@@ -8,7 +8,7 @@ from typing import Any
 
 from app.dosing import Design
 from app.exchange.layout import DOSES, NAMES, SKIPS, ColumnRule, Meaning
-from app.exchange.reading.fitting import Difference
+from app.exchange.reading.fitting import LayoutDifference
 from app.exchange.values import CHOICES, level_as
 from app.faults import Audience, worded
 from app.forms.boxes import Box
@@ -156,7 +156,7 @@ class UseBoxes:
         for key in sorted(keys, key=lambda key: texts[key] == ""):  # the blank comes last
             self._add_value_box(texts[key], stopping.get(key), is_in_file=key in keys_in_file)
 
-    def _add_value_box(self, text: str, stop: Difference | None, *, is_in_file: bool) -> None:
+    def _add_value_box(self, text: str, stop: LayoutDifference | None, *, is_in_file: bool) -> None:
         # It is named for its value, so that what is sent in it can never be given to another.
         name = self._box_name(hashlib.sha256(ascii(text).encode()).hexdigest()[:12])
         current: list[Meaning] = []

@@ -13,7 +13,7 @@ from app.exchange.formats.grid import Cell
 from app.exchange.layout import NAMES, SKIPS, ColumnRule, ProposedLayout
 from app.exchange.notation import shown, text_key
 from app.exchange.reading import MisfitError, read
-from app.exchange.reading.fitting import Difference, fit
+from app.exchange.reading.fitting import LayoutDifference, fit
 from app.exchange.reading.meanings import ColumnReading
 from app.exchange.service import open_by
 from app.exchange.tables import Column
@@ -71,7 +71,7 @@ class FileContents:
             if text and not isinstance(meaning, ValueError) and meaning not in SKIPS
         }
 
-    def without_a_meaning(self, heading: str, use: str) -> list[Difference]:
+    def without_a_meaning(self, heading: str, use: str) -> list[LayoutDifference]:
         """Return a column's values that stop the import until they are given a meaning."""
         return self._differences.get((text_key(heading), use), [])
 
@@ -83,8 +83,8 @@ class FileContents:
         ]
 
     @cached_property
-    def _differences(self) -> dict[tuple[str, str], list[Difference]]:
-        by_heading_and_use: dict[tuple[str, str], list[Difference]] = defaultdict(list)
+    def _differences(self) -> dict[tuple[str, str], list[LayoutDifference]]:
+        by_heading_and_use: dict[tuple[str, str], list[LayoutDifference]] = defaultdict(list)
         try:
             read(self._document, self.layout, self.design)
         except MisfitError as misfit:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from app.exchange.layout import DOSES, SKIPS, ColumnRule, Comparison, Meaning
+from app.exchange.layout import DOSES, SKIPS, ColumnRule, Meaning, NumberRange
 from app.exchange.notation import DecimalMark
 from app.exchange.values import level_as
 from app.forms.imports.box_group import set_or_omit
@@ -31,7 +31,7 @@ def set_meanings(
     def key(text: str) -> object:
         return rule.key(text, decimal)
 
-    def is_within(text: str, ranges: list[Comparison]) -> bool:
+    def is_within(text: str, ranges: list[NumberRange]) -> bool:
         number = key(text)
         return isinstance(number, Decimal) and any(r.holds(number, r.bound) for r in ranges)
 
@@ -59,8 +59,8 @@ def set_meanings(
     set_or_omit(written, "values", values)
 
 
-def _ranges_among(texts: list[str], decimal: DecimalMark | None) -> list[Comparison]:
-    return [found for text in texts if (found := Comparison.of(text, decimal))]
+def _ranges_among(texts: list[str], decimal: DecimalMark | None) -> list[NumberRange]:
+    return [found for text in texts if (found := NumberRange.of(text, decimal))]
 
 
 def with_use(written: WrittenRule, use: str, heading: str, contents: FileContents) -> WrittenRule:
