@@ -8,6 +8,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from tests.exchange.writing import zipped
 from tests.support import Trial, codes, ok, refused
 
 FILES = Path(__file__).parent / "files"
@@ -306,3 +307,17 @@ def test_a_dose_level_that_could_be_a_level_or_an_amount_is_not_guessed(api):
     refused(trial.upload(file), 422, "levels or amounts")
     ok(trial.upload(file, level_column="Dose level"))
     assert trial.cohorts[0]["dose"] == 0.5
+
+
+def test_a_damaged_first_sheet_does_not_matter_if_the_layout_ignores_it(api):
+    source = zipfile.ZipFile(io.BytesIO(workbook([["Notes"]], ROWS)))
+    parts = {name: source.read(name) for name in source.namelist()}
+    parts["xl/worksheets/sheet1.xml"] = parts["xl/worksheets/sheet1.xml"][:-90]
+    outcomes = {"no": "no_dlt", "yes": "dlt", "": "pending"}
+    columns = {name: {"use": name} for name in ("subject", "cohort", "dose")}
+    columns["dlt"] = {"use": "outcome", "values": outcomes}
+    layout = {"sheets": ["Sheet 1"], "ignore_sheets": ["Sheet 0"], "columns": columns}
+    trial = Trial(api, doses=DOSES)
+    ok(api.put(f"{trial.path}/layouts/site", json=layout), 201)
+    ok(trial.upload(zipped(parts)))
+    assert stored(trial) == WANTED
