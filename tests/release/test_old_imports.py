@@ -83,11 +83,14 @@ def conduct_has_changed(pair):
 def a_screen_failure_is_no_deleted_record(pair):
     """1.2.0 took "Screen failure (active infection)" for an inactive record, and dropped its DLT.
 
-    Like any other screen failure who was treated, it is now refused.
+    It did the same if another of the subject's rows was deleted. Like any other screen failure who
+    was treated, both are now refused.
     """
-    is_refused = pair.way == "unaided" and pair.new["status"] == "422 invalid-file"
-    misread = r"(?i)(delet|void|error|duplicate|active).*, but row \d+ shows subject .* as treated"
-    return is_refused and any(re.search(misread, text) for text in pair.new["text"])
+    treated = [text for text in pair.new["text"] if re.search("shows subject .* as treated", text)]
+    if pair.way != "unaided" or pair.new["status"] != "422 invalid-file" or not treated:
+        return False
+    has_such_a_word = re.search("(?i)delet|void|error|duplicate|active", " ".join(treated))
+    return bool(has_such_a_word) or "dlt_left_out" in pair.old["warnings"]
 
 
 def ids_are_compared_without_their_sites(pair):
