@@ -179,11 +179,12 @@ class _Reviser:
             rule["sheets"] = sheets
         self.columns[heading] = rule
         use = use_phrase(rule["use"])
+        on_a_page = "be ignored" if rule["use"] == "ignore" else f"be used as {use.page}"
         fault = Fault(
             "confirm_new_heading",
             "Is {heading} to {have_the_use}?",
             heading=quoted(heading),
-            have_the_use=Phrase(api=f"have the use {use.api}", page=f"be used as {use.page}"),
+            have_the_use=Phrase(api=f"have the use {use.api}", page=on_a_page),
         )
         self._ask(fault, heading)
 

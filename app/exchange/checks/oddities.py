@@ -5,14 +5,16 @@ from collections import Counter
 from app.exchange.checks.patients import Patients
 from app.exchange.drafting.draft import LayoutDraft
 from app.exchange.notation import FOOTNOTE_MARKS, shape
-from app.exchange.phrases import for_both
 from app.exchange.vocabulary.dates import is_partial_date
-from app.faults import Fault
+from app.faults import Fault, Remedy
 
 _IDS_UNLIKE = Fault(
     "ids_unlike",
     "Counted, though unlike the other ids: {which}.",
-    for_both("A layout can skip one."),
+    Remedy(
+        api="A layout can skip one.",
+        page="To leave one out, give the id under “Another value” for its column.",
+    ),
 )
 _DATES_PARTIAL = Fault(
     "dates_partial", "The first dose's date is not given in full, so none was taken, for {which}."

@@ -26,7 +26,10 @@ _ROWS_ARE_EVENTS = Fault(
 _DLT_OUTSIDE_WINDOW = Fault(
     "dlt_outside_window",
     "Counted as a DLT, though at a visit after the window: {which}.",
-    for_both("A layout can skip it."),
+    Remedy(
+        api="A layout can skip it.",
+        page="If it is not to count, let that visit's name leave the row out.",
+    ),
 )
 _SUBJECTS_REPEATED = Fault(
     "subjects_repeated",

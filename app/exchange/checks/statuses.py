@@ -17,12 +17,15 @@ Marks = dict[Status, Mark]
 _NOT_EVALUABLE_ASSUMED = Fault(
     "not_evaluable_assumed",
     "Left out of the counts, with no outcome and marked not evaluable: {which}.",
-    for_both("If one is still under observation, write pending as the outcome."),
+    Remedy(
+        api="If one is still under observation, write pending as the outcome.",
+        page="If one is still under observation, write “Pending” as their outcome in the file.",
+    ),
 )
 _DLT_NOT_EVALUABLE = Fault(
     "dlt_not_evaluable",
     "A subject with a DLT cannot be left out as not evaluable.",
-    for_both("By a layout, the DLT counts."),
+    Remedy(api="By a layout, the DLT counts.", page="As proposed, the DLT counts."),
 )
 _EVALUABLE_ASSUMED = Fault(
     "evaluable_assumed",

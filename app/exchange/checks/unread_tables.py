@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 
 from app.dosing import Design
 from app.dosing.fields import name_key
+from app.dosing.wording import count
 from app.exchange.checks.patients import Patients
 from app.exchange.drafting.candidates import CandidateTable
 from app.exchange.drafting.cell_meanings import legible, legible_in
@@ -24,7 +25,7 @@ from app.exchange.vocabulary.headings import OTHER_ENDPOINT
 from app.exchange.vocabulary.statuses import ABOUT_THE_OUTCOME
 from app.faults import Fault, Remedy
 
-Tally = Counter[tuple[int, str]]  # by level, the "patients" and the "DLTs"
+Tally = Counter[tuple[int, str]]  # by level, and by what is counted: "patient" or "DLT"
 
 
 def check_rest_of_the_file(draft: LayoutDraft, patients: Patients) -> None:
@@ -53,8 +54,8 @@ class _RestOfTheFile:
         entries = [patient.entry for patient in patients.dosed]
         self.listed = Tally()
         for entry in entries:
-            self.listed[entry.level, "patients"] += 1 if entry.subject else entry.patients or 0
-            self.listed[entry.level, "DLTs"] += entry.dlts or int(entry.outcome == "dlt")
+            self.listed[entry.level, "patient"] += 1 if entry.subject else entry.patients or 0
+            self.listed[entry.level, "DLT"] += entry.dlts or int(entry.outcome == "dlt")
         self.outcomes = {entry.key: entry.outcome for entry in entries if entry.subject}
         # Another sheet may give an id without its site, which will do if only one subject has it.
         times_used = Counter(name_key(entry.alias) for entry in entries)
@@ -98,7 +99,7 @@ class _RestOfTheFile:
         )
 
     def _compare_form_with_counts(self, form: CandidateTable) -> None:
-        counted = sum(n for (_, what), n in self.listed.items() if what == "patients")
+        counted = sum(n for (_, what), n in self.listed.items() if what == "patient")
         if form.columns.has("dlt", *DOSES) and len(set(form.cells("subject").values())) > counted:
             self.draft.doubts.stop(
                 Fault(
@@ -145,12 +146,11 @@ class _RestOfTheFile:
             self.draft.doubts.stop(
                 Fault(
                     "summary_is_ahead",
-                    "At {dose}, {summary} counts {counted} {what}, but {main} lists {listed}.",
+                    "At {dose}, {summary} counts {counted}, but {main} lists {listed}.",
                     self._correct_or_choose(summary),
                     dose=self.draft.design.label(level),
                     summary=summary.name,
-                    counted=tally[level, what],
-                    what=what,
+                    counted=count(tally[level, what], what),
                     main=self.main.name,
                     listed=self.listed[level, what],
                 )
@@ -231,8 +231,8 @@ def _tally_of_counts(other: LayoutDraft) -> Tally:
     patients, dlts = legible_in(other, "patients"), legible_in(other, "dlts")
     tally = Tally()
     for line in levels.keys() & other.cells("dlts").keys():
-        tally[levels[line], "patients"] += patients.get(line, 0)
-        tally[levels[line], "DLTs"] += dlts.get(line, 0)
+        tally[levels[line], "patient"] += patients.get(line, 0)
+        tally[levels[line], "DLT"] += dlts.get(line, 0)
     return tally
 
 

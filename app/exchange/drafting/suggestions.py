@@ -110,7 +110,8 @@ def _listed(design: Design, use: str, values: Mapping[str, Meaning]) -> Phrase:
             words = Phrase(api="nothing", page="nothing" if meaning is None else words.page)
         elif use in DOSES:
             words = Phrase(api=words.api, page=design.label(Values(design).mapped(use, meaning)))
-        parts.append(phrase("{text} for {meaning}", text=quoted(text), meaning=words))
+        value = quoted(text) if text else Phrase(api='""', page="a blank")
+        parts.append(phrase("{value} for {meaning}", value=value, meaning=words))
     return some_phrases(parts)
 
 
