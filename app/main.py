@@ -26,6 +26,7 @@ from app.platform.uploads import Uploads
 from app.reports import routes as reports
 from app.settings import Settings, load_settings
 from app.simulations import routes as simulations
+from app.trials import decision_routes as decisions
 from app.trials import routes as trials
 
 DESCRIPTION = """
@@ -76,7 +77,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.worker = None
     app.state.metrics = CollectorRegistry()
     app.state.stopping = False
-    for feature in health, trials, exchange, designs, simulations, reports, forms, metrics:
+    features = health, trials, decisions, exchange, designs, simulations, reports, forms, metrics
+    for feature in features:
         app.include_router(feature.router)
     handle_errors(app, refusal_page)
     app.add_middleware(Gate, db=db)

@@ -2,19 +2,20 @@
 
 import datetime
 
-from app.trials import dates
+from app.trials import dates, service
 
 WINDOW = {"window_days": 28}
 
 
 class Calendar:
-    """It begins on day 0. Only the date by which windows are judged follows it."""
+    """It begins on day 0. Windows are judged by it, and a trial's events are dated by it."""
 
     FIRST_DAY = datetime.date(2025, 3, 1)
 
     def __init__(self, monkeypatch):
         self.today = 0
-        monkeypatch.setattr(dates, "now", self._now)
+        for module in dates, service:
+            monkeypatch.setattr(module, "now", self._now)
 
     def _now(self):
         day = self.FIRST_DAY + datetime.timedelta(self.today)

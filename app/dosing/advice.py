@@ -186,6 +186,43 @@ class Selection(BaseModel):
     levels: list[SelectionLevel] = Field(description="Those that have a counted patient.")
 
 
+class NamedLevel(BaseModel):
+    level: int
+    dose: float | None
+    label: str | None
+
+
+class Release(NamedLevel):
+    """A committee's permission to treat one cohort, or to expand one level."""
+
+    expansion: bool
+    patients: int | None = Field(description="At most so many. Null: an expansion without limit.")
+    against_advice: bool
+    status: Literal["open", "used", "lapsed"]
+    released_on: date
+    lapsed_on: date | None = omitted_if_unset("The day on which it lapsed.")
+    proposed_level: int = Field(description="It lapses if the design's proposal falls below this.")
+    cohort: int | None = omitted_if_unset("The number of the cohort that its patients are in.")
+    patients_before: int = Field(0, description="Those in that cohort or expansion before it.")
+    accepts_cohort: int | None = omitted_if_unset(
+        "A cohort that was dosed above the advice, and whose dose the committee has accepted."
+    )
+
+    @property
+    def opens_a_cohort(self) -> bool:
+        """Whether it is waiting for the first patient of a new cohort of dose finding."""
+        return self.status == "open" and not self.expansion and self.cohort is None
+
+
+class Committee(BaseModel):
+    """Where a trial stands with its safety review committee."""
+
+    state: Literal["awaiting_release", "released", "on_hold"] | None
+    proposed: NextStep = Field(description="The design's own next step, within the limit.")
+    limit: NamedLevel | None = Field(description="The highest level that the committee allows.")
+    releases: list[Release] | None = omitted_if_unset("Those that still bear on the advice.")
+
+
 class Recommendation(NextStep):
     """What to do next, and why. Advice from before release 1.2.0 has no headline or places."""
 
@@ -222,3 +259,16 @@ class Recommendation(NextStep):
         "Only on stored advice: this release would advise another dose, place, stop or MTD."
     )
     alerts: list[Alert] | None = omitted_if_unset("Only on a trial's latest advice, if it has any.")
+    committee: Committee | None = omitted_if_unset("If the trial has approval, or any decision.")
+
+    @property
+    def proposed(self) -> NextStep:
+        """The design's own next step, whatever the committee has held back or released."""
+        if self.committee:
+            return self.committee.proposed
+        return NextStep(**{name: getattr(self, name) for name in NextStep.model_fields})
+
+    @property
+    def waits_for_the_committee(self) -> bool:
+        state = self.committee.state if self.committee else None
+        return state in ("awaiting_release", "on_hold")

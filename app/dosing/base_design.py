@@ -116,6 +116,11 @@ class BaseDesign(Input):
     def dose(self, level: int | None) -> float | None:
         return self.amounts[level - 1] if self.amounts and level else None
 
+    @property
+    def top_level(self) -> int:
+        """The highest level that may be used. A committee's limit can lower it."""
+        return self.levels
+
     def dose_label(self, level: int | None) -> str | None:
         return self.dose_labels[level - 1] if self.dose_labels and level else None
 

@@ -4,14 +4,14 @@ Its fields are those of `BaseDesign`, of every method and of every rule, side by
 """
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast
 
 from pydantic import Field, create_model, model_validator
 
 from app.dosing.base_design import BaseDesign
 from app.dosing.captions import Caption, caption_of, named, named_choice
 from app.dosing.design_part import DesignPart
-from app.dosing.fields import DosingError, example, invalid, omitted_if_unset
+from app.dosing.fields import DosingError, Level, example, invalid, omitted_if_unset
 from app.dosing.methods import METHODS
 from app.dosing.rules import RULES, Rule
 from app.dosing.rules.backfill import BackfillSettings
@@ -23,7 +23,7 @@ from app.dosing.rules.selection import SelectionSettings
 from app.dosing.rules.titration import TitrationSettings
 from app.faults import Phrase, phrase
 
-__all__ = ["Design", "Elimination", "Stopping", "check_fit_for_conduct"]
+__all__ = ["Design", "Elimination", "LimitedDesign", "Stopping", "check_fit_for_conduct"]
 
 
 def _fields(parts: Iterable[DesignPart[Any]]) -> dict[str, Any]:
@@ -85,6 +85,20 @@ class Design(_Flat):
         """The method, and then its rules in their order."""
         return [self.algorithm, *self.rules_in_force]
 
+    @property
+    def without_limit(self) -> "Design":
+        """The design by which the past is replayed, since a limit acts only from now on."""
+        return self
+
+    def limited_to(self, level: int | None) -> "Design":
+        """Return the design as it acts under a committee's limit, if there is one."""
+        if level is None:
+            return self
+        return cast("Design", LimitedDesign.model_construct(**self._settings(), limit=level))
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Design.model_fields}
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.method = self.method.strip().lower()
@@ -113,6 +127,23 @@ class Design(_Flat):
         for part in parts:
             part.check(self)
         return self
+
+
+class LimitedDesign(Design):
+    """A design under a committee's limit. It keeps every level, so its fits are as they were."""
+
+    limit: Annotated[Level | None, Caption("The committee's limit")] = omitted_if_unset(
+        "Nobody is dosed above this level, and no higher one is the MTD. A simulation from a trial "
+        "takes it from the trial's committee."
+    )
+
+    @property
+    def top_level(self) -> int:
+        return min(self.limit or self.levels, self.levels)
+
+    @property
+    def without_limit(self) -> Design:
+        return cast("Design", Design.model_construct(**self._settings()))
 
 
 def check_fit_for_conduct(design: Design) -> None:

@@ -288,6 +288,7 @@ def advised_level(design: Design, state: State) -> Ints:
 
     During a wait that is the current level, and after a stop it is the MTD.
     """
+    design = design.without_limit  # this judges a cohort that has been treated already
     decision = decide(design, state)
     level = np.where(decision.wait & (state.current > 0), state.current, decision.level)
     if decision.stop.any():
@@ -304,6 +305,7 @@ def unfilled_places(design: Design, before: State, cohort: Cohort) -> int:
 
 def planned_size(design: Design, state: State, level: int) -> int:
     """How many patients one trial's design calls for next at a level, advised or not."""
+    design = design.without_limit  # this is asked of cohorts that have begun already
     decision = decide(design, state)
     if decision.singly[0]:
         return 1

@@ -91,6 +91,8 @@ def _is_needed(column: str, rows: list[dict[str, Any]]) -> bool:
 def _objected_to_today(trial: Trial) -> set[int]:
     """Return the cohorts that an import would take for deviations, since it has all the data."""
     numbers = {c.number for c in trial.counted if not (c.deviation and c.deviation_reason)}
+    if trial.design.approval:  # the copy will have none of the committee's releases
+        return numbers
     met = advice_met(trial.model_copy(update={"status": "active"}), trial.cohorts, numbers)
     return {
         number

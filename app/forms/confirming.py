@@ -26,21 +26,32 @@ from app.trials.differences import description
 from app.trials.trial import Trial
 
 REASON = Box("reason", "Reason", "area", "It is kept in the audit trail.", required=True)
-_TO_BE_SEEN_FIRST = ("no_dlt_too_early", "follow_up_not_taken_back", "beyond_open_places")
+_TO_BE_SEEN_FIRST = (
+    "no_dlt_too_early",
+    "follow_up_not_taken_back",
+    "beyond_open_places",
+    "put_on_hold",
+    "release_lapsed",
+)
 _SHOWN_BY_THE_ADVICE = ("next_dose_changed", "stop_changed")
 
 
 @dataclass
 class Action(ABC):
-    """One kind of write, on a trial as it stands. `query` says of which patient or cohort."""
+    """One kind of write, on a trial as it stands."""
 
     trial: Trial
-    query: Mapping[str, str]
+    visit: Visit
 
     role: ClassVar[Role] = Role.RECORDER
     template: ClassVar[str] = "action"
     always_confirm: ClassVar[bool] = False  # even if the advice would stay as it is
     doses_a_patient: ClassVar[bool] = False  # its reason is asked for only if one is needed
+
+    @property
+    def query(self) -> Mapping[str, str]:
+        """What the form's address says, such as of which patient or cohort it is."""
+        return self.visit.request.query_params
 
     @property
     @abstractmethod
@@ -99,7 +110,7 @@ class _Said:
 
 def perform(visit: Visit, trial_id: str, kind: type[Action]) -> Response:
     """Draw the action's form, or take the next step with the one that was sent."""
-    action = kind(service.read_trial(visit.db, trial_id), visit.request.query_params)
+    action = kind(service.read_trial(visit.db, trial_id), visit)
     if not visit.is_post:
         return _form_page(visit, action, Form.of(action.boxes(), action.initial()))
     if visit.values.get("version") != str(action.trial.version):
@@ -193,12 +204,12 @@ def _stale_page(visit: Visit, action: Action) -> Response:
         return visit.go(f"/trials/{trial_id}", done=write.idempotency_key)
 
     trial, events = service.read_with_events(visit.db, trial_id)
-    now = type(action)(trial, action.query)
+    now = type(action)(trial, visit)
     version = _version_drawn(visit, trial)
     if version is None:  # so nobody can say what this person changed
         form = Form.of(now.boxes(), now.initial())
         return _form_page(visit, now, form, 412, _Said(is_stale=True))
-    opened = type(action)(service.read_trial(visit.db, trial_id, version), action.query)
+    opened = type(action)(service.read_trial(visit.db, trial_id, version), visit)
     values, dropped = now.merged(opened, Form.of(opened.boxes(), opened.as_typed(visit.values)))
     said = _Said(is_stale=True, meanwhile=audit_entries(events)[version:], dropped=dropped)
     return _form_page(visit, now, Form.of(now.boxes(), values), 412, said)

@@ -1,4 +1,4 @@
-"""What the committee decides: closing and reopening a trial, and its dose for phase 2."""
+"""The decisions that end a trial: closing and reopening a trial, and its dose for phase 2."""
 
 from functools import partial
 from typing import Any

@@ -140,7 +140,8 @@ def show_simulated(simulation_id: SimulationId, visit: Viewing, index: int = 0) 
     designs = simulations.read(visit.db, visit.caller, simulation_id).designs
     if not 0 <= index < len(designs):
         raise DosingError("index", "The simulation has no such design.")
-    return visit.go(f"/design?{trying.link(values_of(designs[index].model_dump(mode='json')))}")
+    settings = designs[index].model_dump(mode="json", exclude={"limit"})
+    return visit.go(f"/design?{trying.link(values_of(settings))}")
 
 
 @pages.api_route("/trials/{trial_id}/amend", methods=["GET", "POST"])

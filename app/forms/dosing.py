@@ -99,12 +99,15 @@ class NewCohort(Action):
             if name in typed:
                 yield form.boxes[name].title, typed[name]
 
-    def rule(self, given: dict[str, Any]) -> Rule:
+    def _entry(self, given: dict[str, Any]) -> CohortEntry:
         fields = choices.named(self.trial.design, given["dose"]) | choices.marks(given["kind"])
         fields["subjects"] = self._subjects(given)
         fields["ends_titration"] = given.get("ends_titration", False)
         fields["deviation_reason"] = given["reason"]
-        entry = CohortEntry.model_validate(fields)
+        return CohortEntry.model_validate(fields)
+
+    def rule(self, given: dict[str, Any]) -> Rule:
+        entry = self._entry(given)
 
         def record(trial: Trial) -> Change:
             change = cohorts.record(trial, entry)
@@ -131,8 +134,10 @@ class NewCohort(Action):
     def objection(self, given: dict[str, Any]) -> Fault | None:
         if given["reason"]:
             return None
-        in_force, marks = AdviceInForce.of(self.trial), choices.marks(given["kind"])
-        return in_force.objection(self.trial.design, given["dose"], **marks)
+        design, in_force = self.trial.design, AdviceInForce.of(self.trial)
+        number = len(self.trial.cohorts) + 1
+        cohort = cohorts.new_cohort(design, number, self._entry(given), in_force)
+        return in_force.objection_to(design, cohort)
 
 
 class AddPatient(Action):

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from app.forms import designing, importing, working
+from app.forms import committee, designing, importing, working
 
 router = APIRouter()
-for pages in designing, importing, working:
+for pages in committee, designing, importing, working:
     router.include_router(pages.router)

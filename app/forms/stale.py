@@ -23,7 +23,8 @@ def merged(
     values = {name: on_record.get(name, "") for name in present}
     for name, box in present.items():
         if box.is_a_choice:
-            values[name] = sent.values.get(name, "")
+            chosen = sent.values.get(name, "")
+            values[name] = chosen if _can_hold(box, chosen) else ""
 
     dropped = []
     for name, text in sent.values.items():

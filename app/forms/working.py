@@ -9,7 +9,7 @@ from fastapi import Query, Response
 
 from app.access.guards import TrialId
 from app.dosing.advice import Notice, Place
-from app.forms import choices, corrections, decisions, dosing, patients
+from app.forms import choices, committee, corrections, decisions, dosing, patients
 from app.forms.confirming import Action, perform
 from app.forms.visit import Viewing, Visit, page_router, visiting
 from app.platform.writes import first_reply
@@ -28,6 +28,7 @@ ACTIONS: dict[str, type[Action]] = {
     "correct": corrections.Correct,
     "move": corrections.Reorder,
     "void": corrections.Void,
+    "decide": committee.Decide,
     "close": decisions.Close,
     "reopen": decisions.Reopen,
     "declare": decisions.DeclareDose,

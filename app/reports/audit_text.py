@@ -4,16 +4,23 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from app.dosing import Design
-from app.dosing.wording import number, sentence_case
+from app.dosing.wording import count, sentence_case
 from app.faults import Audience, worded
-from app.reports.words import lone_level
+from app.reports.words import dose_as_recorded
+from app.trials.decision_schemas import CommitteeDecision
 from app.trials.design_changes import design_changes, for_a_page, study_change
 from app.trials.differences import differences
 from app.trials.schemas import AuditEvent, RecordedCohort
 
 # These carry on with the trial, unless somebody gave a reason for one. The others are decisions.
 _ROUTINE = ("cohort_updated", "file_imported", "cohort_recorded")
-_NEVER_CORRECTIONS = ("trial_created", "follow_up_recorded", "layout_saved", "layout_deleted")
+_NEVER_CORRECTIONS = (
+    "trial_created",
+    "follow_up_recorded",
+    "layout_saved",
+    "layout_deleted",
+    "decision_recorded",
+)
 _MARKS = {
     "backfill": "as backfill",
     "expansion": "in expansion",
@@ -91,8 +98,10 @@ def _sentences(event: AuditEvent, earlier_design: Design, design: Design) -> Ite
         case "study_changed":
             yield f"{study_change(before['study'], after['study']).sentences[0]}."
         case "phase_2_dose_declared":
-            dose = _dose(after["declared_phase_2_level"], after["dose"], after["label"])
+            dose = dose_as_recorded(after["declared_phase_2_level"], after["dose"], after["label"])
             yield f"Declared for phase 2: {dose}."
+        case "decision_recorded":
+            yield f"{decision_text(CommitteeDecision(**after['decision']))}."
         case _:
             yield f"{_title(event)}."
 
@@ -117,7 +126,7 @@ def _changed(design: Design, old: RecordedCohort, new: RecordedCohort) -> str:
 
 
 def _summary(cohort: RecordedCohort) -> str:
-    dose = _dose(cohort.level, cohort.dose, cohort.label)
+    dose = dose_as_recorded(cohort.level, cohort.dose, cohort.label)
     counts = [f"{cohort.dlts} of {cohort.patients} with a DLT"] if cohort.patients else []
     if cohort.pending:
         counts.append(f"{cohort.pending} pending")
@@ -125,8 +134,20 @@ def _summary(cohort: RecordedCohort) -> str:
     return f"{', '.join(counts) or 'nobody evaluable'} at {dose}{marks}"
 
 
-def _dose(level: int | None, dose: float | None, label: str | None) -> str:
-    """Name a dose by its label or amount, since an amendment may have renumbered the levels."""
-    if label:
-        return lone_level(label, dose)
-    return f"dose {number(dose)}" if dose else f"level {level}"
+def decision_text(decision: CommitteeDecision) -> str:
+    """Return a committee's decision in a few words."""
+    dose = dose_as_recorded(decision.level, decision.dose, decision.label)
+    match decision.kind:
+        case "hold":
+            return "Put on hold automatically" if decision.automatic else "Put on hold"
+        case "resume":
+            return "Resumed"
+        case "limit":
+            return f"Limited to {dose}" if decision.level else "Limit lifted"
+    what = "an expansion" if decision.expansion else "a cohort"
+    if decision.patients:
+        what += f" of up to {count(decision.patients, 'patient')}"
+    text = f"Released {what} at {dose}"
+    if decision.against_advice:
+        text += ", against the advice"
+    return f"{text}, despite an alert" if decision.despite_alerts else text

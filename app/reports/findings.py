@@ -127,4 +127,4 @@ class Findings:
         # Pathways are today's, so they would not go on from advice that is outdated.
         if self.advice.action == "stop" or self.advice.outdated:
             return None
-        return outlook(self.design, self.cohorts, self.advice.action == "wait")
+        return outlook(self.design, self.cohorts, self.advice.proposed.action == "wait")

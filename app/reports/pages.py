@@ -7,6 +7,7 @@ from app.dosing.advice import Notice
 from app.dosing.rules.base import Table
 from app.reports import selection_chances, simulation_view
 from app.reports.audit_text import audit_entries
+from app.reports.meeting import Meeting
 from app.reports.rendering import render
 from app.reports.responses import responses
 from app.reports.rule_tables import Rules
@@ -40,13 +41,18 @@ def trial_page(
         responses=responses(trial),
         corrections=[entry for entry in entries if entry.is_correction],
         events=entries,
+        meeting=Meeting(trial, entries) if trial.standing else None,
     )
 
 
-def study_page(study: str, arms: list[Trial], shared: list[Notice], *, is_limited: bool) -> str:
+def study_page(
+    study: str, arms: list[Trial], shared: list[Notice], *, is_limited: bool, may_hold: bool
+) -> str:
     """`is_limited` is of the key, and says nothing of whether an arm is hidden."""
     views = [TrialView(trial) for trial in arms]
-    return render("study", study=study, arms=views, shared=shared, is_limited=is_limited)
+    return render(
+        "study", study=study, arms=views, shared=shared, is_limited=is_limited, may_hold=may_hold
+    )
 
 
 def design_page(design: Design, chances: Sequence[Table] = ()) -> str:

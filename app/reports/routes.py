@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field
 
 from app.access.guards import SimulationId, TrialId, Viewer
-from app.access.roles import LOCAL
+from app.access.roles import LOCAL, Role
 from app.dosing import Design
 from app.dosing.fields import DosingError, Input, example
 from app.dosing.rules.base import Table
@@ -94,7 +94,13 @@ def get_trial_report(
 def get_study_report(study_id: StudyId, db: Db, caller: Viewer) -> Response:
     """The arms that the key may see, side by side: each one's advice, counts, DLTs and warnings."""
     arms, shared = trials.read_study(db, caller, study_id)
-    page = pages.study_page(study_id, arms, shared, is_limited=caller.trials is not None)
+    page = pages.study_page(
+        study_id,
+        arms,
+        shared,
+        is_limited=caller.trials is not None,
+        may_hold=caller.has_role(Role.STATISTICIAN),
+    )
     return HTMLResponse(page)
 
 

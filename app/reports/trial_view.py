@@ -21,6 +21,12 @@ from app.trials.phase_2 import ABOVE_CEILING, phase_2_warnings
 from app.trials.trial import Trial, history
 
 _EXPANSION_STATES = {"continue": "goes on", "complete": "complete", "halt": "halted"}
+_COMMITTEE_STATES = {
+    "awaiting_release": "Awaiting the committee's release.",
+    "released": "Released by the committee.",
+    "on_hold": "On hold: nobody may be dosed.",
+    None: "No decision of the committee is awaited.",
+}
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,8 @@ class TrialView:
         if self.in_force and trial.may_be_outdated and not advice.outdated:
             advice = _brought_up_to_date(trial, advice)
         return Findings(
-            trial.design,
-            history(trial.cohorts),
+            trial.design_under(trial.standing),
+            trial.history_under(trial.standing),
             advice,
             today=today() if self.in_force else None,
             declared_mtd_level=trial.declared_mtd_level,
@@ -84,6 +90,18 @@ class TrialView:
     def alerts(self) -> list[Alert]:
         """What today's date says of the data. It says nothing of an earlier version."""
         return alerts_of(self.trial) if self.in_force else []
+
+    @property
+    def committee_state(self) -> str | None:
+        """Where the trial stands with its committee, in a few words, if it makes use of one."""
+        committee = self.trial.recommendation.committee
+        if committee is None:
+            return None
+        state = _COMMITTEE_STATES[committee.state]
+        if committee.limit is None:
+            return state
+        limit = self.trial.design.label(committee.limit.level)
+        return f"{state} The committee allows no dose above {limit}."
 
     @property
     def is_blocked(self) -> bool:

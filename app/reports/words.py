@@ -2,7 +2,7 @@
 
 from app.dosing.advice import StopReason
 from app.dosing.base_design import BaseDesign
-from app.dosing.wording import count
+from app.dosing.wording import count, number
 
 STOPS: dict[StopReason, str] = {
     "lowest_dose_eliminated": "lowest level eliminated",
@@ -39,3 +39,10 @@ def time_span(seconds: float) -> str:
         if seconds >= 1.5 * size:
             return count(round(seconds / size), unit)
     return count(max(round(seconds), 1), "second")
+
+
+def dose_as_recorded(level: int | None, dose: float | None, label: str | None) -> str:
+    """Name a dose by its label or amount, since an amendment may have renumbered the levels."""
+    if label:
+        return lone_level(label, dose)
+    return f"dose {number(dose)}" if dose else f"level {level}"

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, StringConstraints, model_validator
 
-from app.dosing import Design
 from app.dosing.advice import Notice
+from app.dosing.design import Design, LimitedDesign
 from app.dosing.fields import (
     DosingError,
     Flag,
@@ -31,7 +31,7 @@ CHOSEN = "chosen"  # the name of a search's choice among the results
 Title = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)]
 
 
-class NamedDesign(Design):
+class NamedDesign(LimitedDesign):
     """A design in a simulation."""
 
     name: Name | None = Field(None, description="By default, its method.")

@@ -22,7 +22,6 @@ from app.simulations.schedule import Schedule
 from app.simulations.schemas import NamedDesign, Simulation, SimulationRequest, SimulationSummary
 from app.simulations.tables import UNFINISHED, simulations
 from app.trials import store
-from app.trials.trial import history
 
 MAX_UNFINISHED = 50
 
@@ -102,8 +101,9 @@ def _plan_from_trial(
     if write.expects_other_than(trial.version):
         raise StaleError(f"Trial {trial.id} has changed, and is at version {trial.version}.")
     trial.check_open()
-    design = NamedDesign(**trial.design.model_dump(), name=trial.id)
-    cohorts = [_anonymous(c, dated=bool(request.accrual)) for c in history(trial.cohorts)]
+    design = NamedDesign(**trial.design_under(trial.standing).model_dump(), name=trial.id)
+    history = trial.history_under(trial.standing)
+    cohorts = [_anonymous(cohort, dated=bool(request.accrual)) for cohort in history]
     return ComparisonPlan(request=request, designs=[design], history=cohorts), trial.version
 
 

@@ -91,10 +91,17 @@ def _design_amended(trial: Trial, amendment: Amendment) -> Change:
     trial.check_open()
     if amendment.design:
         new, given_in = amendment.design, "design"
-        warnings = amendment_warnings.settings_removed(trial.design, new, amendment._sent)
+        kept = []
+        if trial.design.approval and not new.approval:
+            # A client that knows nothing of this setting would drop it unseen.
+            new = new.model_copy(update={"approval": trial.design.approval})
+            message = "The design keeps its approval. Only `set`, with null, removes that."
+            kept.append(Notice(code="approval_kept", message=message))
+        removed = amendment_warnings.settings_removed(trial.design, new, amendment._sent)
+        warnings = [*removed, *kept]
     else:
         new, given_in = patched(trial.design, amendment.set or {}), "set"
-        warnings = amendment_warnings.defaults_kept(trial.design, new, amendment.set or {})
+        warnings = list(amendment_warnings.defaults_kept(trial.design, new, amendment.set or {}))
     try:
         return _with_design(trial, new, amendment.reason, warnings)
     except DosingError as error:
@@ -110,8 +117,16 @@ def _with_design(trial: Trial, new: Design, reason: str, warnings: Iterable[Noti
     # A trial has warnings if its advice is outdated. The same design then asks for this release's.
     if not settings and not trial.warnings:
         return Change(warnings=design_warnings(new), settings=[])
-    if trial.counted or trial.declared_phase_2_level:
+    standing = trial.standing
+    is_named_by_committee = standing is not None and bool(standing.limit or standing.releases)
+    if trial.counted or trial.declared_phase_2_level or is_named_by_committee:
         _check_doses_comparable(old, new)
+    if standing and standing.limit and same_dose(old, new, standing.limit) is None:
+        raise DosingError(
+            "doses",
+            f"{sentence_case(old.label(standing.limit))} is the committee's limit. Keep it in the "
+            "design, or first change the limit.",
+        )
     cohorts = [_carried(old, new, cohort) for cohort in trial.cohorts]
     all_warnings = [
         *warnings,

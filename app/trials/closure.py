@@ -15,6 +15,13 @@ def close(trial: Trial, closure: Closure) -> Change:
     if trial.status == "closed":
         raise ConflictError(f"Trial {trial.id} is closed already.", code="trial-closed")
     level = _declared(trial.design, closure)
+    limit = trial.standing.limit if trial.standing else None
+    if level and limit and level > limit:
+        detail = (
+            f"The committee allows no dose above {trial.design.label(limit)}. To declare a higher "
+            "MTD, first lift that limit."
+        )
+        raise ConflictError(detail, code="above-limit")
     fields = {"status": "closed", "declared_mtd_level": level}
     warnings = closing_warnings(trial, level)
     return Change("trial_closed", closure.reason, fields=fields, warnings=warnings)

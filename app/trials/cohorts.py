@@ -37,8 +37,8 @@ def record(trial: Trial, entry: CohortEntry) -> Change:
     cohort = new_cohort(trial.design, len(trial.cohorts) + 1, entry, in_force)
     trial.check_open([cohort])
     check_together([*trial.cohorts, cohort])
-    objection = in_force.objection_to(trial.design, cohort)
-    if objection and not entry.deviation_reason:
+    if cohort.deviation and not entry.deviation_reason:
+        objection = in_force.objection_to(trial.design, cohort) or ""
         remedy = Phrase(
             api="To record the cohort all the same, give a deviation_reason.",
             page="To record the cohort all the same, give the reason.",
@@ -100,19 +100,19 @@ def new_cohort(
 ) -> RecordedCohort:
     """Return an entry as it is to be recorded, with its verdict under the advice."""
     content = content_of(design, entry, None, origin)
-    objection = in_force.objection(design, content["level"], entry.backfill, entry.expansion)
-    return RecordedCohort(
+    cohort = RecordedCohort(
         **content,
         **in_force.advised,
         number=number,
         order=number,
         id=entry.id,
-        deviation=objection is not None,
+        deviation=False,
         deviation_reason=entry.deviation_reason,
         voided=False,
         void_reason=None,
         recorded_at=now(),
     )
+    return cohort.model_copy(update=in_force.verdict(design, cohort))
 
 
 def revised(

@@ -17,6 +17,7 @@ from app.trials.date_warnings import date_warnings
 from app.trials.deviations import objection_to_growth
 from app.trials.differences import only_fills_in
 from app.trials.phase_2 import phase_2_warnings
+from app.trials.releases import lapse_warnings
 from app.trials.schemas import RecordedCohort
 from app.trials.trial import Change, Trial, history
 
@@ -34,6 +35,7 @@ def consequences(before: Trial, after: Trial, change: Change) -> list[Notice]:
         *_of_the_declared_dose(before, after),
         *date_warnings(before, after),
         *_judged_again(before, change),
+        *lapse_warnings(before, after),
     ]
     if "design" in change.fields or any(map(before.stored, change.cohorts)):
         found += _replayed(before, after, change)
@@ -161,6 +163,8 @@ def _put_on_hold(before: Trial, after: Trial) -> Iterator[Notice]:
         if row.action == "continue"
     }
     advice = after.recommendation
+    if advice.waits_for_the_committee:
+        return  # the headline says so, and nobody may be dosed for another reason
     cause = "Dose finding has resumed."
     if advice.action == "stop":
         cause = advice.highest_allowed_reason or ""

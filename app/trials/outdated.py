@@ -12,10 +12,7 @@ from app.trials.trial import Trial, history
 
 def advice_today(trial: Trial) -> Recommendation:
     """What this release advises on the trial's data."""
-    closed, declared = trial.status == "closed", trial.declared_mtd_level
-    return recommend(
-        trial.design, history(trial.cohorts), closed=closed, declared_mtd_level=declared
-    )
+    return trial.advice_under(trial.standing)
 
 
 def marked(trial: Trial) -> Trial:
@@ -29,9 +26,12 @@ def marked(trial: Trial) -> Trial:
 def outdated(trial: Trial) -> Notice | None:
     """A warning, if this release would advise another dose, place, stop or MTD on the same data."""
     design = trial.design
-    cohorts, closed = tuple(history(trial.cohorts)), trial.status == "closed"
     issued = _gist(design, trial.recommendation)
-    today = _todays_gist(design.model_dump_json(), cohorts, closed, trial.declared_mtd_level)
+    if trial.standing:
+        today = _gist(design, advice_today(trial))
+    else:
+        cohorts, closed = tuple(history(trial.cohorts)), trial.status == "closed"
+        today = _todays_gist(design.model_dump_json(), cohorts, closed, trial.declared_mtd_level)
     # What an earlier release did not speak of cannot be outdated.
     if not (changed := [topic for topic in issued if issued[topic] != today[topic]]):
         return None

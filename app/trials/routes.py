@@ -30,7 +30,6 @@ from app.trials import (
 )
 from app.trials.parameters import ByRecorder, ByStatistician, Version
 from app.trials.service import change_trial, cohort_reply, trial_reply
-from app.trials.trial import history
 
 router = api_router("/v1/trials", "Trials")
 
@@ -226,7 +225,8 @@ def get_pathways(
     trial = service.read_trial(db, trial_id, version)
     trial.check_open()
     try:
-        return show(pathways(trial.design, history(trial.cohorts), ahead), trial.version)
+        design, history = trial.design_under(trial.standing), trial.history_under(trial.standing)
+        return show(pathways(design, history, ahead), trial.version)
     except DosingError as error:
         raise InvalidError.at("/query/cohorts", error.fault) from None
 

@@ -42,6 +42,7 @@ EventType = Literal[
     "trial_reopened",
     "phase_2_dose_declared",
     "phase_2_dose_withdrawn",
+    "decision_recorded",
 ]
 NOTHING_STORED = "This was a dry run: nothing was stored, and the version is as it was."
 EXAMPLE_DESIGN = {"method": "sd", "target": 0.25, "doses": [10, 20, 40, 80], "dose_unit": "mg"}

@@ -14,7 +14,7 @@ from app.dosing import recommend
 from app.dosing.advice import Notice
 from app.dosing.design import check_fit_for_conduct
 from app.dosing.fields import DosingError
-from app.dosing.recommendation import design_warnings
+from app.dosing.recommendation import Permits, design_warnings
 from app.faults import Fault, Remedy
 from app.platform.database import Database, lock, now
 from app.platform.errors import (
@@ -27,10 +27,11 @@ from app.platform.errors import (
 )
 from app.platform.paging import Page, Paging, fetch_page, page_of
 from app.platform.writes import Reply, Write, commit_once
-from app.trials import store, studies
+from app.trials import decisions, store, studies
 from app.trials.alerts import may_have_alerts, with_alerts
 from app.trials.consequences import check_nothing_reopens, consequences
-from app.trials.outdated import advice_today, marked
+from app.trials.outdated import marked
+from app.trials.releases import advice_after, calls_for_a_hold
 from app.trials.schemas import (
     AuditEvent,
     CohortReply,
@@ -72,10 +73,11 @@ def create_trial(db: Database, write: Write, caller: Caller, new: NewTrial) -> R
         fields: dict[str, Any] = {"id": trial_id, "title": new.title, "design": new.design}
         if new.study:
             fields["study"] = new.study
+        permits = Permits(new.design.approval) if new.design.approval else None
         created_at = now()
         trial = Trial(
             **fields,
-            **advice_fields(recommend(new.design, [])),
+            **advice_fields(recommend(new.design, [], permits=permits)),
             status="active",
             declared_mtd_level=None,
             version=0 if write.dry_run else 1,
@@ -121,15 +123,27 @@ def change_trial(
         return rehearse(db, write, trial_id, rule, reply, past=past)
 
     def act(connection: sa.Connection) -> Reply:
-        before = store.load(connection, trial_id, lock=True, past=past)
-        change = _checked(write, before, rule)
-        after, warnings = _applied(before, change)
-        if change.type:
-            warnings += studies.study_warnings(connection, before, after, write.trials)
-            after = store.save(connection, before, after, change, write)
-        return reply(*_for_the_reader(write, after, change, warnings))
+        return reply(*stored_change(connection, write, trial_id, rule, past=past))
 
     return commit_once(db, write, act)
+
+
+def stored_change(
+    connection: sa.Connection, write: Write, trial_id: str, rule: Rule, *, past: bool = False
+) -> Result:
+    """Change one trial within a transaction that has begun."""
+    before = store.load(connection, trial_id, lock=True, past=past)
+    change = _checked(write, before, rule)
+    after, warnings = _applied(before, change)
+    if change.type:
+        warnings += studies.study_warnings(connection, before, after, write.trials)
+        after = store.save(connection, before, after, change, write)
+    if change.type and calls_for_a_hold(before, after):
+        # The advice that was just stored is on hold already. The decision is an event of its own.
+        hold = decisions.hold_for_a_death(before, after, write.actor)
+        held = after.model_copy(update={"version": after.version + 1})
+        after = store.save(connection, after, held, hold, write)
+    return _for_the_reader(write, after, change, warnings)
 
 
 def worked_ahead(db: Database, trial_id: str, rule: Rule, *, past: bool = False) -> Rule:
@@ -208,13 +222,16 @@ def _applied(before: Trial, change: Change) -> tuple[Trial, list[Notice]]:
         return before, [*before.warnings, *change.warnings]
     after = before.model_copy(update=change.fields)
     after.cohorts = with_cohorts(before.cohorts, change.cohorts)
-    advice = advice_today(after)
+    advice = advice_after(before, after, change)
     after = after.model_copy(update=advice_fields(advice))
     check_nothing_reopens(before, after, change)
     after.status = status_under(advice)
     after.version = before.version + 1
     after.updated_at = now()
-    return after, [*change.warnings, *consequences(before, after, change)]
+    warnings = [*change.warnings, *consequences(before, after, change)]
+    if calls_for_a_hold(before, after):
+        warnings.append(decisions.hold_warning())
+    return after, warnings
 
 
 def trial_reply(trial: Trial, change: Change, warnings: list[Notice]) -> Reply:

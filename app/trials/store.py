@@ -16,6 +16,7 @@ from app.platform.writes import Write
 from app.trials.alerts import may_have_alerts, with_alerts
 from app.trials.outdated import marked
 from app.trials.schemas import RecordedCohort, TrialDetail
+from app.trials.standing import MINUTED_EVENTS, Minutebook
 from app.trials.tables import audit_events, cohorts, trials
 from app.trials.trail import Event, is_of_one_cohort
 from app.trials.trial import Change, Past, StoredLayouts, Trial, advice_fields
@@ -66,6 +67,11 @@ _PHASE_2_REASONS = (
     sa.select(audit_events.c.reason)
     .where(audit_events.c.trial_id == _ID, audit_events.c.type == "phase_2_dose_declared")
     .order_by(audit_events.c.version.desc())
+)
+_MINUTED = (
+    sa.select(audit_events.c.type, audit_events.c.at, audit_events.c.after)
+    .where(audit_events.c.trial_id == _ID, audit_events.c.type.in_(MINUTED_EVENTS))
+    .order_by("version")
 )
 _UPDATE_TRIAL = trials.update().where(trials.c.id == _ID)
 _UPDATE_COHORT = cohorts.update().where(
@@ -122,6 +128,9 @@ def load(
     if lock and connection.dialect.name != "sqlite":
         _one(connection, _TRIAL_LOCKED, trial_id)
     trial = load_as_stored(connection, trial_id)
+    if trial.recommendation.committee:
+        events = connection.execute(_MINUTED, {"trial": trial_id}).mappings()
+        trial.minutebook = Minutebook.of(events)
     if past:
         trial = trial.with_past(_load_past(connection, trial))
     return marked(trial) if trial.may_be_outdated else trial

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.dosing import Recommendation
+from app.trials.standing import Minutebook
 from app.trials.trial import Trial, advice_fields, status_under
 
 Event = dict[str, Any]
@@ -36,6 +37,7 @@ def rebuild(events: Sequence[Event]) -> Trial:
             "audit_hash": last["hash"],
             "updated_at": last["at"],
             "software_version": last["software_version"],
+            "minutebook": Minutebook.of(events) if advice.committee else Minutebook(),
             "cohorts": [cohorts[number] for number in sorted(cohorts)],
         }
     )

@@ -7,13 +7,15 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr
 
 from app import __version__
-from app.dosing import Cohort, Recommendation
+from app.dosing import Cohort, Design, Recommendation, recommend
 from app.dosing.advice import NextStep, Notice
 from app.dosing.entries import Subject, as_cohort
 from app.dosing.fields import name_key
 from app.platform.errors import ConflictError, NotFoundError
 from app.trials.content import only_responses_differ
+from app.trials.decision_schemas import CommitteeDecision
 from app.trials.schemas import EventType, RecordedCohort, SettingChange, Status, TrialDetail
+from app.trials.standing import Minutebook, Standing
 
 # By name, each saved layout as its audit event has it: with its `name`, `sha256` and `layout`.
 StoredLayouts = dict[str, dict[str, Any]]
@@ -32,6 +34,7 @@ class Past:
 class Trial(TrialDetail):
     cohorts: list[RecordedCohort]  # all of them, so that cohort n is at place n - 1
     software_version: str = Field(default=__version__, exclude=True)  # that issued its advice
+    minutebook: Minutebook = Field(default_factory=Minutebook, exclude=True)
 
     _past: Past | None = PrivateAttr(None)
 
@@ -51,6 +54,34 @@ class Trial(TrialDetail):
     def may_be_outdated(self) -> bool:
         """Whether another release issued its advice. One release always advises the same."""
         return self.software_version != __version__
+
+    @property
+    def standing(self) -> Standing | None:
+        """The committee's decisions that stand, or None if the trial makes no use of any."""
+        return Standing.kept_in(self.recommendation.committee, self.design)
+
+    def design_under(self, standing: Standing | None) -> Design:
+        """Return the design, with the committee's limit if there is one."""
+        return self.design.limited_to(standing.limit if standing else None)
+
+    def history_under(self, standing: Standing | None) -> list[Cohort]:
+        return history(standing.accepting(self.cohorts) if standing else self.cohorts)
+
+    def advice_under(self, standing: Standing | None) -> Recommendation:
+        """Return what this release advises on the trial's data, if these decisions stand."""
+        return recommend(
+            self.design_under(standing),
+            self.history_under(standing),
+            closed=self.status == "closed",
+            declared_mtd_level=self.declared_mtd_level,
+            permits=standing.permits(self.last_cohort_number) if standing else None,
+        )
+
+    @property
+    def last_cohort_number(self) -> int | None:
+        """The number of the cohort that set the current level."""
+        leading = self.leading
+        return leading[-1].number if leading else None
 
     @property
     def ordered(self) -> list[RecordedCohort]:
@@ -128,6 +159,8 @@ class Change:
     replaced: dict[str, Any] = field(default_factory=dict)  # and for its `before`
     warnings: Sequence[Notice] = ()
     settings: list[SettingChange] | None = None  # for an amendment's reply
+    standing: Standing | None = None  # what stands after it, if it is a committee's decision
+    decision: CommitteeDecision | None = None  # for the reply
     is_retry: bool = False
     is_rehearsal: bool = False  # the service sets it on a change that it has not stored
 

@@ -210,7 +210,7 @@ def test_roles_hold_on_every_form_and_the_key_is_the_actor(url):
         roles = "viewer", "recorder", "statistician"
         keys = [as_browser(make_key(url, role, role, trial.id)) for role in roles]
         assert http.get(f"/trials/{trial.id}").headers["www-authenticate"].startswith("Basic")
-        decisions = {"close", "reopen", "declare", "renew"}
+        decisions = {"close", "reopen", "declare", "renew", "decide"}
         for name in ACTIONS:
             for rank, key in enumerate(keys):
                 for method in "GET", "POST":

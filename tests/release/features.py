@@ -57,8 +57,18 @@ def held_back(http):
     ok(trial.patch("a1", evaluable=True, reason="Ruled so"))
 
 
+def with_a_committee(http):
+    """A trial that awaits a release, one that has been overruled, and one on hold under a limit."""
+    Trial(http, "1NNN", id="AWAITING", approval="escalations")
+    overruled = Trial(http, "1NNN", id="OVERRULED", approval="cohorts")
+    ok(overruled.post("/decisions", kind="release", version=2, dose=10, reason="Exposure"), 201)
+    held = Trial(http, "1NNN 2NNN", id="ON-HOLD")
+    ok(held.post("/decisions", kind="limit", dose=20, reason="Late toxicity"), 201)
+    ok(held.post("/decisions", kind="hold", reason="Late toxicity"), 201)
+
+
 CONDUCTED = [keep.followed, keep.expanded, keep.selected, modelled, detailed, in_a_study, laid_out]
-CONDUCTED += [held_back]
+CONDUCTED += [held_back, with_a_committee]
 
 
 def fill(server):

@@ -25,6 +25,7 @@ WRITES = {
     ("POST", "/cohorts/{number}/void"): ("/cohorts/2/void", REASON),
     ("POST", "/follow-up"): ("/follow-up", {"as_of": "2025-01-01"}),
     ("POST", "/amendments"): ("/amendments", {"set": {"max_patients": 30}} | REASON),
+    ("POST", "/decisions"): ("/decisions", {"kind": "hold"} | REASON),
     ("POST", "/close"): ("/close", REASON),
     ("POST", "/reopen"): ("/reopen", REASON),
     ("POST", "/phase-2-dose"): ("/phase-2-dose", {"level": 2} | REASON),
@@ -110,6 +111,7 @@ def test_every_read_gives_an_earlier_version_as_it_stood(api):
 
     ok(trial.patch("b2", outcome="dlt"))
     ok(trial.amend(doses=[5, 10, 20, 40, 80]))
+    ok(trial.post("/decisions", kind="hold", **REASON), 201)
     ok(api.put(f"{trial.path}/layouts/edc", json=LAYOUT | {"decimal": "comma"}))
     for url, stood in then.items():
         at = url + ("&" if "?" in url else "?")

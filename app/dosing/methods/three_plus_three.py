@@ -65,7 +65,7 @@ class ThreePlusThree(IntervalMethod[ThreePlusThreeSettings]):
         return 3 - patients % 3
 
     def complete(self, design: ThreePlusThreeSettings, state: State) -> Bools:
-        top = np.maximum(state.highest_open, 1)
+        top = np.clip(state.highest_open, 1, design.top_level)
         patients, dlts = at_level(state.patients, top), at_level(state.dlts, top)
         return passes(patients, dlts) & (patients >= (design.mtd_patients or _MTD_PATIENTS))
 

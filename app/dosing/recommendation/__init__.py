@@ -6,11 +6,13 @@ from app.dosing.recommendation.eliminated_when_dosed import dosed_when_eliminate
 from app.dosing.recommendation.for_reader import AdviceWording, has_passed_dates
 from app.dosing.recommendation.inside_window import date_breaches
 from app.dosing.recommendation.next_step import glr_fields, next_step, step_text
+from app.dosing.recommendation.permits import Permits
 from app.dosing.recommendation.recommend import recommend
 
 __all__ = [
     "AdviceWording",
     "Answer",
+    "Permits",
     "date_breaches",
     "design_warnings",
     "dosed_when_eliminated",

@@ -6,12 +6,13 @@ The advice's fields, its headline, the pages and the verdict on a write are all 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from app.dosing import step
-from app.dosing.advice import NextStep, Place, PlaceKind
+from app.dosing.advice import Committee, NamedLevel, NextStep, Place, PlaceKind
 from app.dosing.design import Design
-from app.dosing.recommendation.next_step import halt, next_step
+from app.dosing.recommendation.next_step import cohort_step, halt, next_step
+from app.dosing.recommendation.permits import ON_HOLD, Permits
 from app.dosing.rules import Rule, mtd
 from app.dosing.rules.backfill import room
 from app.dosing.rules.base import Offer
@@ -39,6 +40,7 @@ class Answer:
     closed: bool = False
     declared_mtd_level: int | None = None
     cohorts: Sequence[Cohort] = ()  # those that led to `history`, if it has every state
+    permits: Permits | None = None  # None if no committee has a say
 
     @cached_property
     def state(self) -> State:
@@ -59,8 +61,27 @@ class Answer:
         return next_step(self.design, self.state, self.decision)
 
     @property
-    def following(self) -> NextStep:
+    def proposed(self) -> NextStep:
+        """The design's own next step."""
         return halt("stop", "closed") if self.closed else self.by_rules
+
+    @cached_property
+    def following(self) -> NextStep:
+        """The next step: the cohort that has a place, or else a wait. A stop always stands."""
+        if self.permits is None or self.proposed.action == "stop":
+            return self.proposed
+        for place in self.places:
+            if place.kind == "cohort":
+                current = int(self.state.current[0])
+                return cohort_step(self.design, place.level, place.patients or 1, current)
+        return halt("wait", None)
+
+    @cached_property
+    def stopped_under_limit(self) -> bool:
+        """Whether the rules have stopped the trial, and would go on without the limit."""
+        if self.design.top_level == self.design.levels or self.by_rules.action != "stop":
+            return False
+        return not step.decide(self.design.without_limit, self.history[-1]).stop[0]
 
     @cached_property
     def ceiling(self) -> Ceiling:
@@ -70,7 +91,7 @@ class Answer:
             allowed = rule.ceiling(design, self.history[-1])
             if allowed is not None and allowed[0] < level:
                 level, lowest_rule = int(allowed[0]), rule
-        if self.following.action == "stop":
+        if self.proposed.action == "stop":
             mtd_level = self.declared_mtd_level or int(mtd.select(design, self.state)[0])
             if not mtd_level and level:
                 return Ceiling(0, "The trial has stopped with no MTD.")
@@ -86,11 +107,19 @@ class Answer:
         """Every place that dose finding or a rule has, whatever the ceiling."""
         offers = list(self._in_dose_finding())
         for rule, _, _ in self.turns:
-            offers += rule.offers(self.design, self.history[-1], self.following)
-        return offers
+            offers += rule.offers(self.design, self.history[-1], self.proposed)
+        if self.permits is None:
+            return offers
+        return self.permits.applied_to(
+            offers,
+            self.design,
+            self.history[-1],
+            self.proposed,
+            stopped_under_limit=self.stopped_under_limit,
+        )
 
     def _in_dose_finding(self) -> Iterator[Offer]:
-        following = self.following
+        following = self.proposed
         if following.next_level:
             yield Offer("cohort", following.next_level, following.next_cohort_size)
         if following.action in ("stop", "deescalate"):
@@ -102,6 +131,8 @@ class Answer:
     def _rest_of_last_cohort(self) -> int:
         """Return how many patients the last cohort lacks, if any can be added to it."""
         index = self.last_leading
+        if (released := self._rest_of_released_cohort()) is not None:
+            return released
         if index is None or self.cohorts[index].pending:
             return self.state.open_places
         # Its first patients may have their outcomes before the others are dosed. One that was
@@ -110,6 +141,14 @@ class Answer:
         if not cohort.timelines or self.decision.singly[0]:
             return 0
         return step.unfilled_places(self.design, self.history[index], cohort)
+
+    def _rest_of_released_cohort(self) -> int | None:
+        """Return how many more patients the last cohort's release allows, if it had one."""
+        size = self.permits.last_cohort_size if self.permits else None
+        if size is None or self.last_leading is None or self.decision.singly[0]:
+            return None
+        cohort = self.cohorts[self.last_leading]
+        return max(size - cohort.treated, 0) if cohort.timelines else 0
 
     @property
     def is_to_be_left(self) -> bool:
@@ -159,6 +198,8 @@ class Answer:
             return self.patients_at("open_place", cohort.level)
         if self.decision.singly[0]:
             return 0
+        if index == self.last_leading and (released := self._rest_of_released_cohort()) is not None:
+            return released
         return max(self.design.cohort_size - cohort.treated, 0)
 
     def may_gain(self, index: int, *, dosed_now: bool) -> int:
@@ -174,6 +215,48 @@ class Answer:
 
     def _is_open(self, offer: Offer) -> bool:
         return offer.level <= self.ceiling.level and not offer.closed_because
+
+    def withheld(self, kind: PlaceKind, level: int) -> str | None:
+        """Return the committee's reason, if it is a decision that leaves no such place."""
+        if self.permits and self.permits.on_hold:
+            return ON_HOLD
+        if level > self.design.top_level:
+            return f"The committee allows no dose above {self.design.label(self.design.top_level)}."
+        offer = next((o for o in self.offers if (o.kind, o.level) == (kind, level)), None)
+        return offer.closed_because if offer and offer.by_committee else None
+
+    def committee(self, limit: int | None) -> Committee:
+        """Return where the trial stands with its committee, for the advice."""
+        assert self.permits
+        named = None
+        if limit:
+            dose, label = self.design.dose(limit), self.design.dose_label(limit)
+            named = NamedLevel(level=limit, dose=dose, label=label)
+        releases = list(self.permits.releases) or None
+        state = self._committee_state(self.permits)
+        return Committee(state=state, proposed=self.proposed, limit=named, releases=releases)
+
+    def _committee_state(
+        self, permits: Permits
+    ) -> Literal["awaiting_release", "released", "on_hold"] | None:
+        if permits.on_hold:
+            return "on_hold"
+        has_stopped = self.proposed.action == "stop"
+        in_play = [release for release in permits.releases if release.expansion == has_stopped]
+        if any(release.status == "open" for release in in_play):
+            return "released"
+        if has_stopped and not self.ceiling.level:
+            return None  # there is nothing that a committee could release
+        if permits.has_lapsed(expansion=has_stopped):
+            return "awaiting_release"
+        # Once one level has been released for expansion, nobody is waiting for the others.
+        if has_stopped and in_play:
+            return None
+        is_withheld = any(
+            offer.by_committee and offer.listed and offer.level <= self.ceiling.level
+            for offer in self.offers
+        )
+        return "awaiting_release" if is_withheld else None
 
     def refusal(self, kind: PlaceKind, level: int) -> str | None:
         """Why there is no such place, or None if there is. Empty if the advice says it all."""

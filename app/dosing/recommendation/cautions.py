@@ -6,6 +6,7 @@ from app.dosing import step
 from app.dosing.advice import Notice, PlaceKind, Recommendation
 from app.dosing.arrays import TOLERANCE
 from app.dosing.design import Design
+from app.dosing.recommendation.answer import Answer
 from app.dosing.recommendation.design_warnings import out_of_reach
 from app.dosing.recommendation.inside_window import dosed_inside_window
 from app.dosing.rules.above_advice import ENOUGH_OUTCOMES
@@ -36,10 +37,23 @@ def cautions(
     # Only the latest. The reply to each write has all those that it caused.
     notices += list(dosed_inside_window(design, cohorts))[-1:]
     # At the end, unless toxicity or the top level has shown where the limit lies.
-    bounded = advice.eliminated_from_level or advice.levels[-1].patients
+    is_limited = design.top_level < design.levels
+    bounded = advice.eliminated_from_level or advice.levels[-1].patients or is_limited
     if advice.mtd.final and advice.mtd.level and not bounded:
         notices += out_of_reach(design)
     return notices
+
+
+def limit_warnings(answer: Answer) -> list[Notice]:
+    """Warn of a stop that says nothing of toxicity, since it holds only because of a limit."""
+    if not answer.stopped_under_limit:
+        return []
+    message = (
+        "Dose finding has stopped only because the committee allows no dose above "
+        f"{answer.design.label(answer.design.top_level)}. It goes on if that limit is lifted, and "
+        "an expansion needs the committee's release."
+    )
+    return [Notice(code="stopped_under_limit", message=message)]
 
 
 def _dosed_above_advice(

@@ -49,6 +49,27 @@ def reasons(
     return Reasons(" ".join(kept), _gives_ceiling(kept))
 
 
+def committee_reason(design: Design, advice: Recommendation) -> str:
+    """Say how the committee's decisions stand to the design's proposal, if they change it."""
+    if advice.committee is None or advice.committee.state is None:
+        return ""
+    state, proposal = advice.committee.state, step_text(design, advice.proposed)
+    releases = advice.committee.releases or []
+    if state == "on_hold":
+        return "" if advice.action == "stop" else f"The design's own advice is to {proposal}."
+    if state == "awaiting_release":
+        lapsed = [design.label(release.level) for release in releases if release.status == "lapsed"]
+        if not lapsed:
+            return ""
+        cause = "since a DLT was recorded or the dose that is proposed or allowed fell"
+        return f"The release of {listed(lapsed)} has lapsed, {cause}."
+    unused = [release for release in releases if release.status == "open"]
+    released = f"The committee has released {listed([design.label(r.level) for r in unused])}"
+    if advice.action != "stop" and advice.proposed.next_level != unused[0].level:
+        return f"{released}. The design's own advice is to {proposal}."
+    return f"{released}."
+
+
 def _deciding_reason(design: Design, turns: Turns) -> list[str]:
     """Return the sentences of the last rule that had a say."""
     for rule, turn in reversed(turns):

@@ -22,12 +22,17 @@ def advice_and_turns(
     design: Design, cohorts: Sequence[Cohort], closed: bool, declared_mtd_level: int | None
 ) -> tuple[Recommendation, Turns]:
     """Return the advice before it is put into words, and what each rule did to reach it."""
-    history = step.states(design, cohorts)
-    answer = Answer(design, history, closed, declared_mtd_level, cohorts)
+    answer = Answer(design, step.states(design, cohorts), closed, declared_mtd_level, cohorts)
+    return described(answer)
+
+
+def described(answer: Answer) -> tuple[Recommendation, Turns]:
+    """Return an answer as advice that has all but its words, and each rule's turn."""
+    design, cohorts, history = answer.design, answer.cohorts, answer.history
     advice = _figures(design, answer)
     expansion = [cohort for cohort in cohorts if cohort.expansion]
     finding = [cohort for cohort in cohorts if not cohort.expansion]
-    if advice.action == "wait":
+    if advice.action == answer.proposed.action == "wait":
         advice.if_pending = waiting.if_pending(design, cohorts)
         advice.could_end_on = waiting.could_end_on(design, finding, answer.state)
 

@@ -9,17 +9,19 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from app.dosing.advice import NextStep, Place, Recommendation
+from app.dosing.advice import Place, Recommendation
 from app.dosing.design import Design
-from app.dosing.recommendation.explanation import Reasons, last_window_end, reasons
+from app.dosing.recommendation.explanation import (
+    Reasons,
+    committee_reason,
+    last_window_end,
+    reasons,
+)
 from app.dosing.recommendation.figures import advice_and_turns
 from app.dosing.recommendation.headline import headline
 from app.dosing.recommendation.next_step import step_text
 from app.dosing.state import Cohort
 from app.dosing.wording import has_passed, sentence_case
-
-# Advice that agrees on these has the same reasons.
-_DECISION = (*NextStep.model_fields, "highest_allowed_level", "could_end_on")
 
 
 def has_passed_dates(advice: Recommendation, today: date | None) -> bool:
@@ -67,7 +69,8 @@ class AdviceWording:
         """The explanation, without the headline that it begins with."""
         is_dated = self._window_has_ended or has_passed_dates(self.advice, self.today)
         if is_dated and self._reasons_today:
-            return self._reasons_today.text
+            of_the_committee = committee_reason(self.design, self.advice)
+            return f"{of_the_committee} {self._reasons_today.text}".strip()
         return self.advice.explanation.removeprefix(self.advice.headline or "").strip()
 
     @property
@@ -105,8 +108,10 @@ class AdviceWording:
         design, cohorts, declared = self.design, self.cohorts, self.declared_mtd_level
         closed = self.advice.stop_reason == "closed"
         again, turns = advice_and_turns(design, cohorts, closed, declared)
-        compared = _DECISION if self.advice.headline else NextStep.model_fields
-        if any(getattr(again, name) != getattr(self.advice, name) for name in compared):
+        if again.proposed != self.advice.proposed:
+            return None
+        has_a_ceiling = self.advice.headline is not None  # releases before 1.2.0 issued neither
+        if has_a_ceiling and again.highest_allowed_level != self.advice.highest_allowed_level:
             return None
         # The length of the headline as issued decides which sentences there is room for.
         return reasons(design, turns, headline(design, cohorts, again, declared), self.today)

@@ -49,7 +49,9 @@ class _Writer:
 
     def headline(self) -> WordedHeadline:
         advice, gives_mtd_in_full = self.advice, False
-        if advice.action != "stop":
+        if advice.waits_for_the_committee:
+            clauses = [self._wait_for_the_committee()]
+        elif advice.action != "stop":
             clauses = [self._dose_finding(), *self._stopped_expansions()]
         elif advice.expansion and advice.stop_reason != "lowest_dose_eliminated":
             clauses = [*self._stopped_expansions(), *self._other_expansions()]
@@ -58,6 +60,23 @@ class _Writer:
             if (mtd := advice.mtd.level) and not self.declared_mtd:
                 gives_mtd_in_full = self.name(mtd) == self.design.label(mtd)
         return WordedHeadline(f"{sentence_case('; '.join(clauses))}.", gives_mtd_in_full)
+
+    def _wait_for_the_committee(self) -> str:
+        advice, proposed = self.advice, self.advice.proposed
+        if advice.committee and advice.committee.state == "on_hold":
+            if advice.action == "stop":
+                return f"dose nobody: the trial is on hold; dose finding is over, and {self._mtd()}"
+            return "wait for the committee, which has put the trial on hold"
+        if advice.action == "stop":
+            return (
+                "wait for the committee before any expansion begins: dose finding is over, and "
+                f"{self._mtd()}"
+            )
+        if proposed.next_level is None:
+            return "wait for the committee, and for the outcomes that are pending"
+        proposal = f"{VERBS[proposed.action]} {self.name(proposed.next_level)}"
+        patients = count(proposed.next_cohort_size or 0, "patient")
+        return f"wait for the committee: the design proposes to {proposal} and treat {patients}"
 
     def _dose_finding(self) -> str:
         places = (p for p in self.advice.places or () if p.kind in ("cohort", "open_place"))
@@ -82,6 +101,8 @@ class _Writer:
             or sum(cohort.pending for cohort in self.cohorts if cohort.backfill)
             or sum(cohort.pending for cohort in self.cohorts)
         )
+        if not awaited:  # the committee has released only the rest of a cohort, which is closed
+            return "wait for the committee"
         outcomes = "outcome" if awaited == 1 else "outcomes"
         return f"wait for the {outcomes} of {count(awaited, 'patient')}"
 
@@ -111,23 +132,25 @@ class _Writer:
             parts.append(f"at least {count(stagger, 'day')} after the last one there")
         return "".join(f", {part}" for part in parts)
 
-    def _end_of_dose_finding(self) -> str:
-        advice, is_closed = self.advice, self.advice.stop_reason == "closed"
+    def _mtd(self) -> str:
         if self.declared_mtd:
-            mtd = f"the declared MTD is {self.name(self.declared_mtd)}"
-        elif advice.mtd.level:
-            mtd = f"the {'computed MTD' if is_closed else 'MTD'} is {self.name(advice.mtd.level)}"
-        else:
-            mtd = "there is no MTD"
+            return f"the declared MTD is {self.name(self.declared_mtd)}"
+        if self.advice.mtd.level is None:
+            return "there is no MTD"
+        name = "computed MTD" if self.advice.stop_reason == "closed" else "MTD"
+        return f"the {name} is {self.name(self.advice.mtd.level)}"
+
+    def _end_of_dose_finding(self) -> str:
+        advice, is_closed, mtd = self.advice, self.advice.stop_reason == "closed", self._mtd()
         if advice.places:
-            size = count(self.design.expansion_patients or 0, "patient")
-            where = self.name(advice.places[-1].level)
-            if len(advice.places) > 1:
+            highest = advice.places[-1]
+            size = f", with up to {count(highest.patients, 'patient')}" if highest.patients else ""
+            where = self.name(highest.level)
+            if advice.committee and advice.committee.releases:
+                where = self._levels([place.level for place in advice.places])
+            elif len(advice.places) > 1:
                 where += " or any tried level below"
-            return (
-                f"begin the expansion, with up to {size} at {where}: dose finding is over, "
-                f"and {mtd}"
-            )
+            return f"begin the expansion{size} at {where}: dose finding is over, and {mtd}"
         if is_closed:
             return f"dose nobody more: the trial is closed, and {mtd}"
         return f"stop the trial: {mtd}"

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from app.dosing import step
-from app.dosing.advice import Action, NextStep, Signal, StopReason
+from app.dosing.advice import Action, NextStep, Recommendation, Signal, StopReason
 from app.dosing.design import Design
 from app.dosing.state import State
 
@@ -22,13 +22,18 @@ def next_step(design: Design, state: State, decision: step.Decision, column: int
         return halt("stop", step.STOP_REASONS[stop - 1])
     if decision.wait[column]:
         return halt("wait", None)
-    level, current = int(decision.level[column]), int(state.current[column])
+    level, size = int(decision.level[column]), int(decision.size[column])
+    return cohort_step(design, level, size, current=int(state.current[column]))
+
+
+def cohort_step(design: Design, level: int, patients: int, current: int) -> NextStep:
+    """Return the step of treating a cohort at a level. `current` is 0 before the first."""
     return NextStep(
         action=_action(level, current),
         next_level=level,
         next_dose=design.dose(level),
         next_label=design.dose_label(level),
-        next_cohort_size=int(decision.size[column]),
+        next_cohort_size=patients,
         stop_reason=None,
     )
 
@@ -57,6 +62,9 @@ def glr_fields(decision: step.Decision, column: int = 0) -> dict[str, Any]:
 
 def step_text(design: Design, following: NextStep) -> str:
     """The advice in a few words: `escalate to level 3 (40 mg)`."""
+    is_withheld = isinstance(following, Recommendation) and following.waits_for_the_committee
+    if is_withheld and following.action == "wait":
+        return "wait for the committee"
     if following.next_level is None:
         return "wait for pending outcomes" if following.action == "wait" else "stop the trial"
     return f"{VERBS[following.action]} {design.label(following.next_level)}"

@@ -10,6 +10,7 @@ from app.dosing.rules.backfill import Backfill
 from app.dosing.rules.base import Rule
 from app.dosing.rules.ceiling import WithinLimits
 from app.dosing.rules.cohort_size import NextCohortSize
+from app.dosing.rules.committee import Approval, CommitteeLimit
 from app.dosing.rules.dates import Dates
 from app.dosing.rules.decision_table import OwnTable
 from app.dosing.rules.early_stops import LowestDoseCutoff, PatientsAtDose
@@ -47,6 +48,7 @@ RULES: list[Rule[Any]] = [
     WithinLimits(),
     OverdoseControl(),
     LowestDoseCutoff(),
+    CommitteeLimit(),
     DosedAboveAdvice(),
     # Now, or after more outcomes? For how many patients?
     PartialFollowUp(),
@@ -66,4 +68,5 @@ RULES: list[Rule[Any]] = [
     PassedLevels(),
     FatalDlt(),
     Phase2Selection(),
+    Approval(),
 ]

@@ -29,6 +29,7 @@ Heading = Literal[
     "Accelerated titration",
     "Dose transitions",
     "Overdose control",
+    "Review by the committee",
     "Incomplete data",
     "Backfill",
     "Backfill that conflicts with the current level",
@@ -108,6 +109,7 @@ class Offer(NamedTuple):
     closed_because: str | None = None  # a sentence, if the rule itself has closed it
     # A place beyond what the design plans is not listed, but taking it is no deviation.
     listed: bool = True
+    by_committee: bool = False  # it is a decision of the committee that has closed it
 
 
 class Table(NamedTuple):

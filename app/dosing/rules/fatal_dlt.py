@@ -6,7 +6,7 @@ from app.dosing.advice import Notice
 from app.dosing.rules.base import Rule, RuleSettings, Turn
 
 FATAL_DLT = "fatal_dlt"
-_FATAL_GRADE = 5
+FATAL_GRADE = 5
 
 
 class FatalDlt(Rule[RuleSettings]):
@@ -23,7 +23,7 @@ class FatalDlt(Rule[RuleSettings]):
             f"Subject {patient.subject} had a fatal DLT (grade 5) at {design.label(cohort.level)}."
             for cohort in turn.all_cohorts
             for patient in cohort.timelines
-            if patient.dlt_grade == _FATAL_GRADE
+            if patient.dlt_grade == FATAL_GRADE
         ]
         if deaths:
             remedy = (

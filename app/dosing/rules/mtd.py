@@ -75,6 +75,8 @@ def choose(design: MtdSettings, state: State, rates: Floats) -> Ints:
     for ceiling in model_ceiling(design, state), above_advice.highest_allowed(design, state):
         if ceiling is not None:
             candidates = candidates & (level_numbers(design.levels) <= ceiling)
+    if design.top_level < design.levels:
+        candidates = candidates & (level_numbers(design.levels) <= design.top_level)
     if design.mtd_max_rate:
         candidates = candidates & (rates <= design.mtd_max_rate + TOLERANCE)
     if design.mtd_rule == "isotonic":
@@ -130,6 +132,8 @@ def rule_text(design: MtdSettings) -> str:
         )
     if design.mtd_rule in ("isotonic", "boin") and design.algorithm.no_safe_dose_text(design):
         text += ", within the overdose limit"
+    if design.top_level < design.levels:
+        text += ", within the committee's limit"
     if design.mtd_max_rate:
         text += f", among those estimated at {design.boundary(design.mtd_max_rate)} or less"
     return text

@@ -69,7 +69,8 @@ def _waits(
     least_share = at_level(state.followed.least_share, current) if state.followed else 1
     is_followed_briefly = least_share < (rule.min_follow_up or 0) - TOLERANCE
 
-    could_rise = (decision.signal == ESCALATE) & (current < state.highest_open)
+    top = np.minimum(state.highest_open, design.top_level)
+    could_rise = (decision.signal == ESCALATE) & (current < top)
     too_few_to_rise = complete < (design.min_patients_to_escalate or 0)
     is_held = could_rise & (decision.level == current) & too_few_to_rise
     cannot_fall = (decision.signal == DEESCALATE) & (current == 1)

@@ -59,6 +59,10 @@ def _escalates(design: RollingSettings, here: LevelCounts) -> Bools:
     return here.passes & (here.evaluable >= (design.min_patients_to_escalate or 0))
 
 
+def _counts_at_the_top(design: RollingSettings, state: State) -> LevelCounts:
+    return _counts_at(state, np.minimum(state.highest_open, design.top_level))
+
+
 def _ends_the_trial(design: RollingSettings, highest_open: LevelCounts) -> Bools:
     return highest_open.passes & (highest_open.treated >= (design.mtd_patients or SIX))
 
@@ -98,7 +102,7 @@ class Rolling(Rule[RollingSettings]):
             # A full level that has passed is advised only on the way up after a deviation.
             size=np.where(rolls, np.maximum(room, 1), decision.size),
         )
-        highest_open = _counts_at(state, state.highest_open)
+        highest_open = _counts_at_the_top(design, state)
         ends = rolls & _ends_the_trial(design, highest_open)
         decision = decision.stopping("design_complete", ends, state.awaited + highest_open.pending)
         return decision.waiting(rolls & (room <= 0) & ~_escalates(design, there))
@@ -109,7 +113,7 @@ class Rolling(Rule[RollingSettings]):
             return
         most = count(_places(design), "patient")
         is_overfull = _counts_at(state, state.current).treated[0] > SIX
-        if _ends_the_trial(design, _counts_at(state, state.highest_open))[0]:
+        if _ends_the_trial(design, _counts_at_the_top(design, state))[0]:
             yield from turn.stop_sentence(
                 f"{design.algorithm.completion_text(design)}, as the design asks"
             )

@@ -153,6 +153,7 @@ SECTIONS: dict[str, list[Setting]] = {
         _setting("cohort_size", read_whole),
         _setting("max_patients", read_whole),
         _setting("min_patients_to_escalate", _read_minimum, advice=f"A number, or “{COHORT_SIZE}”"),
+        _setting("approval"),
     ],
     "The method's own settings": [
         _setting("k1", read_number),
