@@ -327,11 +327,15 @@ def read_study(db: Database, caller: Caller, study: str) -> tuple[list[Trial], l
             remedy = Remedy(api="GET /v1/trials names each one's.", page="", link="/")
             raise NotFoundError(Fault("no_study", "There is no study {id}.", remedy, id=study[:64]))
         if len(ids) > MOST_ARMS:
-            raise InvalidError(
-                f"Study {study} has {len(ids)} arms, and a page shows {MOST_ARMS} at most. "
-                f"GET /v1/trials?study={study} lists them all, each with its headline.",
-                code="too-much-work",
+            remedy = Remedy(
+                api=f"GET /v1/trials?study={study} lists them all, each with its headline.",
+                page="The list of trials has them all, each with its headline.",
+                link="/",
             )
+            template = "Study {study} has {arms} arms, and a page shows {most} at most."
+            facts = {"study": study, "arms": len(ids), "most": MOST_ARMS}
+            fault = Fault("too_many_arms", template, remedy, **facts)
+            raise InvalidError(fault, code="too-much-work")
         arms = [store.load(connection, trial_id) for trial_id in ids]
         return arms, studies.shared_subjects(connection, study, caller.trials)
 

@@ -84,12 +84,13 @@ TYPED = [
         {
             "method": "3+3", "target": "1/3", "rolling": "yes", "mtd_patients": "3",
             "dose_labels": 'A, "B, fed", C, D', "selection_min_response_rate": "0.1",
-            "selection_rule": "margin", "selection_margin": "0",
+            "selection_rule": "margin", "selection_margin": "0", "approval": "cohorts",
         },
         {
             "method": "3+3", "target": "1/3", "rolling": True, "mtd_patients": 3,
             "dose_labels": ["A", "B, fed", "C", "D"],
             "selection": {"min_response_rate": 0.1, "rule": "margin", "margin": 0},
+            "approval": "cohorts",
         },
     ),
     (
