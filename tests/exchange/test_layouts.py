@@ -60,7 +60,7 @@ def random_trial(rng, design, may_deviate):
         if rng.random() < 0.1:
             outcomes[-1] = "pending"
         counts = size - outcomes.count("pending"), outcomes.count("dlt"), outcomes.count("pending")
-        cohorts.append(Cohort(level, *counts))
+        cohorts.append(Cohort(level, *counts, deviation=level != advice.next_level))
         for outcome in ["not_evaluable"] * (rng.random() < 0.15) + outcomes:
             day += datetime.timedelta(rng.randint(1, 3))
             name = f"{rng.choice([101, 102])}-{len(patients) + 1:03}"
