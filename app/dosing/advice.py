@@ -204,6 +204,9 @@ class Release(NamedLevel):
     proposed_level: int = Field(description="It lapses if the design's proposal falls below this.")
     cohort: int | None = omitted_if_unset("The number of the cohort that its patients are in.")
     patients_before: int = Field(0, description="Those in that cohort or expansion before it.")
+    treated_at_level: int | None = omitted_if_unset(
+        "Rolling six: the patients whom its level had when it was given."
+    )
     accepts_cohort: int | None = omitted_if_unset(
         "A cohort that was dosed above the advice, and whose dose the committee has accepted."
     )

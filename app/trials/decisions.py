@@ -197,6 +197,10 @@ def _release(trial: Trial, decision: CommitteeDecision) -> Release:
         release.patients_before = sum(cohort.treated for cohort in there)
         return release
 
+    if trial.design.algorithm.enrols_singly:
+        there = [c for c in trial.counted if not c.expansion and c.level == release.level]
+        release.treated_at_level = sum(cohort.treated for cohort in there)
+
     # A dose that was given above the advice sets a ceiling, which a release of that dose lifts.
     if release.level <= (trial.recommendation.highest_allowed_level or 0) or not trial.leading:
         earlier = trial.standing.releases if trial.standing else ()

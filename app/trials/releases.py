@@ -1,6 +1,7 @@
 """What a write does to the committee's decisions: it can use a release up, or make it lapse."""
 
 from dataclasses import replace
+from itertools import dropwhile
 
 from app.dosing import Design, Recommendation
 from app.dosing.advice import Notice, Release
@@ -119,7 +120,12 @@ def _used_up(standing: Standing, before: Trial, after: Trial, change: Change) ->
     def still_matters(release: Release) -> bool:
         if release.expansion or release.status == "lapsed" or release.cohort is None:
             return True
-        return release.cohort == after.last_cohort_number
+        if release.cohort == after.last_cohort_number:
+            return True
+        # In rolling six it covers the later patients too, for as long as the dose stays.
+        since = list(dropwhile(lambda cohort: cohort.number != release.cohort, after.leading))
+        has_stayed = bool(since) and all(cohort.level == release.level for cohort in since)
+        return has_stayed and after.design.algorithm.enrols_singly
 
     return replace(standing, releases=tuple(filter(still_matters, standing.releases)))
 

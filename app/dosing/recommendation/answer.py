@@ -116,6 +116,7 @@ class Answer:
             self.history[-1],
             self.proposed,
             stopped_under_limit=self.stopped_under_limit,
+            enrols_singly=bool(self.decision.singly[0]),
         )
 
     def _in_dose_finding(self) -> Iterator[Offer]:

@@ -49,12 +49,16 @@ class Permits:
         proposed: NextStep,
         *,
         stopped_under_limit: bool,
+        enrols_singly: bool,
     ) -> list[Offer]:
         """Return the design's offers as the committee leaves them."""
         allowed = list(self._released_cohort(proposed))
         for offer in offers:
             if offer.kind == "cohort":
-                allowed += self._own_cohort(offer, design, int(state.current[0]))
+                if enrols_singly and (left := self._rest_of_the_run(offer, state)):
+                    allowed.append(offer._replace(patients=left))
+                else:
+                    allowed += self._own_cohort(offer, design, int(state.current[0]))
             elif offer.kind == "expansion":
                 allowed.append(self._expansion(offer, design, state, stopped_under_limit))
             else:
@@ -67,6 +71,23 @@ class Permits:
         release = self.open_release
         if release and release.opens_a_cohort and proposed.action != "stop":
             yield Offer("cohort", release.level, release.patients)
+
+    def _rest_of_the_run(self, offer: Offer, state: State) -> int:
+        """Return how many of an offer's patients belong to a cohort that has been agreed already.
+
+        Rolling six records patients one at a time, so its cohort is a run of patients at one level.
+        """
+        if offer.level != state.current[0] or self.open_release or self.has_lapsed(expansion=False):
+            return 0
+        here = state.counts_at(offer.level)
+        treated, offered = here.patients + here.pending, offer.patients or 0
+        used = [r for r in self.releases if r.level == offer.level and not r.expansion]
+        if not used:
+            is_first_cohort = treated == (state.patients + state.pending).sum()
+            return offered if is_first_cohort else 0
+        latest = max(used, key=lambda release: release.cohort or 0)
+        most = (latest.treated_at_level or 0) + (latest.patients or 0)
+        return max(min(offered, most - treated), 0)
 
     def _own_cohort(self, offer: Offer, design: Design, current: int) -> Iterator[Offer]:
         if release := self.open_release:
