@@ -299,6 +299,40 @@ def test_a_simulation_from_the_trial_keeps_to_the_limit(server, how):
     assert result["selection_pct"][3:] == [0, 0]
 
 
+def test_a_cohort_of_rolling_six_is_its_run_of_patients_at_one_level(api):
+    trial = Trial(api, method="3+3", rolling=True, approval="cohorts")
+
+    def dose(name, level):
+        return trial.cohort(level=level, subjects=subjects(name, "N"))
+
+    for name in "abc":  # the protocol itself approves the first cohort
+        ok(dose(name, 1), 201)
+    assert (state(trial), places(trial)) == ("awaiting_release", [])
+    ok(release(trial, patients=2), 201)
+    ok(dose("d", 2), 201)
+    assert (state(trial), places(trial)) == (None, [("cohort", 2, 1)])
+    ok(dose("e", 2), 201)
+    refused(dose("f", 2), 409, "has not released")
+
+    ok(release(trial), 201)
+    assert places(trial) == [("cohort", 2, 4)]
+    ok(trial.cohort(level=2, subjects=subjects("f", "P")), 201)
+    ok(trial.cohort(level=2, subjects=subjects("g", "P")), 201)
+    assert places(trial) == [("cohort", 2, 2)]
+    assert not any(cohort["deviation"] for cohort in trial.cohorts)
+
+
+def test_a_copied_row_of_an_export_does_not_excuse_a_dose_on_hold(api):
+    trial = Trial(api, "1NNN", approval="escalations")
+    ok(decide(trial, "hold"), 201)
+    header, row = api.get(f"{trial.path}/export").text.splitlines()
+    assert row.endswith(",followed")
+    copied = row.replace("1,#1,,1,10,", "2,#2,,2,20,")
+    assert copied != row
+    sent = api.post(f"{trial.path}/import", content=f"{header}\n{row}\n{copied}\n")
+    refused(sent, 409, "on hold")
+
+
 def test_a_fatal_dlt_records_a_hold_once(api, awaiting):
     reply = ok(awaiting.patch("a1", outcome="dlt", dlt_grade=5, reason="Died"))
     assert (reply["recommendation"]["places"], reply["version"]) == ([], awaiting.version)

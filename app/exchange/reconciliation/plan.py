@@ -207,10 +207,12 @@ def possible_plans(
     orders = [as_in_file]
     if listing.basis not in ("cohort_order", "dates") and new_ones_last != as_in_file:
         orders.append(new_ones_last)
+    # Only a copy of a whole trial is taken at its word. In a running trial, a site that keeps an
+    # export as its tracker could have copied the mark down to a new cohort.
     as_advised = {
         number
         for number, cohort in changes.listed.items()
-        if cohort.first.row in listing.rows_as_advised
+        if cohort.first.row in listing.rows_as_advised and not trial.cohorts
     }
     return [
         ImportPlan(changes, place(trial, changes.cohorts, order, options.reason, as_advised))
