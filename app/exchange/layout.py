@@ -133,6 +133,8 @@ class ProposedLayout(Input):
     )
     header_rows: Literal[1, 2] = Field(1, description="2: a heading is the upper and lower text.")
     ends_before: list[str] = Field([], description="A row that ends the table: `Dose, N, DLTs`.")
+    end_marker: Text | None = Field(None, description="A last line that must be there: `EOF`.")
+    whole: Flag = Field(False, description="Each file lists all of this source's patients.")
     encoding: Text | None = None
     decimal: DecimalMark | None = Field(None, description="By default, a point.")
     date_order: DateOrder | None = Field(None, description="For a date like 01/02/26.")

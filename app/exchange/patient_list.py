@@ -85,6 +85,8 @@ class Listing:
     unread: str | None = None  # columns that were passed over, and may matter
     # By key, why the file takes a subject out: struck through, removed, or never treated.
     withdrawn: dict[str, str] = field(default_factory=dict)
+    source: str | None = None  # the name of the layout that read it, if that has one
+    is_whole: bool = False  # its layout says that it lists all of that source's patients
     is_own_export: bool = False
     # The rows in which that export says that a cohort followed the advice of its time.
     rows_as_advised: frozenset[int] = frozenset()

@@ -87,14 +87,18 @@ def rehearse_import(
     content: bytes,
     options: ImportOptions,
     layout: Layout | None = None,
+    name_to_be: str | None = None,
 ) -> Rehearsal:
-    """Work out an import as `import_file` does, and store nothing."""
+    """Work out an import as `import_file` does, and store nothing.
+
+    `name_to_be` is the name under which `layout` would be saved first.
+    """
 
     def rehearse(attempt: _Attempt) -> Rehearsal:
         trial, _, warnings = trials.rehearsal(db, write, trial_id, attempt.rule, past=True)
         return Rehearsal(attempt.reply(trial, warnings, write.audience), trial)
 
-    upload = _Upload(content, hashlib.sha256(content).hexdigest(), options, layout)
+    upload = _Upload(content, hashlib.sha256(content).hexdigest(), options, layout, name_to_be)
     return _read_and_then(rehearse, db, trial_id, upload)
 
 
@@ -132,6 +136,7 @@ class _Upload(NamedTuple):
     sha256: str
     options: ImportOptions
     layout: Layout | None  # one that was sent with the file
+    name_to_be: str | None = None  # of that layout, if it is about to be saved
 
 
 class _FileRead(NamedTuple):
@@ -217,6 +222,7 @@ def _read(trial: Trial, stored: StoredLayouts, upload: _Upload) -> _FileRead:
     opened = {name: layouts[name] for name in documents}
     name, listing = read_by_the_one_that_fits(documents, opened, trial.design)
     saved_name = None if name == _NAME_OF_A_SENT_LAYOUT else name
+    listing = replace(listing, source=saved_name or upload.name_to_be)
     return _FileRead(with_what_an_export_adds(listing, documents[name]), layouts[name], saved_name)
 
 

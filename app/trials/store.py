@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from app import __version__
 from app.access.roles import no_such_trial
 from app.dosing import Recommendation
+from app.dosing.fields import name_key
 from app.platform.chain import sealed
 from app.platform.errors import NotFoundError
 from app.platform.paging import Page, Paging, fetch_page
@@ -53,7 +54,7 @@ _BEFORES = (
     .order_by("version")
 )
 _IMPORTS = (
-    sa.select(audit_events.c.after)
+    sa.select(audit_events.c.before, audit_events.c.after)
     .where(audit_events.c.trial_id == _ID, audit_events.c.type == "file_imported")
     .order_by("version")
 )
@@ -142,13 +143,26 @@ def _load_past(connection: sa.Connection, trial: Trial) -> Past:
     for before in connection.scalars(_BEFORES, of_trial):
         # An import's event has several cohorts, and any other has one.
         earlier_cohorts += [RecordedCohort(**fields) for fields in before.get("cohorts", [before])]
+    files = []
+    imported: dict[str | None, set[str]] = {}
+    for before, after in connection.execute(_IMPORTS, of_trial):
+        files.append(after["file"])
+        source = after["file"].get("layout", {}).get("name")
+        imported.setdefault(source, set()).update(_subjects_in(after) - _subjects_in(before or {}))
     is_declared = trial.declared_phase_2_level is not None
     return Past(
         cohorts=earlier_cohorts,
-        files=[after["file"] for after in connection.scalars(_IMPORTS, of_trial)],
+        files=files,
+        imported=imported,
         layouts=load_layouts(connection, trial.id),
         phase_2_reason=connection.scalar(_PHASE_2_REASONS, of_trial) if is_declared else None,
     )
+
+
+def _subjects_in(side: dict[str, Any]) -> set[str]:
+    """Return the keys of the subjects in the `before` or the `after` of an import's event."""
+    listed = (cohort.get("subjects") or () for cohort in side.get("cohorts", ()))
+    return {name_key(subject["id"]) for subjects in listed for subject in subjects}
 
 
 def load_layouts(

@@ -27,6 +27,8 @@ class Past:
 
     cohorts: list[RecordedCohort]  # each as it was before each change to it, oldest first
     files: list[dict[str, Any]]  # what each import's event says of its file, oldest first
+    # The keys of the subjects whom each source brought in, by its layout's name, or else by None.
+    imported: dict[str | None, set[str]]
     layouts: StoredLayouts  # those that have been saved, and not deleted since
     phase_2_reason: str | None  # why the dose for phase 2 was declared, if it is
 

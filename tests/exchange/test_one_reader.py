@@ -161,10 +161,11 @@ def test_a_proposal_notices_a_second_arm_at_doses_that_it_has_to_guess(api):
         ({"0": 5, "2": 1}, {"2": "not_evaluable"}),
         ({"0": 5, "-1": 1}, {"-1": "dlt"}),
         ({"0": 5, "1": 1, "-1": 1}, {"-1": "not_evaluable"}),
-        ({"Cleared": 5, "Rash": 1}, {"Cleared": "no_dlt", "Rash": "dlt"}),
-        ({"No": 1, "Yes": 1, "Cleared": 5}, {"Cleared": "pending"}),
+        ({"Cleared": 5, "Rash": 1}, {"Cleared": None, "Rash": None}),
+        ({"No": 1, "Yes": 1, "Cleared": 5}, {"Cleared": None}),
+        ({"None": 5, "G3 rash": 1}, {"None": "no_dlt", "G3 rash": "dlt"}),
     ],
 )
-def test_an_unknown_outcome_is_guessed_from_the_rest_of_its_column(column, guesses):
+def test_an_unknown_outcome_is_guessed_only_from_its_form_and_its_column(column, guesses):
     likely = LikelyOutcomes(Counter(column))
     assert {text: likely.of(text) for text in guesses} == guesses

@@ -69,7 +69,8 @@ def test_from_a_tracker_through_a_drifted_file(browser, sqlite_url, tmp_path):
         arm = {"use": "filter", "values": {"Mono": "keep", "Combo": "skip"}}
         revised = LAYOUT | {"columns": LAYOUT["columns"] | {"Arm": arm}}
         for layout, content in (LAYOUT, TRACKER), (revised, DRIFTED):
-            assert server.http.put(f"{called.path}/layouts/tracker", json=layout).is_success
+            as_suggested = layout | {"whole": True}
+            assert server.http.put(f"{called.path}/layouts/tracker", json=as_suggested).is_success
             ok(called.upload(content, layout="tracker"))
         assert trail(clicked) == trail(called)
         assert (len(trail(clicked)), counts(clicked.advice)) == (4, "0/3 0/2")

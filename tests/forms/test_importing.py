@@ -84,12 +84,27 @@ def test_a_tracker_is_proposed_shown_and_imported_and_needs_no_questions_again(a
     )
     assert trial.version == 1
     assert preview.press(SAVE).has_in_order("Recorded.", preview.within("h2"))
-    assert trial.get("/layouts/tracker") == LAYOUT
+    assert trial.get("/layouts/tracker") == LAYOUT | {"whole": True}
     assert counts(trial.advice) == "0/3 0/1+1"
 
     choose(trial, LATER).press("Import")
     assert (counts(trial.advice), trial.version) == ("0/3 0/2", 4)
     assert "already agrees with this file" in choose(trial, LATER).text
+
+
+def test_the_page_suggests_that_each_file_is_whole_and_then_asks_why_one_is_not(api):
+    header, rows = b"Subject,Dose,DLT\n", [b"a1,10,No\n", b"a2,10,No\n", b"a3,10,No\n"]
+    whole, in_parts = Trial(api), Trial(api)
+    columns = choose(whole, header + rows[0] + rows[1])
+    assert columns.value("whole") == "yes"
+    columns.press("Continue").press(SAVE)
+    preview = choose(whole, header + rows[0] + rows[2])
+    assert "lacks subject a2" in preview.text
+    assert "needs a reason" in preview.press("Import", 409).text
+
+    choose(in_parts, header + rows[0]).press("Continue", whole="").press(SAVE)
+    choose(in_parts, header + rows[1]).press("Import")
+    assert ("whole" in in_parts.get("/layouts/tracker"), counts(in_parts.advice)) == (False, "0/2")
 
 
 @pytest.mark.parametrize(
@@ -107,7 +122,7 @@ def test_boxes_that_are_left_alone_save_the_proposal_as_it_came(api, name):
     trial, content = trial_for(api, case), (FOLDER / case["uploads"][0]["file"]).read_bytes()
     proposal = ok(api.post(f"{trial.path}/layout-proposal", content=content))
     choose(trial, content).press("Continue").press(SAVE)
-    assert trial.get("/layouts/tracker") == proposal["layout"]
+    assert trial.get("/layouts/tracker") == proposal["layout"] | {"whole": True}
     assert counts(trial.advice) == case["right"]["counts"]
 
 

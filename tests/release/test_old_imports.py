@@ -126,6 +126,18 @@ def a_placeholder_is_no_other_arm(pair):
     )
 
 
+def more_is_accounted_for(pair):
+    """The file is read as before, but more of what was left out or assumed is now named."""
+    codes = _warnings_that_differ(pair)
+    new_codes = {"dlt_left_out", "subjects_partly_skipped", "subjects_assumed_dosed"}
+    return bool(codes) and codes - WARNINGS_OF_CONDUCT <= new_codes - set(pair.old["warnings"])
+
+
+def a_word_that_is_not_understood_has_no_meaning(pair):
+    """1.2.0 guessed at every outcome, and took `TBC` for a DLT. A person must now choose."""
+    return pair.new["status"] == "422 layout-changed" and pair.newly_asks("No meaning is proposed")
+
+
 KINDS = [
     conduct_has_changed,
     a_screen_failure_is_no_deleted_record,
@@ -133,6 +145,8 @@ KINDS = [
     totals_are_skipped_on_every_sheet,
     guessed_values_are_checked_too,
     a_placeholder_is_no_other_arm,
+    more_is_accounted_for,
+    a_word_that_is_not_understood_has_no_meaning,
 ]
 # One more kind is held to 1.2.0 itself. A proposal whose rows are events is now drafted as if
 # `repeated_rows=events` had been given, so it is compared with what 1.2.0 proposed when it was.

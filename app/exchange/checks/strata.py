@@ -114,7 +114,8 @@ def _refuse_several(draft: LayoutDraft, division: _Division) -> None:
             draft.use(column, DraftRule(part, values, is_sure=False))
         if not parts:
             texts = map(shown, column.distinct_cells)  # one such as `n/a` names no stratum
-            values = {text: "keep" if names.get(text, first) == first else "skip" for text in texts}
+            skip = "skip_subject" if _is_given_on_some_rows_only(column, division) else "skip"
+            values = {text: "keep" if names.get(text, first) == first else skip for text in texts}
             draft.use(column, DraftRule("filter", values | {"": "keep"}, is_sure=False))
 
     if not parts:
@@ -133,6 +134,13 @@ def _refuse_several(draft: LayoutDraft, division: _Division) -> None:
     others = [n for n in division.patients if not any(part in n.replace(" ", "") for part in parts)]
     note = draft.doubts.answered if len(others) <= 1 else draft.doubts.guessed_at
     note(fault, question)
+
+
+def _is_given_on_some_rows_only(column: GuessedColumn, division: _Division) -> bool:
+    """Return whether a patient has a row without the stratum, as all but one are in REDCap."""
+    patients = (patient for members in division.patients.values() for patient in members)
+    lines = (line for patient in patients for line in patient.lines)
+    return any(line.table is column.table and line not in column.cells for line in lines)
 
 
 def _warn_of_pooling(draft: LayoutDraft, division: _Division, why: str) -> None:

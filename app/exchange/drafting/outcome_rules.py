@@ -113,7 +113,7 @@ def propose_blank_as_no_dlt(draft: LayoutDraft) -> None:
 
 
 def _dlt_rule(draft: LayoutDraft, column: GuessedColumn) -> DraftRule:
-    """Give each value its outcome. One that is not known is a fault, and is given a guess."""
+    """Give each value its outcome. One that is not known is a fault, and may have a guess."""
     rule = DraftRule("outcome")
     likely = LikelyOutcomes(Counter(map(shown, column.cells.values())))
     for cell, outcome in meanings(draft, column).items():
@@ -121,11 +121,11 @@ def _dlt_rule(draft: LayoutDraft, column: GuessedColumn) -> DraftRule:
         if isinstance(outcome, ValueError):
             error, outcome = outcome, likely.of(text)
             template = "What does {text} mean? {guess}"
-            question = Fault(
-                "confirm_outcome", template, text=quoted(text), guess=proposed_as(outcome)
-            )
+            guess = proposed_as(outcome) if outcome else "No meaning is proposed."
+            question = Fault("confirm_outcome", template, text=quoted(text), guess=guess)
             draft.doubts.guessed_at(fault_of(error), question)
-        rule.values.setdefault(text, outcome)
+        if outcome:
+            rule.values.setdefault(text, outcome)
     return rule
 
 

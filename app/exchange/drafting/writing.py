@@ -11,6 +11,7 @@ from app.exchange.options import between_commas
 from app.exchange.tables import Column, row_text
 
 _IGNORE = ColumnRule(use="ignore")
+_RAVE_END_MARKER = "EOF"
 Json = dict[str, Any]  # one use of a column, as a layout writes it
 
 
@@ -53,12 +54,18 @@ def _settings(draft: LayoutDraft, *, only_sure: bool) -> Json:
         "header_row": tables[0].header_row if tables and pins_the_header else None,
         "header_rows": 2 if any(len(table.header) > 1 for table in tables) else None,
         "ends_before": [row_text(each.next_header) for each in draft.tables if each.next_header],
+        "end_marker": _RAVE_END_MARKER if not only_sure and _ends_as_rave_does(draft) else None,
         "encoding": options.encoding,
         "blank_values": between_commas(options.blank_values),
         "hidden_rows": options.hidden_rows,
         "odm_subject": options.subject_column if is_odm else None,
         **draft.settings,
     }
+
+
+def _ends_as_rave_does(draft: LayoutDraft) -> bool:
+    endings = [row_text(row) for each in draft.tables for row in [*each.table.grid.rows()][-1:]]
+    return set(endings) == {_RAVE_END_MARKER}
 
 
 def _sheets_with_new_subjects(draft: LayoutDraft) -> list[str]:

@@ -5,6 +5,7 @@ Nothing here knows about trials, or gives a heading or a value any meaning.
 """
 
 import io
+import re
 import zipfile
 from collections.abc import Callable
 
@@ -23,6 +24,7 @@ from app.faults import Fault, Remedy
 from app.platform.errors import TooLargeError
 
 MAX_UNPACKED_BYTES = 100 * 1024 * 1024
+_PART_OF_A_WORKBOOK = re.compile(r"workbook\.xml$|/worksheets/sheet1\.xml", re.IGNORECASE)
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _COMPOUND_FILE_SIGNATURE = b"\xd0\xcf\x11\xe0"  # of Microsoft Office before 2007
 
@@ -86,7 +88,7 @@ def _read_archive(content: bytes) -> Document:
         archive = zipfile.ZipFile(io.BytesIO(content))  # left open, as sheets are read on demand
         names = archive.namelist()
         _refuse_if_too_large_unpacked(archive)
-        if any(name.endswith("workbook.xml") or "/worksheets/sheet1.xml" in name for name in names):
+        if any(map(_PART_OF_A_WORKBOOK.search, names)):
             return Document("xlsx", xlsx.read_xlsx(archive))
     if "content.xml" not in names:
         raise unreadable(foreign.archive_fault(names))

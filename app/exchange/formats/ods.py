@@ -133,9 +133,8 @@ class _SheetReader:
         has_styled_parts = any(len(paragraph) > 0 for paragraph in cell)
         if not has_styled_parts:
             return False
-        style_names = (
-            attributes(span).get("style-name") for span in cell.iterfind("{*}p//{*}span")
-        )
+        spans = (span for each in _paragraphs(cell) for span in each.iterfind(".//{*}span"))
+        style_names = (attributes(span).get("style-name") for span in spans)
         return any(self._styles.of_cell(name).struck for name in style_names)
 
 
@@ -160,7 +159,17 @@ def _word_shown_for_number(cell: Element) -> str | None:
 
 
 def _shown_text(element: Element) -> str:
-    return "\n".join(_text_within(paragraph) for paragraph in children(element, "p"))
+    return "\n".join(_text_within(paragraph) for paragraph in _paragraphs(element))
+
+
+def _paragraphs(element: Element) -> Iterator[Element]:
+    """Yield the paragraphs and headings of a cell, with those in lists, but not its comment's."""
+    for child in element:
+        name = local_name(child.tag)
+        if name in ("p", "h"):
+            yield child
+        elif name in ("list", "list-item", "list-header", "numbered-paragraph", "section"):
+            yield from _paragraphs(child)
 
 
 def _text_within(element: Element) -> str:

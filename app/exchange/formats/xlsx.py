@@ -28,7 +28,7 @@ KIND = "Excel workbook"
 _TYPES = {"n": "number", "b": "boolean", "d": "date"}
 _SHARED_STRING = "s"  # the type of a cell that holds the number of a text in `sharedStrings.xml`
 _LOST_TEXT = Cell("?", unreadable="The workbook has lost this cell's text.")
-_ESCAPED_CHARACTER = re.compile("_x(00[01][0-9A-F]|005F)_")
+_ESCAPED_CHARACTER = re.compile("_x([0-9A-Fa-f]{4})_")
 # What Excel puts before a threaded comment, for the sake of its older versions.
 _THREAD_PREAMBLE = re.compile(r"(?s)^\[Threaded comment\].*?Comment:")
 
@@ -205,5 +205,9 @@ def _text_runs(item: Element) -> list[_TextRun]:
 
 
 def _unescaped(text: str) -> str:
-    """Restore the control characters that Excel writes like `_x000D_`. A null becomes a space."""
-    return _ESCAPED_CHARACTER.sub(lambda code: chr(int(code[1], 16) or ord(" ")), text)
+    """Restore the characters that a workbook writes like `_x000D_`. A null becomes a space."""
+    if "_x" not in text:
+        return text
+    text = _ESCAPED_CHARACTER.sub(lambda code: chr(int(code[1], 16) or ord(" ")), text)
+    # Each code is of UTF-16, in which two may make one character.
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -7,16 +7,19 @@ trial has recorded. It leaves the patients in the file's order, for `reconciliat
 from dataclasses import dataclass
 
 from app.dosing import Design
+from app.exchange.faults import quoted, unreadable
 from app.exchange.findings import FileFindings
 from app.exchange.formats.grid import Document
 from app.exchange.layout import ProposedLayout
 from app.exchange.patient_list import Listing
+from app.exchange.phrases import for_both
 from app.exchange.provenance import ColumnUse, TableRead
-from app.exchange.reading import cohorts, remarks, rows, subjects
+from app.exchange.reading import cohorts, dlt_account, remarks, rows, subjects
 from app.exchange.reading.date_checks import check_dates
 from app.exchange.reading.fitting import FoundTables, MisfitError, fit
 from app.exchange.reading.meanings import EntryRows, Meanings
-from app.exchange.tables import Column
+from app.exchange.tables import Column, Line
+from app.faults import Fault
 
 __all__ = ["MisfitError", "RowsRead", "read", "read_rows"]
 
@@ -30,6 +33,7 @@ class RowsRead:
     everyone: list[EntryRows]  # with those who have no dose yet, and those with a cell at fault
     treated: list[EntryRows]
     withdrawn: dict[str, str]  # by a subject's key, why a row of theirs was left out
+    with_a_dlt: dict[Line, str]  # every row that reports one, and its name in a warning
 
     @property
     def findings(self) -> FileFindings:
@@ -38,8 +42,12 @@ class RowsRead:
     def listing(self) -> Listing:
         """Return the listing, or raise MisfitError with every difference and every row at fault."""
         meanings, findings, found = self.meanings, self.findings, self.meanings.found
+        # The last row of a file that was cut short may have faults, which would only mislead.
+        if found.is_cut_short and not found.differences:
+            raise unreadable(_cut_short(meanings.layout))
         if found.differences or findings.faults:
             raise MisfitError([*found.differences, *meanings.unknown.values()], findings)
+        dlt_account.warn_of_dlts_left_out(self.with_a_dlt, self.treated, meanings)
         remarks.warn_of_remarks(self.treated, meanings)
         entries = [entry for entry, _ in self.treated]
         keys = {entry.key for entry in entries}
@@ -53,7 +61,17 @@ class RowsRead:
             left_out=findings.left_out,
             warnings=[*self.document.warnings, *findings.warnings],
             withdrawn={key: why for key, why in self.withdrawn.items() if key not in keys},
+            is_whole=meanings.layout.whole,
         )
+
+
+def _cut_short(layout: ProposedLayout) -> Fault:
+    return Fault(
+        "cut_short",
+        "The file does not end with the line {marker}, so it may have been cut short.",
+        for_both("Export it again."),
+        marker=quoted(layout.end_marker or ""),
+    )
 
 
 def read(document: Document, layout: ProposedLayout, design: Design) -> Listing:
@@ -66,12 +84,13 @@ def read_rows(document: Document, layout: ProposedLayout, design: Design) -> Row
     found = fit(document, layout)
     findings = FileFindings(names_sheets=len(found.tables) > 1, left_out=found.left_out)
     meanings = Meanings(found, layout, design, findings)
+    with_a_dlt = dlt_account.rows_with_a_dlt(meanings)
     withdrawn = rows.keep_only_data(meanings)
     meanings.check_every_value()
     everyone = subjects.read_subjects(meanings) + cohorts.read_counts(meanings)
     treated = cohorts.treated_in_cohorts(everyone, meanings)
     check_dates(treated, meanings)
-    return RowsRead(document, meanings, everyone, treated, withdrawn)
+    return RowsRead(document, meanings, everyone, treated, withdrawn, with_a_dlt)
 
 
 def _column_of_each_field(meanings: Meanings) -> dict[str, str]:

@@ -39,6 +39,11 @@ _NO_COHORT = Fault("cohort_blank", "Other rows name a cohort; this must too.")
 _COHORT_TOO_LARGE = Fault(
     "cohort_too_large", "A cohort may have {most} patients at most.", most=MAX_COHORT_PATIENTS
 )
+_MAY_BE_RESERVED = Fault(
+    "subjects_assumed_dosed",
+    "Counted as pending at their cohort's dose, though with no dose or date of their own: {which}.",
+    for_both("Check that none is only a reserved slot."),
+)
 
 
 def read_counts(meanings: Meanings) -> list[EntryRows]:
@@ -99,6 +104,8 @@ def treated_in_cohorts(everyone: list[EntryRows], meanings: Meanings) -> list[En
         if not entry.level and not answered_on:
             # One who is enrolled in a cohort that has been dosed is pending there.
             entry.level = cohort_levels.get(cohort_key(entry.cohort), 0)
+            if entry.level and not entry.dosed_on:
+                meanings.findings.warn_about("subject", entry.subject, _MAY_BE_RESERVED)
         if entry.level:
             treated.append(EntryRows(entry, lines))
         elif answered_on or entry.dosed_on:

@@ -79,6 +79,7 @@ class FoundTables:
     differences: list[LayoutDifference] = field(default_factory=list)
     sheets_left_out: list[SheetLeftOut] = field(default_factory=list)
     left_out: dict[RowAddress, str] = field(default_factory=dict)
+    is_cut_short: bool = False  # a sheet lacks the layout's `end_marker`
 
 
 class _HeaderMatch(NamedTuple):
@@ -96,7 +97,7 @@ def fit(document: Document, layout: ProposedLayout) -> FoundTables:
     first_headings: set[str] = set()
     for grid, name in sheets:
         headings = {text_key(heading): heading for heading in headings_by_sheet[name]}
-        table = _table(grid, layout, set(headings), found.left_out)
+        table = _table(grid, layout, set(headings), found)
         found.tables.append(table)
         first_headings = first_headings or set(headings)
         is_like_the_first = set(headings) == first_headings
@@ -185,10 +186,13 @@ def _sheets_to_read(
     return to_read
 
 
-def _table(
-    grid: Grid, layout: ProposedLayout, wanted: set[str], left_out: dict[RowAddress, str]
-) -> Table:
-    rows = list(grid.rows())
+def _table(grid: Grid, layout: ProposedLayout, wanted: set[str], found: FoundTables) -> Table:
+    rows, left_out = list(grid.rows()), found.left_out
+    if layout.end_marker:
+        if rows and text_key(row_text(rows[-1])) == text_key(layout.end_marker):
+            left_out[grid.sheet, rows.pop().number] = "It marks the end of the file."
+        else:
+            found.is_cut_short = True
     start = end = 0
     if grid.headings is None:
         _, start, end = _header(rows, layout, wanted)

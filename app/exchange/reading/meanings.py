@@ -61,7 +61,11 @@ class ColumnReading:
 
     @cached_property
     def cells(self) -> dict[Line, Cell]:
-        """The filled cells, after the rule's `joined_to` and `blank_values`."""
+        """The filled cells. They are kept, so first settle which rows are data."""
+        return self.cells_now()
+
+    def cells_now(self) -> dict[Line, Cell]:
+        """Return the filled cells, after the rule's `joined_to` and `blank_values`."""
         others = []
         if self.rule.joined_to:
             by_key = {text_key(column.heading): column for column in self.column.table.columns}

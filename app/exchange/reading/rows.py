@@ -11,13 +11,22 @@ from app.exchange.odd_rows import SHIFTED, lone_lines, shifted_lines, withdrawn_
 from app.exchange.phrases import for_both
 from app.exchange.reading.meanings import ColumnReading, Meanings
 from app.exchange.tables import Column, Line, Table, drop_lines
-from app.faults import Fault
+from app.faults import Fault, Remedy
 
 _STRUCK_TOGETHER = (("subject",), DOSES, ("patients",), ("dlts",), ("date",))
 _ABOVE_THE_HEADER = Fault(
     "patient_above_header",
     "The row reads as a patient, but is above the header.",
     for_both("Move the header up."),
+)
+_PARTLY_SKIPPED = Fault(
+    "subjects_partly_skipped",
+    "Some rows were left out, and the others still read, for {which}.",
+    Remedy(
+        api="If a value should leave out the whole subject, give it the meaning skip_subject.",
+        page="If a value should leave out the whole patient, choose “Leave the patient out, on "
+        "every row” beside it.",
+    ),
 )
 
 
@@ -221,10 +230,10 @@ def _drop_skipped(meanings: Meanings, withdrawn: dict[str, str]) -> dict[str, st
 
     for line, why in skipped.items():
         meanings.findings.leave_out([line], f"{why}.")
-        if _has_a_dlt(line, meanings):
-            warning = Fault("dlt_left_out", "Left out, though with a DLT: {which}. {why}.", why=why)
-            row = f"{line.number}, {names[line][:100]}" if line in names else line.number
-            meanings.findings.warn_about("row", row, warning)
+    remaining = {key for line, key in keys.items() if line not in skipped}
+    for line in skipped:
+        if keys.get(line) in remaining:
+            meanings.findings.warn_about("subject", names[line][:100], _PARTLY_SKIPPED)
     drop_lines(skipped)
     return withdrawn
 
@@ -253,12 +262,6 @@ def _full_ids(meanings: Meanings) -> dict[Line, str]:
         line: with_site(sites[line], name) if line in sites else name
         for line, name in bare_ids(meanings).items()
     }
-
-
-def _has_a_dlt(line: Line, meanings: Meanings) -> bool:
-    outcomes = (r.by_line.get(line) for r in meanings.in_table(line.table, "outcome"))
-    counts = (r.by_line.get(line) for r in meanings.in_table(line.table, "dlts"))
-    return "dlt" in outcomes or any(isinstance(count, int) and count > 0 for count in counts)
 
 
 def _refuse_shifted(table: Table, meanings: Meanings) -> None:

@@ -21,6 +21,7 @@ from app.exchange.tables import Line
 from app.faults import Fault, Remedy
 
 OF_THE_COHORT = ("cohort", "cohort_is_id", "order", "backfill", "expansion", "deviation_reason")
+_RESPONSES_BEST_FIRST = ("yes", "no", "pending", "not_evaluable")
 _LONGEST_ID = 100
 _BEFORE_ANY_VISIT = -(10**9)
 _SUBJECT_AND_COUNTS = Fault(
@@ -128,8 +129,9 @@ def _entry(name: str, lines: list[Line], meanings: Meanings) -> Entry:
         entry.alias = with_site(site, name) if bare_id == name else bare_id
     if len(meanings.beside(lines, "subject")) > len({line.table for line in lines}):
         agreed(lines, meanings, "subject")  # a second column of ids must agree with the first
-    for use in *OF_THE_COHORT, "response":
+    for use in OF_THE_COHORT:
         setattr(entry, use, agreed(lines, meanings, use))
+    entry.response = _response(lines, meanings)
     entry.level = agreed(lines, meanings, *DOSES, first=has_events) or 0
     entry.ends_titration = max(_values(lines, meanings, "ends_titration"), default=None)
     entry.enrolled_on = min(_values(lines, meanings, "enrolled"), default=None)
@@ -145,6 +147,15 @@ def _entry(name: str, lines: list[Line], meanings: Meanings) -> Entry:
     for line, reading, _ in meanings.values_on(lines, "patients", "dlts"):
         meanings.findings.fault(line, reading.heading, _SUBJECT_AND_COUNTS)
     return entry
+
+
+def _response(lines: list[Line], meanings: Meanings) -> Any:
+    """Return a subject's response. If each visit has one, it is the best of them."""
+    readings = meanings.beside(lines, "response")
+    if not (readings and meanings.layout.has_events) or any(r.rule.first for r in readings):
+        return agreed(lines, meanings, "response")
+    by_visit = filter(None, (agreed([line], meanings, "response") for line in lines))
+    return min(by_visit, key=_RESPONSES_BEST_FIRST.index, default=None)
 
 
 def _values(lines: list[Line], meanings: Meanings, use: str) -> list[Any]:

@@ -2,7 +2,8 @@
 
 Only this stage may run in the transaction. It goes in these steps:
 
-1. `identities` finds the recorded subject that each of the file's is.
+1. `identities` finds the recorded subject that each of the file's is, and `absences` looks at
+   those whom the file lacks.
 2. `grouping` forms the file's cohorts, and `cohort_matching` finds the recorded one that each is.
 3. `merging` works out what each cohort becomes, and `plan` what that changes in the trial.
 4. `placing` and `order` settle the order of treatment.
@@ -14,9 +15,10 @@ from typing import Any
 
 from app.exchange.options import ImportOptions
 from app.exchange.patient_list import Entry, Listing
-from app.exchange.reconciliation import checks, notices
+from app.exchange.reconciliation import absences, checks, notices
 from app.exchange.reconciliation.follow_up import check_follow_up
 from app.exchange.reconciliation.identities import match_subjects, new_sites
+from app.exchange.reconciliation.kept_dlts import with_recorded_dlts
 from app.exchange.reconciliation.order.choice import choose_plan
 from app.exchange.reconciliation.plan import ImportPlan
 from app.faults import Message
@@ -44,7 +46,8 @@ def reconcile(
     if not _could_change_a_closed_trial(trial, listing):
         trial.check_open()
     recorded_ids, about_ids = match_subjects(trial, listing)
-    listing = _with_ids(listing, recorded_ids)
+    listing = with_recorded_dlts(trial, _with_ids(listing, recorded_ids))
+    absences.refuse_if_renamed(trial, listing)
     plan, about_order = choose_plan(trial, listing, options)
     changed = plan.placement.cohorts
     if changed:

@@ -4,6 +4,7 @@ from app.exchange.faults import not_imported, quoted, unreadable
 from app.exchange.options import ImportOptions
 from app.exchange.patient_list import Listing
 from app.exchange.phrases import CHOOSE_THE_USE, DOSE_LABELS
+from app.exchange.reconciliation.absences import objections_to_absence
 from app.exchange.reconciliation.plan import ImportPlan
 from app.faults import Fault, Message, Phrase, Remedy, joined
 from app.platform.errors import ConflictError
@@ -15,7 +16,7 @@ _SEND_A_REASON = Phrase(
 
 
 def refuse_if_a_reason_is_needed(plan: ImportPlan, listing: Listing) -> None:
-    errors = plan.needs_reason
+    errors = [*objections_to_absence(plan.trial, listing), *plan.needs_reason]
     if not errors:
         return
     first_few = [error.fault for error in errors[:_MOST_IN_THE_SUMMARY]]

@@ -72,7 +72,9 @@ class _Matcher:
             self._unmatched.pop(cohort.stored.number, None)
         by_id = {name_key(stored.id): stored for stored in self._recorded if stored.id}
         for cohort in others:
-            self._pair(cohort, by_id.get(name_key(cohort.first.cohort)))
+            stored = by_id.get(name_key(cohort.first.cohort))
+            if stored and not (_number_in(stored.id) and _is_another_cohort(cohort, stored)):
+                self._pair(cohort, stored)
 
         for cohort in matched + others:
             if cohort.stored and not self._can_become(cohort.stored, cohort):
@@ -103,7 +105,7 @@ class _Matcher:
         for cohort in cohorts:
             numbering = by_place if cohort.is_unnamed else by_number
             stored = numbering.get(_number_in(cohort.first.cohort))
-            if stored and _is_of_a_kind(cohort, stored):
+            if stored and _is_of_a_kind(cohort, stored) and not _is_another_cohort(cohort, stored):
                 self._pair(cohort, stored)
 
     def match_by_place(self) -> None:
@@ -171,6 +173,19 @@ def _is_of_a_kind(cohort: FileCohort, stored: RecordedCohort) -> bool:
     An expansion is often kept in a file of its own, which numbers its cohorts from 1 again.
     """
     return stored.expansion or not cohort.first.expansion
+
+
+def _is_another_cohort(cohort: FileCohort, stored: RecordedCohort) -> bool:
+    """Return whether the two differ both in kind and in their patients, whatever their numbers.
+
+    Backfill that was entered by hand takes a number, which the site's tracker knows nothing of.
+    """
+    kind = bool(cohort.mark("backfill")), bool(cohort.mark("expansion"))
+    if kind == (stored.backfill, stored.expansion):
+        return False
+    if not (cohort.subjects and stored.subjects):
+        return cohort.first.level != stored.level
+    return subject_keys([cohort]).isdisjoint(subject.key for subject in stored.subjects)
 
 
 def _number_in(name: str | None) -> int:

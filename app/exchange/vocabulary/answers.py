@@ -132,6 +132,10 @@ def is_usual_coding(codes: dict[str, str]) -> bool:
     )
 
 
+_MARKS: dict[str, Outcome] = {"☐": "no_dlt", "☑": "dlt", "-": "no_dlt", "+": "dlt"}
+_SEVERE_GRADE = re.compile(r"(g|gr\.? ?|grade )[345]\b")
+
+
 class LikelyOutcomes:
     """Guesses at the values of one column that are not known outcomes, for a person to confirm."""
 
@@ -140,10 +144,10 @@ class LikelyOutcomes:
         self.counts = counts
         self.total = counts.total()
         self.words = set(map(word, counts))
-        self.has_a_yes = not YES.isdisjoint(self.words)
         self.words_for_no = self.words & _OUTCOMES["no_dlt"]
 
-    def of(self, text: str) -> Outcome:
+    def of(self, text: str) -> Outcome | None:
+        """Return a text's likely outcome, or None if nothing in it is understood."""
         value = word(text)
         is_commonest = 2 * self.counts[text] >= self.total  # as it is to have no DLT
         if re.fullmatch(r"-?\d+", value):
@@ -156,16 +160,16 @@ class LikelyOutcomes:
             return "pending"
         if value in YES or value in NO:  # these are unknown only if the heading asks the opposite
             return "dlt" if value in NO else "no_dlt"
+        if value in _MARKS and self.words <= _MARKS.keys() and len(self.words) > 1:
+            return _MARKS[value]
         has_another_no = bool(self.words_for_no - {value})
         if is_placeholder(value) and (has_another_no or not is_commonest):
             return "pending"
         if re.match(r"(no\w*|nil|unchecked|absent|kein\w*)(\W|$)", value):
             return "no_dlt"
-        if is_commonest and not has_another_no:
-            return "no_dlt"
-        # Beside a plain yes, a word of another kind is more often a state than a second yes.
-        is_a_state = self.has_a_yes and first_word(value) not in YES
-        return "pending" if is_a_state or re.search(r"window|^open$", value) else "dlt"
+        if first_word(value) in YES or _SEVERE_GRADE.match(value):
+            return "dlt"
+        return "pending" if re.search(r"window|^open$", value) else None
 
     def _of_a_number(self, value: str, *, is_commonest: bool) -> Outcome:
         if value in ("1", "2") and "0" not in self.words:

@@ -24,6 +24,7 @@ _ENCODINGS = {
     "cp949": "Korean",
 }
 _MOST_SHEET_BOXES = 100
+_WHOLE = "Each file lists all of this source's patients"
 
 
 def _read_row_number(text: str) -> int:
@@ -31,6 +32,12 @@ def _read_row_number(text: str) -> int:
     if not is_digits or int(text) == 0:
         raise ValueError("Give a row's number, such as 3.")
     return int(text)
+
+
+def _read_end_marker(text: str) -> str:
+    if len(text) > 500:
+        raise ValueError("Use 500 characters or fewer.")
+    return text
 
 
 class FileBoxes:
@@ -68,6 +75,7 @@ class FileBoxes:
             self._add_select("rows", "Each row is", kinds_of_row, layout.rows),
             self._add_select("date_order", "Dates are written", DATE_ORDERS, layout.date_order),
             self._add_select("fill_down", "A blank cell", blank_cells, blank_cell),
+            self.group.add_tick("whole", _WHOLE, is_ticked=layout.whole),
         ]
 
     def _add_seldom_needed_boxes(self) -> list[str]:
@@ -89,6 +97,11 @@ class FileBoxes:
             ]
         elif self._file.format == "csv":
             names.append(self._add_select("encoding", "Alphabet", _ENCODINGS, layout.encoding))
+
+        if self._file.format == "csv" or layout.end_marker:
+            hint = "Such as EOF. A file without it is taken to be cut short."
+            box = Box("end_marker", "Last line of the file", hint=hint, read=_read_end_marker)
+            names.append(self.group.add(box, layout.end_marker or ""))
 
         hint = "In every column, such as NA. One on each line."
         box = Box("blank_values", "Read as a blank", "area", hint)
@@ -125,6 +138,8 @@ class FileBoxes:
                 set_or_omit(layout, name, distinct_lines(text))
             elif name in ("fill_down", "swapped_dates"):
                 layout[name] = text == "true"
+            elif name == "whole":
+                layout[name] = True
             else:
                 layout[name] = text
 

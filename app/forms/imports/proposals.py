@@ -28,7 +28,7 @@ def with_new_layout(
     if not proposal.layout["columns"]:
         raise InvalidError("The file has no table in it.")
     return draft.but(
-        layout=proposal.layout,
+        layout=proposal.layout | {"whole": True},  # as most exports are, and the page asks
         layout_name=_name_for(draft.file_name, names_taken),
         questions=[PageQuestion.of(question) for question in proposal.questions],
     )

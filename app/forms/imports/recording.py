@@ -135,7 +135,10 @@ def _rehearse(
     else:
         layout, saved_name = None, draft.layout_name or None
     options = draft.options(dry_run=True, reason=reason, layout=saved_name)
-    return service.rehearse_import(visit.db, write, trial_id, draft.content, options, layout)
+    name_to_be = draft.layout_name if layout else None
+    return service.rehearse_import(
+        visit.db, write, trial_id, draft.content, options, layout, name_to_be
+    )
 
 
 def version_shown(visit: Visit) -> int:
