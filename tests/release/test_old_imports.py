@@ -138,6 +138,16 @@ def a_word_that_is_not_understood_has_no_meaning(pair):
     return pair.new["status"] == "422 layout-changed" and pair.newly_asks("No meaning is proposed")
 
 
+def another_arms_patient_is_left_out_whole(pair):
+    """1.2.0 proposed to skip only the row that names the arm, and imported the patient's others."""
+
+    def skips_subjects(answer):
+        return '"skip_subject"' in json.dumps(answer.get("layout", {}))
+
+    is_proposed = pair.way == "proposed" and _asks(pair.new, "shows more than one")
+    return is_proposed and skips_subjects(pair.new) and not skips_subjects(pair.old)
+
+
 KINDS = [
     conduct_has_changed,
     a_screen_failure_is_no_deleted_record,
@@ -147,6 +157,7 @@ KINDS = [
     a_placeholder_is_no_other_arm,
     more_is_accounted_for,
     a_word_that_is_not_understood_has_no_meaning,
+    another_arms_patient_is_left_out_whole,
 ]
 # One more kind is held to 1.2.0 itself. A proposal whose rows are events is now drafted as if
 # `repeated_rows=events` had been given, so it is compared with what 1.2.0 proposed when it was.
