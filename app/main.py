@@ -77,7 +77,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.worker = None
     app.state.metrics = CollectorRegistry()
     app.state.stopping = False
-    features = health, trials, decisions, exchange, designs, simulations, reports, forms, metrics
+    features = health, trials, exchange, decisions, designs, simulations, reports, forms, metrics
     for feature in features:
         app.include_router(feature.router)
     handle_errors(app, refusal_page)
