@@ -40,7 +40,7 @@ class Days(RuleBasedStateMachine):
         self.follow_up = design["follow_up"]
         follow_up = self.follow_up | {"window_days": self.window}
         self.trial = Trial(self.api, **design | {"follow_up": follow_up})
-        self.names, self.first_dose, self.requests = count(), {}, []
+        self.names, self.first_dose, self.requests = count(1), {}, []
         self.was_lengthened, self.could_be_known = False, set()
 
     def vouch(self, name, until):
@@ -72,13 +72,15 @@ class Days(RuleBasedStateMachine):
                 self.vouch(subject["id"], until)
         if way % 2:
             body = {"id": name, "level": level, "subjects": people, "deviation_reason": "Agreed"}
+            ok(self.trial.cohort(**body), 201)
             self.requests.append(lambda: self.trial.cohort(**body))
         else:
             rows = [["subject", "cohort", "level", "dlt", *dates]]
             rows += [[s["id"], name, str(level), s["outcome"], *dates.values()] for s in people]
             file = "\n".join(map(",".join, rows))
-            self.requests.append(lambda: self.trial.upload(file, reason="Agreed"))
-        assert self.requests[-1]().status_code in (200, 201)
+            ok(self.trial.upload(file, reason="Agreed"))
+            # With a reason it would be no retry, but a correction of any later outcome.
+            self.requests.append(lambda: self.trial.upload(file))
 
     @precondition(lambda self: self.requests)
     @rule(pick=PICK)
